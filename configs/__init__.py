@@ -1,0 +1,1 @@
+"""Built-in maps, scenarios, experiments and training recipes."""

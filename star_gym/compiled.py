@@ -1,0 +1,77 @@
+"""How the package uses Numba.
+
+Kernels never allocate: their callers hand them every array. That lets them run without Numba's
+reference counting, which would otherwise cost more than the model's arithmetic.
+"""
+
+import hashlib
+import os
+import sys
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Singles = NDArray[np.float32]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+Records = NDArray[Any]
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_KERNEL_MODULES: set[str] = set()
+_USER_CACHE = numba.config.CACHE_DIR
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use, and keep the machine code on disk."""
+    return _compile(function)
+
+
+def inlined(function: Function) -> Function:
+    """A kernel small enough to be copied into its callers."""
+    return _compile(function, forceinline=True)
+
+
+def threaded(function: Function) -> Function:
+    """A kernel whose `numba.prange` loop runs on all cores."""
+    return _compile(function, parallel=True, _nrt=True)
+
+
+def bind(function: Function, *arguments: object) -> Function:
+    """The kernel's machine code for these arguments' types, to call without any type check."""
+    return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
+
+
+def _compile(function: Function, **options: bool) -> Function:
+    # Numba notices edits only in a kernel's own file, so the cache folder is named after the
+    # sources of the kernels that it calls as well.
+    _KERNEL_MODULES.add(function.__module__)
+    base = Path(_USER_CACHE or Path(__file__).parent / "__pycache__")
+    before = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = os.fspath(base / f"numba-{_fingerprint(function.__module__)}")
+    try:
+        settings = {"cache": True, "error_model": "numpy", "_nrt": False} | options
+        return cast(Function, numba.njit(no_cfunc_wrapper=True, **settings)(function))
+    finally:
+        numba.config.CACHE_DIR = before
+
+
+@cache
+def _fingerprint(name: str) -> str:
+    """A hash of a module's source and that of every module of kernels that it draws on."""
+    module = sys.modules[name]
+    homes = {
+        value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
+        for value in vars(module).values()
+    }
+    digest = hashlib.sha256(Path(__file__).read_bytes() + Path(str(module.__file__)).read_bytes())
+    for home in sorted((_KERNEL_MODULES - {name}) & homes):
+        digest.update(_fingerprint(home).encode())
+    return digest.hexdigest()[:16]

@@ -1,0 +1,63 @@
+"""Writing files safely, and finding the ones that ship with the package."""
+
+import csv
+import io
+import json
+import os
+import uuid
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from star_gym.errors import ScenarioError
+
+_HERE = Path(__file__).parent
+CONFIGS = _HERE / "configs" if (_HERE / "configs").is_dir() else _HERE.parent / "configs"
+
+
+def built_in(kind: str) -> dict[str, Path]:
+    """The YAML files in a folder of `configs`, by name."""
+    return {path.stem: path for path in sorted((CONFIGS / kind).glob("*.yaml"))}
+
+
+def write_file(path: Path, content: bytes | str) -> None:
+    """Replace `path` in one step, so that a crash leaves the old file or the new one."""
+    draft = path.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("wb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise ScenarioError(f"cannot write {path}: {error.strerror}") from None
+
+
+def write_json(path: Path, data: Mapping[str, Any]) -> None:
+    write_file(path, json.dumps(data, separators=(",", ":"), allow_nan=False) + "\n")
+
+
+def check_format(path: Path, found: object, newest: int) -> None:
+    """Refuse a stored file whose format version this release does not know."""
+    if type(found) is not int or found < 1:
+        raise ScenarioError(f"{path}: not written by star-gym (it has no format version)")
+    if found > newest:
+        raise ScenarioError(f"{path}: has format {found}, and this release reads up to {newest}; upgrade it")
+
+
+def csv_text(rows: Sequence[Mapping[str, object]], columns: Iterable[str]) -> str:
+    """Rows as CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(columns), extrasaction="ignore")
+    writer.writeheader()
+    writer.writerows({key: _inert(value) for key, value in row.items()} for row in rows)
+    return text.getvalue()
+
+
+def _inert(value: object) -> object:
+    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if risky else value

@@ -1,0 +1,11 @@
+"""Sizes past which input is refused. docs/scenarios.md lists them for users."""
+
+MAX_AREAS = 5_000
+MAX_ROBOTS = 200
+MAX_CELLS = 100_000_000
+MAX_TEXT_BYTES = 500_000_000
+MAX_NESTING = 20
+MAX_ALIASED_VALUES = 1_000_000
+MAX_VISITS = 5_000_000  # in one recorded mission
+LARGEST = 1e12  # of any number in a scenario, so that no score overflows
+SMALLEST = 1e-12  # of any number that must be positive

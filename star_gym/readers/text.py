@@ -1,0 +1,70 @@
+"""Finding and decoding text files as people save them."""
+
+import codecs
+import os
+import unicodedata
+from pathlib import Path
+
+from star_gym.errors import ScenarioError, brief, warn
+from star_gym.limits import MAX_TEXT_BYTES
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def is_file(path: Path) -> bool:
+    """Unlike `Path.is_file`, this is false for any name that the system rejects."""
+    return os.path.isfile(path)  # noqa: PTH113
+
+
+def locate(folder: Path, written: object) -> Path:
+    """The file that another file in `folder` names, with either kind of path separator."""
+    if not isinstance(written, str | os.PathLike):
+        raise ScenarioError(f"should be a file's path (got {brief(written)})")
+    literal = folder / os.path.expanduser(written)  # noqa: PTH111
+    return literal if is_file(literal) else Path(str(literal).replace("\\", "/"))
+
+
+def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
+    if not is_file(path):
+        raise ScenarioError(f"{path}: no such file")
+    try:
+        if path.stat().st_size > limit:
+            raise ScenarioError(f"{path}: larger than the limit of {limit // 10**6} MB")
+        return path.read_bytes()
+    except OSError as error:
+        raise ScenarioError(f"{path}: {error.strerror}") from None
+
+
+def read_text(path: Path) -> str:
+    """The file's text, with composed accents and plain line ends."""
+    text = _decode(path, read_bytes(path)).lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise ScenarioError(f"{path}: not a text file; from a spreadsheet, save it as CSV")
+    return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(path: Path, data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked(data[:400])
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        if encoding != "utf-8":
+            raise ScenarioError(f"{path}, line {line}: not valid {encoding}; save it as UTF-8") from None
+    if b"\0" not in data:
+        warn(f"{path}, line {line}: not UTF-8, so read as Windows-1252; if names look wrong, save as UTF-8")
+    return data.decode("cp1252", errors="replace")
+
+
+def _unmarked(head: bytes) -> str:
+    """UTF-16 without a byte-order mark shows itself by a zero in every other byte."""
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"

@@ -1,0 +1,110 @@
+"""Validated parameter objects, and their errors in users' words."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeVar
+
+import numpy as np
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import model_validator as validator
+
+from star_gym.errors import ScenarioError, brief, unknown
+from star_gym.limits import LARGEST, SMALLEST
+
+
+def _not_boolean(value: object) -> object:
+    if isinstance(value, bool | np.bool_):
+        raise ValueError("should be a number")
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _in_range(value: float) -> float:
+    if not abs(value) <= LARGEST:
+        raise ValueError(f"should be a finite number, at most {LARGEST:g} in size")
+    return value
+
+
+def _positive(value: float) -> float:
+    if value < SMALLEST:
+        raise ValueError("should be greater than 0" if value <= 0 else f"should be at least {SMALLEST:g}")
+    return value
+
+
+def _text(value: object) -> object:
+    text = str(value) if isinstance(value, int | float) else value
+    if isinstance(text, str):
+        text = " ".join(text.split())
+        if not text or len(text) > 200 or any(c < " " or "\ud800" <= c <= "\udfff" for c in text):
+            raise ValueError("should be 1 to 200 printable characters")
+    return text
+
+
+Number = Annotated[float, BeforeValidator(_not_boolean), AfterValidator(_in_range)]
+Positive = Annotated[Number, AfterValidator(_positive)]
+NonNegative = Annotated[Number, Field(ge=0)]
+Share = Annotated[Number, Field(ge=0, le=1)]
+Whole = Annotated[int, BeforeValidator(_not_boolean), Field(ge=0, lt=2**63)]
+Count = Annotated[int, BeforeValidator(_not_boolean), Field(ge=1, le=10**12)]
+Name = Annotated[str, BeforeValidator(_text)]
+Point = tuple[Number, Number]
+
+
+class Section(BaseModel):
+    """An immutable group of settings that accepts no unknown key."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @validator(mode="before")
+    @classmethod
+    def _empty_means_defaults(cls, data: object) -> object:
+        return {} if data is None else data
+
+
+Model = TypeVar("Model", bound=BaseModel)
+
+
+def problems_in(model: type[Model], data: object, place: str = "") -> tuple[Model | None, list[str]]:
+    """`data` as a `model`, or else everything that is wrong with it."""
+    try:
+        return model.model_validate(data), []
+    except ValidationError as error:
+        return None, [_describe(model, detail, place) for detail in error.errors(include_url=False)]
+
+
+def parse(model: type[Model], data: object, source: object) -> Model:
+    parsed, problems = problems_in(model, data)
+    if parsed is None:
+        raise ScenarioError(summarise(source, problems))
+    return parsed
+
+
+def summarise(source: object, problems: list[str]) -> str:
+    more = f"; and {len(problems) - 3} more" if len(problems) > 3 else ""
+    return f"{source}: {'; '.join(problems[:3])}{more}"
+
+
+def _describe(model: type[BaseModel], detail: Mapping[str, Any], place: str) -> str:
+    path, kind = detail["loc"], detail["type"]
+    if kind in ("extra_forbidden", "invalid_key"):
+        path, cause = path[:-1], unknown("key", path[-1], _keys_at(model, path[:-1]))
+    elif kind == "missing" or detail["input"] is None:
+        cause = "is missing"
+    else:
+        cause = detail["msg"].removeprefix("Value error, ").removeprefix("Input ")
+        if kind in ("model_type", "dict_type"):
+            cause = "should be a group of 'key: value' lines"
+        cause = cause.replace("valid tuple", "list").replace("Tuple", "the list").split(", unable to")[0]
+        if kind != "value_error" or not isinstance(detail["input"], Mapping):
+            cause += f" (got {brief(detail['input'])})"
+    where = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in path).lstrip(".")
+    return ": ".join(part for part in (place, where, cause) if part)
+
+
+def _keys_at(model: type[BaseModel], path: tuple[int | str, ...]) -> list[str]:
+    """The keys that the section at `path` accepts."""
+    for step in path:
+        if isinstance(step, str):
+            kind: Any = model.model_fields[step].annotation
+            while not (isinstance(kind, type) and issubclass(kind, BaseModel)):
+                kind = kind.__args__[0]
+            model = kind
+    return list(model.model_fields)
