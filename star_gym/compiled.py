@@ -40,8 +40,8 @@ def inlined(function: Function) -> Function:
 
 
 def threaded(function: Function) -> Function:
-    """A kernel whose `numba.prange` loop runs on all cores."""
-    return _compile(function, parallel=True, _nrt=True)
+    """A kernel that lets other threads run meanwhile."""
+    return _compile(function, nogil=True)
 
 
 def bind(function: Function, *arguments: object) -> Function:

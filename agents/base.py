@@ -1,0 +1,85 @@
+"""The agent interface, and what the planners share."""
+
+from abc import ABC, abstractmethod
+from collections import deque
+from typing import Any, ClassVar
+
+import numpy as np
+
+from star_gym import model
+from star_gym.errors import ScenarioError
+from star_gym.observation import drops_and_mask
+from star_gym.scenario import Scenario
+from star_gym.schema import Section, parse
+from star_gym.state import State
+
+
+class Configured:
+    """Checks its keyword arguments against `Options`, and remembers the scenario."""
+
+    class Options(Section):
+        pass
+
+    name: ClassVar[str] = "agent"
+    options: Any
+
+    def __init__(self, **options: Any) -> None:
+        self.options = parse(self.Options, options, self.name)
+
+    def reset(self, scenario: Scenario, seed: int | None = None) -> None:
+        """Called before each mission."""
+        self._scenario = scenario
+
+    @property
+    def scenario(self) -> Scenario:
+        if not hasattr(self, "_scenario"):
+            raise ScenarioError(f"{self.name}: call reset(scenario) first")
+        return self._scenario
+
+    @scenario.setter
+    def scenario(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+
+
+class Agent(Configured, ABC):
+    """A base for your own agent: write `act`, and read `self.scenario` there."""
+
+    @abstractmethod
+    def act(self, state: State) -> int:
+        """The next visit: 0 to charge, or an area's number."""
+
+
+class Planner(Agent):
+    """Carries out a whole plan, and makes another when it runs out or no longer applies."""
+
+    def reset(self, scenario: Scenario, seed: int | None = None) -> None:
+        super().reset(scenario, seed)
+        self._pending: deque[int] = deque()
+        self._heading_for = -1
+
+    def plan(self, state: State) -> list[int]:
+        """The visits that this planner would make from `state`."""
+        return self._plan(self.scenario.problem_at(self.scenario.check_state(state)), state)
+
+    @abstractmethod
+    def _plan(self, problem: model.Problem, state: State) -> list[int]: ...
+
+    def act(self, state: State) -> int:
+        problem = self.scenario.problem_at(self.scenario.check_state(state))
+        mask = drops_and_mask(problem, state)[1]
+        if not (self._pending and state.location == self._heading_for and self._keeps_plan(state, mask)):
+            self._pending = deque(self._plan(problem, state))
+        visit = self._pending.popleft()
+        if not mask[visit]:
+            self._pending.clear()
+            visit = model.replacement(problem, state.location, mask)
+        self._heading_for = visit
+        return visit
+
+    def _keeps_plan(self, state: State, mask: model.Bools) -> bool:
+        return bool(mask[self._pending[0]])
+
+
+def generator(seed: int | None) -> np.random.Generator:
+    """An agent's random numbers, which differ from those of an env with the same seed."""
+    return np.random.default_rng(None if seed is None else [seed, 1])

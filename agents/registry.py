@@ -1,0 +1,86 @@
+"""Agents by name: `tree`, `tree:depth=6,discount=1`, `my_module:MyAgent`, or a trained policy's folder."""
+
+import re
+import sys
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from star_gym.errors import ScenarioError, brief, unknown
+from star_gym.readers.text import is_file
+
+SINGLE = {
+    "tree": "tree:Tree",
+    "heuristic": "heuristic:Heuristic",
+    "dp": "dp:DynamicProgramme",
+    "random": "random:Random",
+    "tour": "tour:Tour",
+    "beam": "beam:Beam",
+    "mcts": "mcts:MonteCarlo",
+    "learned": "learned:Learned",
+}
+FLEET = {
+    "fleet-random": "fleet.simple:Random",
+    "fleet-heuristic": "fleet.simple:Heuristic",
+    "split": "fleet.split:Split",
+    "joint": "fleet.joint:Joint",
+}
+FOR_FLEETS = {"random": "fleet-random", "heuristic": "fleet-heuristic", "tour": "split", "beam": "joint"}
+
+
+def make_agent(name: str | Path, /, **options: Any) -> Any:
+    """An agent with `reset(scenario, seed)` and `act(state)`. `options` add to those written in `name`."""
+    if is_file(Path(name) / "policy.json"):
+        return _load("star_gym.agents.trained:Trained")(Path(name), **options)
+    head, written = split_options(str(name))
+    if head in SINGLE | FLEET:
+        return _load(f"star_gym.agents.{(SINGLE | FLEET)[head]}")(**(written | options))
+    if not re.fullmatch(r"\w[\w.]*:\w+", head):
+        folder = " (its training has not reached a checkpoint)" if is_file(Path(name) / "recipe.json") else ""
+        raise ScenarioError(unknown("agent", head, SINGLE | FLEET) + folder)
+    try:
+        agent = _load_users(head)(**({key: _guess(value) for key, value in written.items()} | options))
+    except ScenarioError:
+        raise
+    except Exception as error:
+        raise ScenarioError(f"agent {head}: {type(error).__name__}: {error}") from error
+    if not (callable(getattr(agent, "act", None)) and callable(getattr(agent, "reset", None))):
+        raise ScenarioError(f"agent {head}: should have the methods reset(scenario, seed) and act(state)")
+    return agent
+
+
+def split_options(text: str) -> tuple[str, dict[str, str]]:
+    """`tree:depth=6,discount=1` as a name and options."""
+    head, _, tail = text.rpartition(":")
+    if not head or "=" not in tail:
+        if head in SINGLE | FLEET:
+            raise ScenarioError(f"agent {brief(text)}: write options as in tree:depth=6,discount=1")
+        return text, {}
+    options: dict[str, str] = {}
+    for item in tail.split(","):
+        key, equals, value = (part.strip() for part in item.partition("="))
+        if not equals or key in options:
+            raise ScenarioError(f"agent {brief(text)}: write each option once, as key=value (got {item!r})")
+        options[key] = value
+    return head, options
+
+
+def _load(path: str) -> Any:
+    module, name = path.split(":")
+    return getattr(import_module(module), name)
+
+
+def _load_users(path: str) -> Any:
+    """An installed command does not look in the current folder, where a user's module is likely to be."""
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+    return _load(path)
+
+
+def _guess(text: str) -> object:
+    for convert in (int, float):
+        try:
+            return convert(text)
+        except ValueError:
+            pass
+    return {"true": True, "false": False, "none": None}.get(text.lower(), text)

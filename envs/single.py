@@ -1,0 +1,149 @@
+"""`Star-v0`: one robot, one visit a step."""
+
+import operator
+from typing import Any, Literal
+
+import gymnasium
+import numpy as np
+from gymnasium.spaces import Discrete
+
+from star_gym import chance, observation, rewards
+from star_gym.compiled import Bools, Singles, bind
+from star_gym.envs import engine
+from star_gym.envs.options import check_action, check_invalid_action, load_alone, starting_state
+from star_gym.envs.rendering import METADATA, Display
+from star_gym.envs.scene import lone_scene
+from star_gym.loading import Source
+from star_gym.scenario import Scenario
+from star_gym.state import State, trusted_state
+
+Step = tuple[Singles, float, bool, bool, dict[str, Any]]
+
+
+class StarEnv(gymnasium.Env[Singles, int]):
+    """docs/env.md describes the actions, observation, rewards and `info`.
+
+    `overrides` replace keys of the scenario, as in `load_scenario`.
+    """
+
+    metadata = METADATA
+
+    def __init__(
+        self,
+        scenario: Source = "office-4",
+        placement: int | Literal["random"] | None = None,
+        reward: str = "opportunity_cost",
+        invalid_action: Literal["replace", "raise"] = "replace",
+        render_mode: str | None = None,
+        **overrides: Any,
+    ) -> None:
+        self._base = load_alone(scenario, placement, overrides)
+        self._random = placement == "random"
+        self._batch, self._sites = engine.allocate([self._base], 1, reward, self._random)
+        self._strict = check_invalid_action(invalid_action)
+        self._terminates = rewards.end_terminates(self._batch.reward)
+        self._vertices, self._size = self._base.n_areas + 1, observation.size(self._base.n_areas)
+        self._duration, self._estimating = self._base.duration, self._batch.rules.cautious
+        self._scenario: Scenario | None = self._base
+        self._started = False
+        self._display = Display(render_mode)
+        self.render_mode = render_mode
+        self.action_space = Discrete(self._vertices)  # type: ignore[assignment]
+        self.observation_space = observation.box(self._size)
+        self._link()
+
+    def _link(self) -> None:
+        """Shortcuts for `step`. A copy of the env needs its own."""
+        out, mask = np.empty(self._size, np.float32), np.empty(self._vertices, np.bool_)
+        self._step = bind(engine.step, self._batch, 0, 0, out, mask)
+        self._begin = bind(engine.begin, self._batch, self._sites, 0, 0, out, mask)
+        self._elapsed, self._estimates = self._batch.elapsed[0], self._batch.beliefs[0, 1]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | dict.fromkeys(("_step", "_begin", "_elapsed", "_estimates"))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._link()
+
+    @property
+    def scenario(self) -> Scenario:
+        """The current mission's; under `placement="random"` each reset changes it."""
+        if self._scenario is None:
+            self._scenario = engine.site_of(self._base, self._batch, self._sites, 0)
+        return self._scenario
+
+    @property
+    def luck(self) -> int:
+        """The key from which this mission's delays and true decay rates follow. Not for agents."""
+        return int(self._batch.missions["luck"][0])
+
+    def action_masks(self) -> Bools:
+        self._need_reset()
+        return np.array(self._batch.masks[0])
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Singles, dict[str, Any]]:
+        super().reset(seed=seed)
+        fresh = seed is not None or not self._started
+        luck = chance.draw_luck(self.np_random) if fresh else chance.derive(self.luck, chance.NEXT_MISSION)
+        out, mask = np.empty(self._size, np.float32), np.empty(self._vertices, np.bool_)
+        self._begin(self._batch, self._sites, 0, luck, out, mask)
+        self._scenario, self._started = None if self._random else self._base, True
+        if options and (state := starting_state(self.scenario, options)):
+            engine.put(self._batch, 0, state, out, mask)
+        state = self._state()
+        if self.render_mode:
+            self._display.start(self.scenario, lone_scene(self.scenario, self._batch.beliefs[0, 0], state, state))
+        return out, {"state": state, "action_mask": mask}
+
+    def step(self, action: int) -> Step:
+        try:
+            action = operator.index(action)
+        except TypeError:
+            action = check_action(action, self._vertices)
+        if not 0 <= action < self._vertices or self._strict or not self._started:
+            self._check(action)
+        if self.render_mode:
+            before, rates = self._state(), self._batch.beliefs[0, 0].copy()
+        out, mask = np.empty(self._size, np.float32), np.empty(self._vertices, np.bool_)
+        visit, time, battery, duration, distance, cost, loss, below, reward = self._visit(action, out, mask)
+        state = trusted_state(
+            time, visit, battery, self._elapsed.copy(), self._estimates.copy() if self._estimating else None
+        )
+        info = {
+            "state": state,
+            "action_mask": mask,
+            "visit": visit,
+            "replaced": visit != action,
+            "duration": duration,
+            "distance": distance,
+            "opportunity_cost": cost,
+            "accrued_loss": loss,
+            "time_below": below,
+        }
+        if self.render_mode:
+            self._display.show(lone_scene(self.scenario, rates, before, state))
+        over = time >= self._duration
+        return out, reward, over and self._terminates, over and not self._terminates, info
+
+    def _visit(self, action: int, out: Singles, mask: Bools) -> engine.Report:
+        return self._step(self._batch, 0, action, out, mask)
+
+    def render(self) -> Any:
+        return self._display.render()
+
+    def close(self) -> None:
+        self._display.close()
+
+    def _state(self) -> State:
+        time, battery, location = self._batch.missions.item(0)[:3]
+        estimates = self._estimates.copy() if self._estimating else None
+        return trusted_state(time, location, battery, self._elapsed.copy(), estimates)
+
+    def _need_reset(self) -> None:
+        if not self._started:
+            raise gymnasium.error.ResetNeeded("call reset() first")
+
+    def _check(self, action: int) -> None:
+        self._need_reset()
+        check_action(action, self._vertices, self._batch.masks[0] if self._strict else None)
