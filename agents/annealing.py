@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from star_gym import chance, model
-from star_gym.agents.cycles import copy, exchange, reverse
+from star_gym.agents.cycles import exchange, reverse
 from star_gym.agents.routes import Goal, Start, follow
-from star_gym.compiled import Floats, Ints, inlined, kernel
+from star_gym.compiled import Floats, Ints, copy, inlined, kernel
 
 _TRIALS_PER_CALL = 2000  # between returns to Python, where Ctrl-C is heard
 _SPARE = 12  # visits kept past the horizon, which a quicker route then reaches

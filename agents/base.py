@@ -28,7 +28,11 @@ class Configured:
 
     def reset(self, scenario: Scenario, seed: int | None = None) -> None:
         """Called before each mission."""
+        self.check(scenario)
         self._scenario = scenario
+
+    def check(self, scenario: Scenario) -> None:
+        """Refuse a scenario that this agent does not fit."""
 
     @property
     def scenario(self) -> Scenario:
@@ -43,6 +47,13 @@ class Configured:
 
 class Agent(Configured, ABC):
     """A base for your own agent: write `act`, and read `self.scenario` there."""
+
+    def check(self, scenario: Scenario) -> None:
+        if scenario.n_robots > 1:
+            raise ScenarioError(
+                f"{self.name} plans for one robot, and {scenario.name} has {scenario.n_robots}; "
+                "fleets take joint, split, fleet-heuristic and fleet-random"
+            )
 
     @abstractmethod
     def act(self, state: State) -> int:

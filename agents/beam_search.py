@@ -7,7 +7,7 @@ import numpy as np
 
 from star_gym import chance, model
 from star_gym.agents.routes import Goal, Start, close_cycle, cycle_cost, drop_now
-from star_gym.compiled import Floats, Ints, Records, bind, inlined, kernel
+from star_gym.compiled import Floats, Ints, Records, bind, copy, inlined, kernel
 
 _NODE = np.dtype([("parent", "i8"), ("location", "i8"), ("time", "f8"), ("battery", "f8"), ("cost", "f8")])
 _SLOTS_PER_PLAN = 4
@@ -67,8 +67,7 @@ def _extend(problem: model.Problem, goal: Goal, search: _Search, parent: int, ta
     if not model.feasible(problem, old["location"], target, old["battery"], drop):
         return False
     duration, use = model.visit(problem, old["location"], target, old["battery"], drop, problem.rules.delay)
-    for area in range(len(restored)):
-        restored[area] = search.restored[parent, area]
+    copy(search.restored[parent], restored)
     new["parent"], new["location"], new["time"] = parent, target, old["time"] + duration
     new["battery"] = model.battery_after(problem.robot, target, old["battery"], use)
     new["cost"] = old["cost"] + close_cycle(problem, goal, restored, target, new["time"])

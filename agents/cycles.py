@@ -3,7 +3,7 @@
 import numpy as np
 
 from star_gym import chance, model
-from star_gym.compiled import Floats, Ints, inlined, kernel
+from star_gym.compiled import Floats, Ints, copy, inlined, kernel
 
 _WORK = 10_000_000  # kicks × vertices²
 _MOST_KICKS = 1000
@@ -48,12 +48,6 @@ def exchange(order: Ints, first: int, middle: int, last: int) -> None:
     reverse(order, first, middle - 1)
     reverse(order, middle, last)
     reverse(order, first, last)
-
-
-@inlined
-def copy(source: Ints, destination: Ints) -> None:
-    for index in range(len(source)):
-        destination[index] = source[index]
 
 
 @kernel

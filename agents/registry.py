@@ -6,6 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from star_gym.agents.policy_file import FILE_NAME
 from star_gym.errors import ScenarioError, brief, unknown
 from star_gym.readers.text import is_file
 
@@ -30,8 +31,8 @@ FOR_FLEETS = {"random": "fleet-random", "heuristic": "fleet-heuristic", "tour": 
 
 def make_agent(name: str | Path, /, **options: Any) -> Any:
     """An agent with `reset(scenario, seed)` and `act(state)`. `options` add to those written in `name`."""
-    if is_file(Path(name) / "policy.json"):
-        return _load("star_gym.agents.trained:Trained")(Path(name), **options)
+    if is_file(Path(name) / FILE_NAME):
+        return _load("star_gym.agents.trained:load_trained")(Path(name), **options)
     head, written = split_options(str(name))
     if head in SINGLE | FLEET:
         return _load(f"star_gym.agents.{(SINGLE | FLEET)[head]}")(**(written | options))
@@ -47,6 +48,12 @@ def make_agent(name: str | Path, /, **options: Any) -> Any:
     if not (callable(getattr(agent, "act", None)) and callable(getattr(agent, "reset", None))):
         raise ScenarioError(f"agent {head}: should have the methods reset(scenario, seed) and act(state)")
     return agent
+
+
+def for_robots(name: str, robots: int) -> str:
+    """An agent's name, with a single-robot planner's changed to its counterpart's if there is a fleet."""
+    head, colon, options = name.partition(":")
+    return FOR_FLEETS.get(head, head) + colon + options if robots > 1 else name
 
 
 def split_options(text: str) -> tuple[str, dict[str, str]]:

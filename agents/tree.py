@@ -9,7 +9,7 @@ from pydantic import Field
 from star_gym import model
 from star_gym.agents.base import Planner
 from star_gym.agents.ties import Discount, compare
-from star_gym.compiled import Bools, Floats, Ints, inlined, kernel
+from star_gym.compiled import Bools, Floats, Ints, copy, inlined, kernel
 from star_gym.errors import warn
 from star_gym.scenario import Scenario
 from star_gym.schema import Count, Section
@@ -97,12 +97,9 @@ class Tree(Planner):
 @inlined
 def _visit(problem: model.Problem, stack: _Stack, level: int, target: int) -> float:
     """Write the next level's areas after a visit, and return the battery that it uses."""
-    elapsed = stack.elapsed[level + 1]
-    for area in range(len(elapsed)):
-        elapsed[area] = stack.elapsed[level, area]
-    drops = stack.drops[level + 1]
-    if target != model.CHARGER:
-        drops[target - 1] = stack.drops[level, target - 1]
+    elapsed, drops = stack.elapsed[level + 1], stack.drops[level + 1]
+    copy(stack.elapsed[level], elapsed)
+    copy(stack.drops[level], drops)
     return model.advance(problem, stack.path[level], target, stack.totals[level, 2], elapsed, drops)[1]
 
 
@@ -170,8 +167,7 @@ def _search(problem: model.Problem, stack: _Stack, shortest: float, level: int, 
             continue
         if level + 1 == depth:
             stack.record[0], stack.record[1] = cost, used
-            for step in range(depth + 1):
-                stack.best[step] = stack.path[step]
+            copy(stack.path, stack.best)
             continue
         totals[level + 1, 0], totals[level + 1, 1] = cost, used
         totals[level + 1, 2] = model.battery_after(problem.robot, target, totals[level, 2], use)

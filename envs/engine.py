@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from star_gym import chance, model, observation, rewards
-from star_gym.compiled import Bools, Floats, Ints, Records, Singles, inlined, kernel, threaded
+from star_gym.compiled import Bools, Floats, Ints, Records, Singles, copy, inlined, kernel, threaded
 from star_gym.placement import Pool, draw_from_pool
 from star_gym.scenario import Scenario
 from star_gym.state import State
@@ -88,14 +88,14 @@ def site_of(scenario: Scenario, batch: Batch, sites: Sites, index: int) -> Scena
     return scenario.moved(sites.positions[index], batch.distances[index], batch.nominal_rates[index])
 
 
-def put(batch: Batch, index: int, state: State, out: Singles, mask: Bools) -> None:
+def put(batch: Batch, index: int, state: State) -> None:
     """Move a mission that has just begun to `state`."""
     for key in ("time", "battery", "location"):
         batch.missions[key][index] = getattr(state, key)
     batch.elapsed[index] = state.elapsed
     if state.decay_rates is not None:
         batch.beliefs[index, 1] = state.decay_rates
-    settle(batch, index, out, mask)
+    settle(batch, index)
 
 
 @inlined
@@ -103,31 +103,29 @@ def _problem(batch: Batch, site: int, rates: Floats) -> model.Problem:
     return model.Problem(batch.rules, batch.robot, batch.distances[site], rates, batch.weights)
 
 
-@inlined
+@kernel
 def look(batch: Batch, index: int, out: Singles, mask: Bools) -> None:
-    """Write the observation and the mask from what the robot knows."""
+    """Write the observation and the mask from what the robot knows. Every change to a mission ends with this."""
+    _look(batch, index, out, mask)
+
+
+@inlined
+def _look(batch: Batch, index: int, out: Singles, mask: Bools) -> None:
     mission, known = batch.missions[index], batch.masks[index]
     site, drops = mission["site"], batch.drops[index]
-    problem, backdrop = _problem(batch, site, batch.beliefs[index, 1]), batch.backdrops[site]
-    for column in range(len(out)):
-        out[column] = backdrop[column]
+    problem = _problem(batch, site, batch.beliefs[index, 1])
+    copy(batch.backdrops[site], out)
     if batch.rules.cautious:
         drops = batch.beliefs[index, 2]
-        _infer(problem, batch.elapsed[index], drops, out)
+        model.fill_drops(problem, batch.elapsed[index], drops)
+        observation.encode_rates(problem.rates, out)
     model.fill_mask(problem, mission["location"], mission["battery"], drops, known)
-    for vertex in range(len(mask)):
-        mask[vertex] = known[vertex]
+    copy(known, mask)
     observation.encode_moment(problem, mission["time"], mission["location"], mission["battery"], drops, known, out)
 
 
 @kernel
-def _infer(problem: model.Problem, elapsed: Floats, drops: Floats, out: Singles) -> None:
-    model.fill_drops(problem, elapsed, drops)
-    observation.encode_rates(problem.rates, out)
-
-
-@kernel
-def begin(batch: Batch, sites: Sites, index: int, luck: int, out: Singles, mask: Bools) -> None:
+def begin(batch: Batch, sites: Sites, index: int, luck: int) -> None:
     """Start a mission at the charger."""
     mission = batch.missions[index]
     site = mission["site"]
@@ -140,16 +138,15 @@ def begin(batch: Batch, sites: Sites, index: int, luck: int, out: Singles, mask:
     for area in range(len(batch.weights)):
         batch.elapsed[index, area] = 0.0
         batch.beliefs[index, 1, area] = batch.nominal_rates[site, area]
-    settle(batch, index, out, mask)
+    settle(batch, index)
 
 
 @kernel
-def settle(batch: Batch, index: int, out: Singles, mask: Bools) -> None:
+def settle(batch: Batch, index: int) -> None:
     """Work out the rest of a mission's first moment from its record and `elapsed`."""
     mission, rates = batch.missions[index], batch.beliefs[index, 0]
     chance.first_rates(batch.noise, batch.nominal_rates[mission["site"]], mission["luck"], mission["time"], rates)
     model.fill_drops(_problem(batch, mission["site"], rates), batch.elapsed[index], batch.drops[index])
-    look(batch, index, out, mask)
 
 
 @inlined
@@ -185,17 +182,21 @@ def conclude(
     return cost, loss, below, rewards.reward(batch.reward, batch.rules, cost, loss, below)
 
 
+@kernel
+def step(batch: Batch, index: int, action: int, out: Singles, mask: Bools) -> Report:
+    report = _step(batch, index, action)
+    look(batch, index, out, mask)
+    return report
+
+
 @inlined
-def step(
-    batch: Batch, index: int, action: int, out: Singles, mask: Bools
-) -> Report:
+def _step(batch: Batch, index: int, action: int) -> Report:
     mission, truth, target = batch.missions[index], _truth(batch, index), choose(batch, index, action)
     origin, battery = mission["location"], mission["battery"]
     delay = chance.sampled_delay(batch.noise, batch.rules.delay, mission["luck"], 0, mission["count"])
     duration, use = model.visit(truth, origin, target, battery, model.target_drop(batch.drops[index], target), delay)
     battery = model.battery_after(batch.robot, target, battery, use)
     cost, loss, below, reward = conclude(batch, index, target, duration, battery, True)
-    look(batch, index, out, mask)
     return target, mission["time"], battery, duration, truth.distances[origin, target], cost, loss, below, reward
 
 
@@ -206,13 +207,13 @@ def step_range(
     """Step missions `first` to `last`, except those marked in `restart`, which begin anew."""
     measures, flags = outputs.measures, outputs.flags
     for index in range(first, last):
-        out, mask = outputs.observations[index], outputs.masks[index]
         if restart[index]:
             luck = chance.derive(batch.missions[index]["luck"], chance.NEXT_MISSION)
-            begin(batch, sites, index, luck, out, mask)
+            begin(batch, sites, index, luck)
             report = (actions[index], 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
         else:
-            report = step(batch, index, actions[index], out, mask)
+            report = _step(batch, index, actions[index])
+        _look(batch, index, outputs.observations[index], outputs.masks[index])
         outputs.visits[index] = 0 if restart[index] else report[0]
         measures[0, index], measures[1, index], measures[2, index] = report[3:6]
         measures[3, index], measures[4, index], measures[5, index] = report[6:]

@@ -56,11 +56,12 @@ class StarEnv(gymnasium.Env[Singles, int]):
         """Shortcuts for `step`. A copy of the env needs its own."""
         out, mask = np.empty(self._size, np.float32), np.empty(self._vertices, np.bool_)
         self._step = bind(engine.step, self._batch, 0, 0, out, mask)
-        self._begin = bind(engine.begin, self._batch, self._sites, 0, 0, out, mask)
+        self._begin = bind(engine.begin, self._batch, self._sites, 0, 0)
+        self._look = bind(engine.look, self._batch, 0, out, mask)
         self._elapsed, self._estimates = self._batch.elapsed[0], self._batch.beliefs[0, 1]
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | dict.fromkeys(("_step", "_begin", "_elapsed", "_estimates"))
+        return vars(self) | dict.fromkeys(("_step", "_begin", "_look", "_elapsed", "_estimates"))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -87,10 +88,11 @@ class StarEnv(gymnasium.Env[Singles, int]):
         fresh = seed is not None or not self._started
         luck = chance.draw_luck(self.np_random) if fresh else chance.derive(self.luck, chance.NEXT_MISSION)
         out, mask = np.empty(self._size, np.float32), np.empty(self._vertices, np.bool_)
-        self._begin(self._batch, self._sites, 0, luck, out, mask)
+        self._begin(self._batch, self._sites, 0, luck)
         self._scenario, self._started = None if self._random else self._base, True
         if options and (state := starting_state(self.scenario, options)):
-            engine.put(self._batch, 0, state, out, mask)
+            engine.put(self._batch, 0, state)
+        self._look(self._batch, 0, out, mask)
         state = self._state()
         if self.render_mode:
             self._display.start(self.scenario, lone_scene(self.scenario, self._batch.beliefs[0, 0], state, state))

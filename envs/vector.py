@@ -111,17 +111,18 @@ class StarVectorEnv(VectorEnv[Singles, Ints, Any]):
         elif len(seeds := seed) != self.num_envs:
             raise ScenarioError(f"seed should be one number, or {self.num_envs} (got {len(seeds)})")
         outputs, batch = self._outputs(), self._batch
-        begin = bind(engine.begin, batch, self._sites, 0, 0, outputs.observations[0], outputs.masks[0])
+        begin = bind(engine.begin, batch, self._sites, 0, 0)
+        look = bind(engine.look, batch, 0, outputs.observations[0], outputs.masks[0])
         for index in np.flatnonzero(chosen).tolist():
             if seeds[index] is None and self._started[index]:
                 luck = chance.derive(batch.missions["luck"][index], chance.NEXT_MISSION)
             else:
                 luck = chance.draw_luck(seeding.np_random(seeds[index])[0])
-            begin(batch, self._sites, index, luck, outputs.observations[index], outputs.masks[index])
+            begin(batch, self._sites, index, luck)
             if options and (state := starting_state(self.scenario_of(index), options)):
-                engine.put(batch, index, state, outputs.observations[index], outputs.masks[index])
-        for index in np.flatnonzero(~chosen).tolist():
-            engine.look(batch, index, outputs.observations[index], outputs.masks[index])
+                engine.put(batch, index, state)
+        for index in range(self.num_envs):
+            look(batch, index, outputs.observations[index], outputs.masks[index])
         self._over, self._started, self._ready = self._over & ~chosen, self._started | chosen, True
         return outputs.observations, self._view(outputs, chosen)
 

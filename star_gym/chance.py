@@ -27,7 +27,13 @@ class Noise(NamedTuple):
 
 @inlined
 def derive(key: int, label: int) -> int:
-    """A new 63-bit key (SplitMix64's mixing function)."""
+    """A new 63-bit key."""
+    return _mix(key, label)
+
+
+@kernel
+def _mix(key: int, label: int) -> int:
+    """SplitMix64, which needs compiled integers that wrap around."""
     bits = np.uint64(key) + np.uint64(label + 1) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)

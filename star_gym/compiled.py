@@ -15,6 +15,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import cgutils, event
+from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -35,8 +37,9 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A kernel small enough to be copied into its callers."""
-    return _compile(function, forceinline=True)
+    """A function that is compiled into the kernels that call it. Python callers run it uncompiled."""
+    _KERNEL_MODULES.add(function.__module__)
+    return cast(Function, register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function))
 
 
 def threaded(function: Function) -> Function:
@@ -47,6 +50,37 @@ def threaded(function: Function) -> Function:
 def bind(function: Function, *arguments: object) -> Function:
     """The kernel's machine code for these arguments' types, to call without any type check."""
     return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
+
+
+def _memcpy(_: Any, source: Any, destination: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        old, new = (context.make_array(t)(context, builder, v) for t, v in zip(signature.args, values, strict=True))
+        cgutils.raw_memcpy(builder, new.data, old.data, new.nitems, new.itemsize)
+
+    fits = source.dtype == destination.dtype and source.layout == destination.layout == "C"
+    return (numba.void(source, destination), generate) if fits else None
+
+
+# For kernels only: `destination[:] = source`, which Numba cannot do without allocating.
+copy: Callable[[NDArray[Any], NDArray[Any]], None] = intrinsic(_memcpy)
+
+
+class _ScalarLoops(event.Listener):  # type: ignore[misc]
+    """Turns the loop vectoriser off while our kernels compile. Their loops are too short to repay its set-up."""
+
+    def __init__(self) -> None:
+        self._saved: list[int] = []
+
+    def on_start(self, compilation: Any) -> None:
+        self._saved.append(numba.config.LOOP_VECTORIZE)
+        if compilation.data["dispatcher"].py_func.__module__ in _KERNEL_MODULES:
+            numba.config.LOOP_VECTORIZE = 0
+
+    def on_end(self, compilation: Any) -> None:
+        numba.config.LOOP_VECTORIZE = self._saved.pop()
+
+
+event.register("numba:compile", _ScalarLoops())
 
 
 def _compile(function: Function, **options: bool) -> Function:

@@ -12,7 +12,6 @@ from scipy.spatial.distance import cdist
 from star_gym import checks
 from star_gym.compiled import Floats
 from star_gym.errors import ScenarioError, brief, unknown
-from star_gym.files import built_in
 from star_gym.limits import MAX_AREAS
 from star_gym.maps.floor import Floor
 from star_gym.maps.paths import distance_matrix
@@ -21,7 +20,7 @@ from star_gym.placement import Placer, central_spot, reach_of
 from star_gym.readers.graphs import Graph, read_graph
 from star_gym.readers.ros_maps import read_map
 from star_gym.readers.tables import read_areas, read_matrix
-from star_gym.readers.text import is_file, locate
+from star_gym.readers.text import find_file, locate
 from star_gym.scenario import Scenario
 from star_gym.schema import Point, problems_in
 from star_gym.settings import Area, Rule, Settings
@@ -35,15 +34,7 @@ class _Charger(BaseModel):
 
 def load_floor(written: object, folder: Path) -> Floor:
     """A ROS map's YAML file, or a built-in map by name."""
-    if isinstance(written, Floor):
-        return written
-    maps = built_in("maps")
-    if isinstance(written, str) and written in maps:
-        return read_map(maps[written])
-    path = locate(folder, written)
-    if not is_file(path) and not path.suffix:
-        raise ScenarioError(unknown("map", written, maps))
-    return read_map(path)
+    return written if isinstance(written, Floor) else read_map(find_file(written, "map", folder))
 
 
 class Inspection:

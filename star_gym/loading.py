@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from star_gym.errors import ScenarioError, brief, unknown
-from star_gym.files import built_in
+from star_gym.errors import ScenarioError, brief
 from star_gym.inspection import Inspection
 from star_gym.readers.documents import read_document
-from star_gym.readers.text import is_file, locate
+from star_gym.readers.text import find_file
 from star_gym.scenario import Scenario
 from star_gym.schema import summarise
 
@@ -39,10 +38,7 @@ def inspect(source: object, placement: int, overrides: Mapping[str, Any]) -> Ins
         return Inspection(merged(source, overrides), Path(), "scenario", placement)
     if not isinstance(source, str | os.PathLike):
         raise ScenarioError(f"a scenario is a built-in name, a path or a dict (got {brief(source)})")
-    names = built_in("scenarios")
-    path = names.get(os.fspath(source)) or locate(Path(), source)
-    if not is_file(path) and not path.suffix:
-        raise ScenarioError(unknown("scenario", os.fspath(source), names))
+    path = find_file(source, "scenario")
     return Inspection(merged(read_document(path), overrides), path.parent, path.stem, placement)
 
 

@@ -260,6 +260,12 @@ def opportunity_cost(problem: Problem, elapsed: Floats, drops: Floats) -> float:
 
 
 @kernel
+def survey(problem: Problem, origin: int, battery: float, elapsed: Floats, drops: Floats, mask: Bools) -> None:
+    fill_drops(problem, elapsed, drops)
+    fill_mask(problem, origin, battery, drops, mask)
+
+
+@kernel
 def advance(
     problem: Problem, origin: int, target: int, battery: float, elapsed: Floats, drops: Floats
 ) -> tuple[float, float]:

@@ -83,8 +83,7 @@ def _encode(
 
 def drops_and_mask(problem: model.Problem, state: State) -> tuple[Floats, Bools]:
     drops, mask = np.empty(len(state.elapsed)), np.empty(len(state.elapsed) + 1, np.bool_)
-    model.fill_drops(problem, state.elapsed, drops)
-    model.fill_mask(problem, state.location, state.battery, drops, mask)
+    model.survey(problem, state.location, state.battery, state.elapsed, drops, mask)
     return drops, mask
 
 

@@ -5,7 +5,8 @@ import os
 import unicodedata
 from pathlib import Path
 
-from star_gym.errors import ScenarioError, brief, warn
+from star_gym.errors import ScenarioError, brief, unknown, warn
+from star_gym.files import built_in
 from star_gym.limits import MAX_TEXT_BYTES
 
 _MARKS = (
@@ -28,6 +29,15 @@ def locate(folder: Path, written: object) -> Path:
         raise ScenarioError(f"should be a file's path (got {brief(written)})")
     literal = folder / os.path.expanduser(written)  # noqa: PTH111
     return literal if is_file(literal) else Path(str(literal).replace("\\", "/"))
+
+
+def find_file(written: object, kind: str, folder: Path = Path()) -> Path:
+    """A built-in map, scenario, experiment or recipe by name, or else a user's file."""
+    names = built_in(f"{kind}s")
+    path = names[written] if isinstance(written, str) and written in names else locate(folder, written)
+    if not is_file(path) and not path.suffix:
+        raise ScenarioError(unknown(kind, str(written), names))
+    return path
 
 
 def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:

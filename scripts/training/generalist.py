@@ -1,0 +1,118 @@
+"""Training the set network: imitate `beam`, then improve on the mission's score with PPO."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from star_gym.agents.policy_file import Header, Policy
+from star_gym.agents.set_network import forward, shapes
+from star_gym.compiled import Floats, Ints, Singles
+from star_gym.loading import load_scenario
+from star_gym.scenario import Scenario
+from star_gym.scripts.training.experience import Samples, demonstrations, episodes
+from star_gym.scripts.training.recipe import Generalist
+from star_gym.scripts.training.session import Session
+
+_SLOPES = (0.0, 1.0, 3.0, 6.0)  # each attention head's first preference for near vertices
+_BATCH_TOKENS = 3000
+_SITES_PER_ROUND = 8
+_SIZES_PER_ROUND = 3
+_PPO_EPOCHS = 2
+_CLIP = 0.2
+_ENTROPY = 0.003
+
+
+def trial_sites() -> list[Scenario]:
+    """Checkpoints are chosen on these placements, which training never sees."""
+    names = ("office-4", "cluttered-4", "office-9", "cluttered-9", "open-9", "office-12")
+    return [load_scenario(name, placement) for name in names for placement in range(1000, 1006)]
+
+
+class _Learner:
+    def __init__(self, recipe: Generalist) -> None:
+        self.weights = {f"{layer}.slopes": torch.tensor(_SLOPES) for layer in range(recipe.layers)}
+        for name, (inputs, outputs) in shapes(recipe.width, recipe.layers).items():
+            self.weights[f"{name}.weight"] = torch.randn(inputs, outputs) * 0.7 / math.sqrt(inputs)
+            self.weights[f"{name}.bias"] = torch.zeros(outputs)
+        self.optimiser = torch.optim.Adam([weight.requires_grad_() for weight in self.weights.values()])
+
+    def judge(self, tokens: Tensor, gaps: Tensor) -> tuple[Tensor, Tensor]:
+        logits, values = forward(self.weights, tokens, gaps, lambda affinity: affinity.softmax(-1))
+        return logits.log_softmax(-1), values
+
+    def act(self, tokens: Singles, gaps: Singles) -> tuple[Ints, Floats, Floats]:
+        with torch.no_grad():
+            logs, values = self.judge(torch.from_numpy(tokens), torch.from_numpy(gaps))
+            actions = torch.multinomial(logs.exp(), 1)
+        return actions[:, 0].numpy(), logs.gather(1, actions)[:, 0].numpy(), values.numpy()
+
+    def descend(self, loss: Tensor, rate: float) -> None:
+        self.optimiser.param_groups[0]["lr"] = rate
+        self.optimiser.zero_grad()
+        loss.backward()  # type: ignore[no-untyped-call]
+        torch.nn.utils.clip_grad_norm_(self.weights.values(), 1.0)
+        self.optimiser.step()
+
+    def save(self, session: Session, steps: int) -> None:
+        arrays = {name: weight.detach().numpy() for name, weight in self.weights.items()}
+        saved = {"weights": self.weights, "optimiser": self.optimiser.state_dict()}
+        session.checkpoint(steps, Policy(Header(network="set"), arrays), saved)
+
+
+def train_generalist(recipe: Generalist, session: Session) -> None:
+    torch.manual_seed(recipe.seed + session.steps)
+    learner, random = _Learner(recipe), np.random.default_rng([recipe.seed, session.steps])
+    if session.saved:
+        for name, weight in session.saved["weights"].items():
+            learner.weights[name].data.copy_(weight)
+        learner.optimiser.load_state_dict(session.saved["optimiser"])
+    else:
+        _imitate(recipe, learner, random)
+        learner.save(session, 0)
+    steps = session.steps
+    while steps < recipe.steps:
+        sizes = random.choice(recipe.sizes, _SIZES_PER_ROUND).tolist()
+        groups = [episodes(random, size, math.ceil(_SITES_PER_ROUND * min(1, 9 / size)), learner.act) for size in sizes]
+        _improve(learner, groups, random, recipe.learning_rate * (1 - steps / recipe.steps))
+        steps += sum(len(group.actions) for group in groups)
+        session.progress(steps)
+        if steps >= min(session.steps + recipe.checkpoint_every, recipe.steps):
+            learner.save(session, steps)
+
+
+def _batches(groups: Sequence[Samples], random: np.random.Generator) -> Iterator[list[Tensor]]:
+    """One epoch, in random order. A batch holds sites of one size."""
+    picks = [
+        (group, rows)
+        for group in groups
+        for rows in np.array_split(
+            random.permutation(len(group.actions)), math.ceil(group.tokens[..., 0].size / _BATCH_TOKENS)
+        )
+    ]
+    for index in random.permutation(len(picks)):
+        group, rows = picks[index]
+        yield [torch.from_numpy(column[rows]) for column in group]
+
+
+def _imitate(recipe: Generalist, learner: _Learner, random: np.random.Generator) -> None:
+    groups = [demonstrations(random, size, recipe.demonstrations, recipe.teacher_effort) for size in recipe.sizes]
+    total, done = recipe.imitation_epochs * sum(len(group.actions) for group in groups), 0
+    for _ in range(recipe.imitation_epochs):
+        for tokens, gaps, actions, *_ in _batches(groups, random):
+            done += len(actions)
+            loss = torch.nn.functional.nll_loss(learner.judge(tokens, gaps)[0], actions)
+            learner.descend(loss, recipe.imitation_rate * min(30 * done / total, 1.02 - done / total))
+
+
+def _improve(learner: _Learner, groups: Sequence[Samples], random: np.random.Generator, rate: float) -> None:
+    for _ in range(_PPO_EPOCHS):
+        for tokens, gaps, actions, before, advantages, returns in _batches(groups, random):
+            logs, values = learner.judge(tokens, gaps)
+            ratios = (logs.gather(1, actions[:, None])[:, 0] - before).exp()
+            advantages = (advantages - advantages.mean()) / (advantages.std(correction=0) + 1e-6)
+            gain = torch.minimum(ratios * advantages, ratios.clamp(1 - _CLIP, 1 + _CLIP) * advantages).mean()
+            entropy = -(logs.exp() * logs).sum(-1).mean()
+            learner.descend(torch.nn.functional.smooth_l1_loss(values, returns) - gain - _ENTROPY * entropy, rate)

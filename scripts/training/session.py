@@ -1,0 +1,80 @@
+"""A training folder: its recipe, checkpoint, best policy, learning curve and TensorBoard logs."""
+
+import io
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch.utils.tensorboard import SummaryWriter
+
+from star_gym.agents import make_agent
+from star_gym.agents.policy_file import FILE_NAME, Policy, save_policy
+from star_gym.agents.registry import for_robots
+from star_gym.agents.trained import agent_for
+from star_gym.errors import ScenarioError
+from star_gym.files import check_format, csv_text, write_file
+from star_gym.scenario import Scenario
+from star_gym.scripts.folders import claim_folder
+from star_gym.scripts.playing import play
+from star_gym.scripts.plotting import new_figure, png
+from star_gym.scripts.training.recipe import Baseline, Generalist
+
+_CHECKPOINT_FORMAT = 1
+_REFERENCES = ("random", "tree", "heuristic", "tour", "beam")
+
+
+class Session:
+    """Policies are judged by their mean total loss on `trials`, and the best so far is the folder's agent."""
+
+    def __init__(
+        self, folder: Path, recipe: Baseline | Generalist, trials: Sequence[Scenario], progress: Callable[[int], None]
+    ) -> None:
+        # More steps make the same training go on for longer.
+        claim_folder(folder, "recipe.json", "training", recipe.model_dump(mode="json", exclude={"steps"}))
+        self.folder, self.progress, self._trials = folder, progress, trials
+        self.steps, self.saved = 0, None
+        self.curve: list[tuple[int, float]] = []
+        if (path := folder / "checkpoint.pt").exists():
+            try:
+                checkpoint = torch.load(path, weights_only=True)
+            except Exception as error:
+                raise ScenarioError(f"{path}: damaged ({type(error).__name__}); delete it to start again") from None
+            check_format(path, checkpoint.get("format"), _CHECKPOINT_FORMAT)
+            self.steps, self.saved, self.curve = checkpoint["steps"], checkpoint["saved"], checkpoint["curve"]
+        robots = trials[0].n_robots
+        names = [for_robots(name, robots) for name in _REFERENCES if name != "tree" or robots == 1]
+        self.references = {name: self._loss(make_agent(name)) for name in names}
+
+    @property
+    def best_loss(self) -> float:
+        return min(loss for _, loss in self.curve)
+
+    def checkpoint(self, steps: int, policy: Policy, saved: dict[str, Any]) -> None:
+        loss = self._loss(agent_for(policy, self.folder))
+        if not self.curve or loss < self.best_loss:
+            save_policy(self.folder / FILE_NAME, policy)
+        self.steps = steps
+        self.curve.append((steps, loss))
+        file = io.BytesIO()
+        torch.save({"format": _CHECKPOINT_FORMAT, "steps": steps, "saved": saved, "curve": self.curve}, file)
+        write_file(self.folder / "checkpoint.pt", file.getvalue())
+        with SummaryWriter(str(self.folder / "tensorboard")) as board:  # type: ignore[no-untyped-call]
+            board.add_scalar("eval/total_loss", loss, steps)
+        rows = [{"steps": step, "total_loss": value} for step, value in self.curve]
+        write_file(self.folder / "curve.csv", csv_text(rows, rows[0]))
+        write_file(self.folder / "curve.png", self._draw())
+
+    def _loss(self, agent: Any) -> float:
+        return float(np.mean([play(trial, agent, seed).total_loss for seed, trial in enumerate(self._trials)]))
+
+    def _draw(self) -> bytes:
+        figure = new_figure(7, 4)
+        axes = figure.subplots()
+        axes.plot(*zip(*self.curve, strict=True), color="black", marker=".", label="policy")
+        for index, (name, loss) in enumerate(self.references.items()):
+            axes.axhline(loss, color=f"C{index}", linestyle="--", linewidth=1.2, label=name)
+        axes.set(xlabel="training steps", ylabel="total loss of a mission", yscale="log")
+        figure.legend(loc="outside right upper")
+        return png(figure)
