@@ -9,7 +9,7 @@ from star_gym.agents.cycles import exchange, reverse
 from star_gym.agents.routes import Goal, Start, follow
 from star_gym.compiled import Floats, Ints, copy, inlined, kernel
 
-_TRIALS_PER_CALL = 2000  # between returns to Python, where Ctrl-C is heard
+TRIALS_PER_CALL = 2000  # between returns to Python, where Ctrl-C is heard
 _SPARE = 12  # visits kept past the horizon, which a quicker route then reaches
 _HEAT = 0.15  # the first temperature, as a share of the mean cost of a visit
 
@@ -31,22 +31,25 @@ def padded(route: Ints, areas: int) -> Ints:
     return np.concatenate([route, np.resize(route[-areas:], _SPARE + len(route) // 20)])
 
 
+def temperature(loss_per_visit: float, progress: float) -> float:
+    return _HEAT * loss_per_visit * (1 - progress)
+
+
 def anneal(problem: model.Problem, goal: Goal, start: Start, route: Ints, near: Ints, trials: int) -> Ints:
     """Improve a route. The result is never worse."""
     routes = np.tile(padded(route, len(start.elapsed)), (3, 1))
     restored, made = np.empty(len(start.elapsed)), np.empty(2 * routes.shape[1], np.int64)
     loss = evaluate(problem, goal._replace(below_price=0.0), start, route)[0]
-    for done in range(0, trials, _TRIALS_PER_CALL):
-        temperature = _HEAT * loss / len(route) * max(1 - (done + _TRIALS_PER_CALL) / trials, 0)
-        last = min(done + _TRIALS_PER_CALL, trials)
-        _try_moves(problem, goal, start, routes, near, done, last, temperature, restored, made)
+    for done in range(0, trials, TRIALS_PER_CALL):
+        last = min(done + TRIALS_PER_CALL, trials)
+        _try_moves(problem, goal, start, routes, near, done, last, temperature(loss / len(route), last / trials), restored, made)
     return evaluate(problem, goal, start, routes[0])[1]
 
 
 @kernel
 def mutate(route: Ints, used: int, origin: int, near: Ints, key: int) -> None:
     """Make one random change among the first `used` visits of a route that starts at `origin`."""
-    here, kind, end = chance.choice(key, 0, used), chance.choice(key, 1, 8), len(route) - 1
+    here, kind, end = min(chance.choice(key, 0, used), len(route) - 2), chance.choice(key, 1, 8), len(route) - 1
     other = near[route[here - 1] if here else origin, chance.choice(key, 2, near.shape[1])]
     if chance.choice(key, 3, 8) == 0:
         other = chance.choice(key, 4, len(near))
@@ -71,8 +74,8 @@ def mutate(route: Ints, used: int, origin: int, near: Ints, key: int) -> None:
 
 
 @inlined
-def accepts(rise: float, temperature: float, key: int) -> bool:
-    return rise <= -temperature * math.log1p(-chance.uniform(key, 9))
+def accepts(rise: float, heat: float, key: int) -> bool:
+    return rise <= -heat * math.log1p(-chance.uniform(key, 9))
 
 
 @kernel
@@ -84,7 +87,7 @@ def _try_moves(
     near: Ints,
     first: int,
     last: int,
-    temperature: float,
+    heat: float,
     restored: Floats,
     made: Ints,
 ) -> None:
@@ -96,7 +99,7 @@ def _try_moves(
         copy(current, trial)
         mutate(trial, used, start.location, near, key)
         tried, reached, _ = follow(problem, goal, start, trial, restored, made)
-        if accepts(tried - cost, temperature, key):
+        if accepts(tried - cost, heat, key):
             cost, used = tried, reached
             copy(trial, current)
             if cost < least:

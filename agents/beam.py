@@ -13,7 +13,7 @@ from star_gym.agents.base import Planner
 from star_gym.agents.beam_search import Tuning, beam_search
 from star_gym.agents.cycles import lap_time, shortest_cycle
 from star_gym.agents.heuristic import Heuristic
-from star_gym.agents.routes import Goal, Objective, Start, below_price
+from star_gym.agents.routes import Goal, Objective, Start, below_price, rates_differ
 from star_gym.agents.tour import next_lap
 from star_gym.compiled import Ints
 from star_gym.observation import drops_and_mask
@@ -81,7 +81,7 @@ class Beam(Planner):
         return bool(
             (windowed and self._until - state.time < self._window / 3)
             or astray > self._lap / 2
-            or np.abs(np.log(problem.rates / self._planned_rates)).max() > 0.3
+            or rates_differ(problem.rates, self._planned_rates)
         )
 
     def _horizon(self, state: State) -> float:

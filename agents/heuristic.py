@@ -27,25 +27,33 @@ class Heuristic(Planner):
 
     def reset(self, scenario: Scenario, seed: int | None = None) -> None:
         super().reset(scenario, seed)
-        self._ageing = mean_ageing(scenario.problem)
+        self._ageing = mean_ageing(scenario.distances)
 
     def _plan(self, problem: model.Problem, state: State) -> list[int]:
         drops, mask = drops_and_mask(problem, state)
-        costs = np.zeros(len(mask))
-        fill_costs(problem, self._ageing, state.location, state.elapsed, drops, mask, *self.horizon, costs)
-        return [choose(problem, state.location, drops, mask, costs)]
-
-    @property
-    def horizon(self) -> tuple[int, float]:
-        """The number of forecast steps that can affect the cost, and the discount."""
-        steps, discount = self.options.depth - 1, self.options.discount
-        return min(steps, math.ceil(math.log(_NEGLIGIBLE, discount))) if discount < 1 else steps, discount
+        return [best_area(problem, self._ageing, self.options, state.location, state.elapsed, drops, mask)]
 
 
-def mean_ageing(problem: model.Problem) -> Floats:
-    """τ̄: for each area, the mean travel time without its column."""
-    times = problem.distances * problem.robot.pace
-    return np.asarray((times.sum() - times.sum(axis=0)[1:]) / (times.size - len(times)))
+def mean_ageing(distances: Floats) -> Floats:
+    """v·τ̄: for each area, the mean distance without its column."""
+    return np.asarray((distances.sum() - distances.sum(axis=0)[1:]) / (distances.size - len(distances)))
+
+
+def best_area(
+    problem: model.Problem,
+    ageing: Floats,
+    options: Heuristic.Options,
+    origin: int,
+    elapsed: Floats,
+    drops: Floats,
+    mask: Bools,
+) -> int:
+    """The best of the areas in `mask`, or the charger if there is none."""
+    steps, discount, costs = options.depth - 1, options.discount, np.zeros(len(mask))
+    if discount < 1:
+        steps = min(steps, math.ceil(math.log(_NEGLIGIBLE, discount)))
+    _fill_costs(problem, ageing * problem.robot.pace, origin, elapsed, drops, mask, steps, discount, costs)
+    return _choose(problem, origin, drops, mask, costs)
 
 
 @inlined
@@ -64,7 +72,7 @@ def _until_reset(
 
 
 @kernel
-def fill_costs(
+def _fill_costs(
     problem: model.Problem,
     ageing: Floats,
     origin: int,
@@ -96,7 +104,7 @@ def fill_costs(
 
 
 @kernel
-def choose(problem: model.Problem, origin: int, drops: Floats, mask: Bools, costs: Floats) -> int:
+def _choose(problem: model.Problem, origin: int, drops: Floats, mask: Bools, costs: Floats) -> int:
     """Least cost, then most battery left after returning."""
     best, least, leanest = model.CHARGER, math.inf, math.inf
     for target in range(1, len(mask)):

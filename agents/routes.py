@@ -6,6 +6,8 @@ restored, so that a visit touches one area and not all of them.
 
 from typing import Literal, NamedTuple
 
+import numpy as np
+
 from star_gym import model
 from star_gym.compiled import Floats, Ints, inlined, kernel
 
@@ -29,6 +31,11 @@ def below_price(problem: model.Problem, objective: Objective) -> float:
     """For `time_below`, a second past the threshold outweighs all loss, which then only breaks ties."""
     worst_rate = problem.rules.loss_scale * max(float(problem.weights.sum()), 1.0)
     return 100.0 * worst_rate if objective == "time_below" else 0.0
+
+
+def rates_differ(rates: Floats, planned: Floats) -> bool:
+    """Whether some estimate has moved so far that a plan should be made again."""
+    return bool(np.abs(np.log(rates / planned)).max() > 0.3)
 
 
 @inlined

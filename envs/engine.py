@@ -113,7 +113,7 @@ def look(batch: Batch, index: int, out: Singles, mask: Bools) -> None:
 def _look(batch: Batch, index: int, out: Singles, mask: Bools) -> None:
     mission, known = batch.missions[index], batch.masks[index]
     site, drops = mission["site"], batch.drops[index]
-    problem = _problem(batch, site, batch.beliefs[index, 1])
+    problem = belief(batch, index)
     copy(batch.backdrops[site], out)
     if batch.rules.cautious:
         drops = batch.beliefs[index, 2]
@@ -150,9 +150,32 @@ def settle(batch: Batch, index: int) -> None:
 
 
 @inlined
-def _truth(batch: Batch, index: int) -> model.Problem:
+def truth(batch: Batch, index: int) -> model.Problem:
     site = batch.missions[index]["site"]
     return _problem(batch, site, batch.beliefs[index, 0] if batch.rules.cautious else batch.nominal_rates[site])
+
+
+@inlined
+def belief(batch: Batch, index: int) -> model.Problem:
+    return _problem(batch, batch.missions[index]["site"], batch.beliefs[index, 1])
+
+
+@inlined
+def elapse(batch: Batch, index: int, seconds: float) -> tuple[float, float]:
+    """Move the clock on, and return the loss and time below that accrue."""
+    mission = batch.missions[index]
+    scores = model.pass_time(truth(batch, index), batch.elapsed[index], batch.drops[index], mission["time"], seconds)
+    mission["time"] += seconds
+    return scores
+
+
+@inlined
+def restore(batch: Batch, index: int, target: int) -> None:
+    model.restore(batch.elapsed[index], batch.drops[index], target)
+    if batch.rules.cautious and target != model.CHARGER:
+        mission, rates = batch.missions[index], batch.beliefs[index]
+        nominal = batch.nominal_rates[mission["site"]]
+        chance.measure(batch.noise, nominal, mission["luck"], target - 1, mission["time"], rates[0], rates[1])
 
 
 @inlined
@@ -160,7 +183,7 @@ def choose(batch: Batch, index: int, action: int) -> int:
     """The visit that an action leads to."""
     if batch.masks[index, action]:
         return action
-    return model.replacement(_truth(batch, index), batch.missions[index]["location"], batch.masks[index])
+    return model.replacement(truth(batch, index), batch.missions[index]["location"], batch.masks[index])
 
 
 @inlined
@@ -168,17 +191,13 @@ def conclude(
     batch: Batch, index: int, target: int, duration: float, battery: float, arrived: bool
 ) -> tuple[float, float, float, float]:
     """Let a visit's time pass. Returns q, the accrued loss and time below, and the reward."""
-    mission, truth = batch.missions[index], _truth(batch, index)
-    elapsed, drops = batch.elapsed[index], batch.drops[index]
-    loss, below = model.pass_time(truth, elapsed, drops, mission["time"], duration)
-    mission["time"], mission["battery"] = mission["time"] + duration, battery
+    mission = batch.missions[index]
+    loss, below = elapse(batch, index, duration)
+    mission["battery"] = battery
     if arrived:
-        model.restore(elapsed, drops, target)
+        restore(batch, index, target)
         mission["location"], mission["count"] = target, mission["count"] + 1
-        if batch.rules.cautious and target != model.CHARGER:
-            nominal, estimates = batch.nominal_rates[mission["site"]], batch.beliefs[index, 1]
-            chance.measure(batch.noise, nominal, mission["luck"], target - 1, mission["time"], truth.rates, estimates)
-    cost = model.opportunity_cost(truth, elapsed, drops)
+    cost = model.opportunity_cost(truth(batch, index), batch.elapsed[index], batch.drops[index])
     return cost, loss, below, rewards.reward(batch.reward, batch.rules, cost, loss, below)
 
 
@@ -191,13 +210,13 @@ def step(batch: Batch, index: int, action: int, out: Singles, mask: Bools) -> Re
 
 @inlined
 def _step(batch: Batch, index: int, action: int) -> Report:
-    mission, truth, target = batch.missions[index], _truth(batch, index), choose(batch, index, action)
+    mission, problem, target = batch.missions[index], truth(batch, index), choose(batch, index, action)
     origin, battery = mission["location"], mission["battery"]
     delay = chance.sampled_delay(batch.noise, batch.rules.delay, mission["luck"], 0, mission["count"])
-    duration, use = model.visit(truth, origin, target, battery, model.target_drop(batch.drops[index], target), delay)
+    duration, use = model.visit(problem, origin, target, battery, model.target_drop(batch.drops[index], target), delay)
     battery = model.battery_after(batch.robot, target, battery, use)
     cost, loss, below, reward = conclude(batch, index, target, duration, battery, True)
-    return target, mission["time"], battery, duration, truth.distances[origin, target], cost, loss, below, reward
+    return target, mission["time"], battery, duration, problem.distances[origin, target], cost, loss, below, reward
 
 
 @threaded
@@ -208,7 +227,7 @@ def step_range(
     measures, flags = outputs.measures, outputs.flags
     for index in range(first, last):
         if restart[index]:
-            luck = chance.derive(batch.missions[index]["luck"], chance.NEXT_MISSION)
+            luck = chance.next_luck(batch.missions[index]["luck"])
             begin(batch, sites, index, luck)
             report = (actions[index], 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
         else:

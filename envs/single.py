@@ -46,7 +46,7 @@ class StarEnv(gymnasium.Env[Singles, int]):
         self._duration, self._estimating = self._base.duration, self._batch.rules.cautious
         self._scenario: Scenario | None = self._base
         self._started = False
-        self._display = Display(render_mode)
+        self.display = Display(render_mode)
         self.render_mode = render_mode
         self.action_space = Discrete(self._vertices)  # type: ignore[assignment]
         self.observation_space = observation.box(self._size)
@@ -86,7 +86,7 @@ class StarEnv(gymnasium.Env[Singles, int]):
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Singles, dict[str, Any]]:
         super().reset(seed=seed)
         fresh = seed is not None or not self._started
-        luck = chance.draw_luck(self.np_random) if fresh else chance.derive(self.luck, chance.NEXT_MISSION)
+        luck = chance.draw_luck(self.np_random) if fresh else chance.next_luck(self.luck)
         out, mask = np.empty(self._size, np.float32), np.empty(self._vertices, np.bool_)
         self._begin(self._batch, self._sites, 0, luck)
         self._scenario, self._started = None if self._random else self._base, True
@@ -95,7 +95,7 @@ class StarEnv(gymnasium.Env[Singles, int]):
         self._look(self._batch, 0, out, mask)
         state = self._state()
         if self.render_mode:
-            self._display.start(self.scenario, lone_scene(self.scenario, self._batch.beliefs[0, 0], state, state))
+            self.display.start(self.scenario, lone_scene(self.scenario, self._batch.beliefs[0, 0], state, state))
         return out, {"state": state, "action_mask": mask}
 
     def step(self, action: int) -> Step:
@@ -124,7 +124,7 @@ class StarEnv(gymnasium.Env[Singles, int]):
             "time_below": below,
         }
         if self.render_mode:
-            self._display.show(lone_scene(self.scenario, rates, before, state))
+            self.display.show(lone_scene(self.scenario, rates, before, state))
         over = time >= self._duration
         return out, reward, over and self._terminates, over and not self._terminates, info
 
@@ -132,10 +132,10 @@ class StarEnv(gymnasium.Env[Singles, int]):
         return self._step(self._batch, 0, action, out, mask)
 
     def render(self) -> Any:
-        return self._display.render()
+        return self.display.render()
 
     def close(self) -> None:
-        self._display.close()
+        self.display.close()
 
     def _state(self) -> State:
         time, battery, location = self._batch.missions.item(0)[:3]

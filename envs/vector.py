@@ -115,7 +115,7 @@ class StarVectorEnv(VectorEnv[Singles, Ints, Any]):
         look = bind(engine.look, batch, 0, outputs.observations[0], outputs.masks[0])
         for index in np.flatnonzero(chosen).tolist():
             if seeds[index] is None and self._started[index]:
-                luck = chance.derive(batch.missions["luck"][index], chance.NEXT_MISSION)
+                luck = chance.next_luck(batch.missions["luck"][index])
             else:
                 luck = chance.draw_luck(seeding.np_random(seeds[index])[0])
             begin(batch, self._sites, index, luck)

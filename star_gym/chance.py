@@ -107,6 +107,12 @@ def measure(
     rates[area] = true_rate(noise, nominal[area], luck, area, now)
 
 
+@inlined
+def next_luck(luck: int) -> int:
+    """The key of the mission that follows a reset without a seed."""
+    return derive(luck, NEXT_MISSION)
+
+
 def draw_luck(generator: np.random.Generator) -> int:
     """The key of the mission that follows a seeded reset."""
     return int(generator.integers(2**63))

@@ -56,7 +56,7 @@ def out_of_range(settings: Settings, distances: Floats) -> Faults:
     unused, rules, robots = np.empty(0), settings.rules, dict.fromkeys(settings.team)
     problems = [model.Problem(rules, robot, distances, unused, unused) for robot in robots]
     for vertex in range(1, len(distances)):
-        if not any(model.feasible(p, model.CHARGER, vertex, p.robot.capacity, 1.0) for p in problems):
+        if not any(model.can_serve(problem, vertex) for problem in problems):
             needed = model.battery_needed(problems[0], model.CHARGER, vertex, 1.0)
             spare = problems[0].robot.capacity - problems[0].robot.reserve
             yield (

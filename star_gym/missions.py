@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 import gymnasium
 
-from star_gym.errors import ScenarioError, StageError
+from star_gym.errors import ScenarioError
 from star_gym.limits import MAX_VISITS
 from star_gym.scenario import Scenario
 from star_gym.scores import Result, Visit, score
@@ -51,11 +51,7 @@ def _alone(env: gymnasium.Env[Any, Any], agent: Decider, seed: int | None, optio
     record, start, over = _Record(env.unwrapped, agent, seed), info["state"], False
     while not over:
         before = info["state"]
-        try:
-            _, _, terminated, truncated, info = env.step(record.ask(before))
-        except StageError as error:
-            error.result = score(record.scenario, start, record.log, record.luck, record.planning_time, before.time)
-            raise
+        _, _, terminated, truncated, info = env.step(record.ask(before))
         after, over = info["state"], terminated or truncated
         if "failure" not in info:
             visit = Visit(0, before.location, after.location, before.time, after.time, after.battery, info["distance"])

@@ -173,6 +173,11 @@ def feasible(problem: Problem, origin: int, target: int, battery: float, drop: f
     )
 
 
+def can_serve(problem: Problem, area: int) -> bool:
+    """Whether a full battery takes the robot to a vertex, restores it from F∞, and brings the robot back."""
+    return feasible(problem, CHARGER, area, problem.robot.capacity, 1.0)
+
+
 @inlined
 def target_drop(drops: Floats, target: int) -> float:
     return 0.0 if target == CHARGER else float(drops[target - 1])

@@ -77,7 +77,7 @@ class FleetState(_ComparedByValue):
     time: float
     robot: int
     locations: "Ints"  # where each robot is, or last was
-    batteries: "Floats"  # as they were there
+    batteries: "Floats"  # for a robot on a visit, as expected at its end
     goals: "Ints"  # the vertex that each is visiting, or -1
     arrivals: "Floats"  # the seconds until each visit is expected to end
     elapsed: "Floats"

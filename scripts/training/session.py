@@ -18,7 +18,7 @@ from star_gym.files import check_format, csv_text, write_file
 from star_gym.scenario import Scenario
 from star_gym.scripts.folders import claim_folder
 from star_gym.scripts.playing import play
-from star_gym.scripts.plotting import new_figure, png
+from star_gym.scripts.plotting import colour, new_figure, png
 from star_gym.scripts.training.recipe import Baseline, Generalist
 
 _CHECKPOINT_FORMAT = 1
@@ -74,7 +74,7 @@ class Session:
         axes = figure.subplots()
         axes.plot(*zip(*self.curve, strict=True), color="black", marker=".", label="policy")
         for index, (name, loss) in enumerate(self.references.items()):
-            axes.axhline(loss, color=f"C{index}", linestyle="--", linewidth=1.2, label=name)
+            axes.axhline(loss, color=colour(index), linestyle="--", linewidth=1.2, label=name)
         axes.set(xlabel="training steps", ylabel="total loss of a mission", yscale="log")
         figure.legend(loc="outside right upper")
         return png(figure)

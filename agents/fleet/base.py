@@ -1,0 +1,45 @@
+"""The interface of a fleet's agent."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from star_gym import model, team
+from star_gym.agents.base import Configured
+from star_gym.compiled import Bools, Floats
+from star_gym.errors import ScenarioError
+from star_gym.observation import drops_and_mask
+from star_gym.scenario import Scenario
+from star_gym.state import FleetState, State
+
+
+class FleetAgent(Configured, ABC):
+    def reset(self, scenario: Scenario, seed: int | None = None) -> None:
+        super().reset(scenario, seed)
+        self._robots, self._wait = np.array(scenario.settings.team), scenario.n_areas + 1
+
+    def act(self, state: FleetState | State) -> int:
+        """The deciding robot's action. A `State` counts as that of a fleet of one."""
+        if isinstance(state, State):
+            if self.scenario.n_robots > 1:
+                raise ScenarioError(f"{self.name}: a fleet's agent takes the fleet env's info['state']")
+            mask = np.append(drops_and_mask(self.scenario.problem_at(state), state)[1], False)
+            crew = (np.array([value]) for value in (state.location, state.battery, team.IDLE, 0.0))
+            state = FleetState(state.time, 0, *crew, state.elapsed, state.decay_rates, mask)  # type: ignore[arg-type,call-arg]
+        return self._decide(state)
+
+    @abstractmethod
+    def _decide(self, state: FleetState) -> int: ...
+
+    def _alone(self, state: FleetState) -> tuple[model.Problem, Floats, Bools]:
+        """The deciding robot's problem, the drops, and its mask if it had no teammates."""
+        problem, robot = team.problem_of(self.scenario.problem_at(state), self._robots, state.robot), state.robot
+        problem = problem._replace(robot=model.Robot(*map(float, problem.robot)))
+        own = State(state.time, state.locations[robot], state.batteries[robot], state.elapsed)
+        return problem, *drops_and_mask(problem, own)
+
+    def _otherwise(self, state: FleetState) -> int:
+        """With no area to go to: wait if only claims are in the way, and else charge."""
+        mask, claims_only = state.action_mask, self._alone(state)[2][1:].any()
+        order = (self._wait, model.CHARGER) if claims_only else (model.CHARGER, self._wait)
+        return next((action for action in order if mask[action]), int(mask.argmax()))

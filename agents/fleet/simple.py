@@ -1,0 +1,40 @@
+"""The paper's random and heuristic planners, with claims."""
+
+import numpy as np
+
+from star_gym.agents import heuristic
+from star_gym.agents.base import generator
+from star_gym.agents.fleet.base import FleetAgent
+from star_gym.scenario import Scenario
+from star_gym.state import FleetState
+
+
+class Random(FleetAgent):
+    """Uniform among the feasible areas that no teammate is heading for."""
+
+    name = "fleet-random"
+
+    def reset(self, scenario: Scenario, seed: int | None = None) -> None:
+        super().reset(scenario, seed)
+        self._random = generator(seed)
+
+    def _decide(self, state: FleetState) -> int:
+        areas = np.flatnonzero(state.action_mask[1:-1]) + 1
+        return int(areas[self._random.integers(len(areas))]) if len(areas) else self._otherwise(state)
+
+
+class Heuristic(FleetAgent):
+    """Algorithm 1 for each robot, among the areas that no teammate is heading for."""
+
+    name = "fleet-heuristic"
+    Options = heuristic.Heuristic.Options  # type: ignore[assignment]
+
+    def reset(self, scenario: Scenario, seed: int | None = None) -> None:
+        super().reset(scenario, seed)
+        self._ageing = heuristic.mean_ageing(scenario.distances)
+
+    def _decide(self, state: FleetState) -> int:
+        (problem, drops, _), location = self._alone(state), int(state.locations[state.robot])
+        mask = state.action_mask[:-1].copy()
+        area = heuristic.best_area(problem, self._ageing, self.options, location, state.elapsed, drops, mask)
+        return area or self._otherwise(state)

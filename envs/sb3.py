@@ -1,0 +1,67 @@
+"""The native vector env as a Stable-Baselines3 `VecEnv`."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from star_gym.compiled import Bools, Singles
+from star_gym.envs.engine import MEASURES
+from star_gym.envs.vector import StarVectorEnv
+from star_gym.errors import require
+
+require("stable_baselines3", "train")
+
+from stable_baselines3.common.vec_env import VecEnv  # noqa: E402
+
+Indices = None | int | Iterable[int]
+
+
+class StarVecEnv(VecEnv):
+    """Takes the arguments of `gym.make_vec("Star-v0", ...)`. `MaskablePPO` finds its masks."""
+
+    def __init__(self, num_envs: int, **arguments: Any) -> None:
+        self.env = StarVectorEnv(num_envs, autoreset_mode="SameStep", **arguments)
+        super().__init__(num_envs, self.env.single_observation_space, self.env.single_action_space)
+
+    def reset(self) -> Singles:
+        observations, _ = self.env.reset(seed=self._seeds)
+        for index, options in enumerate(self._options):
+            if options:
+                alone = {"reset_mask": np.arange(self.num_envs) == index}
+                observations, _ = self.env.reset(seed=self._seeds, options=options | alone)
+        self._reset_seeds()
+        self._reset_options()
+        return observations
+
+    def step_async(self, actions: NDArray[Any]) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> tuple[Singles, Singles, Bools, list[dict[str, Any]]]:
+        observations, rewards, terminated, truncated, info = self.env.step(self._actions)
+        keys = ("visit", "replaced", *MEASURES)
+        rows = zip(*(info[key].tolist() for key in keys), truncated.tolist(), strict=True)
+        infos = [dict(zip((*keys, "TimeLimit.truncated"), row, strict=True)) for row in rows]
+        for index in np.flatnonzero(over := terminated | truncated):
+            infos[index]["terminal_observation"] = info["final_obs"][index]
+        return observations, rewards.astype(np.float32), over, infos
+
+    def close(self) -> None:
+        self.env.close()
+
+    def get_attr(self, attr_name: str, indices: Indices = None) -> list[Any]:
+        if attr_name == "scenario":
+            return [self.env.scenario_of(index) for index in self._get_indices(indices)]
+        return [getattr(self.env, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Indices = None) -> None:
+        raise AttributeError(f"cannot set {attr_name}: the sub-environments are rows of one batch")
+
+    def env_method(self, method_name: str, *args: Any, indices: Indices = None, **kwargs: Any) -> list[Any]:
+        if method_name != "action_masks":
+            raise AttributeError(f"the sub-environments have only the method action_masks, not {method_name}")
+        return list(self.env.action_masks()[list(self._get_indices(indices))])
+
+    def env_is_wrapped(self, wrapper_class: type[Any], indices: Indices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]

@@ -1,0 +1,31 @@
+"""Pure pursuit along a dense path."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+TURN_RATE = 2.0  # radians a second
+ARRIVED = 0.12  # metres
+_TURN_ON_THE_SPOT = 0.7  # radians off course
+
+
+class Pursuit:
+    def __init__(self, path: Sequence[Sequence[float]], speed: float, lookahead: float) -> None:
+        self._path, self._speed, self._lookahead = path, speed, lookahead
+        self._aim = 0
+
+    def command(self, x: float, y: float, heading: float) -> tuple[float, float] | None:
+        """The forward and turning speeds for this pose, or None on arrival."""
+        last = len(self._path) - 1
+        while self._aim < last and math.dist(self._path[self._aim], (x, y)) < self._lookahead:
+            self._aim += 1
+        east, north = self._path[self._aim][0] - x, self._path[self._aim][1] - y
+        gap, error = math.hypot(east, north), math.remainder(math.atan2(north, east) - heading, math.tau)
+        if self._aim == last and gap < ARRIVED:
+            return None
+        if abs(error) > _TURN_ON_THE_SPOT:
+            return 0.0, math.copysign(TURN_RATE, error)
+        curvature = 2 * math.sin(error) / gap
+        speed = min(self._speed, 3 * gap, TURN_RATE / max(abs(curvature), 1e-9))
+        return speed, speed * curvature

@@ -1,0 +1,99 @@
+"""The env's end of the bridge to ROS. No call waits for longer than the timeout without news."""
+
+import contextlib
+import json
+import os
+import select
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from star_gym.envs.stage.processes import Processes
+from star_gym.envs.stage.settings import StageOptions
+from star_gym.envs.stage.simulator import start_simulator
+from star_gym.errors import StageError
+from star_gym.scenario import Scenario
+
+Message = dict[str, Any]
+
+_NEEDED = "rospy, netifaces, geometry_msgs.msg, nav_msgs.msg, std_srvs.srv"
+
+
+class Link:
+    def __init__(self, scenario: Scenario, options: StageOptions) -> None:
+        python = _ros_python(options)
+        self.processes, self._timeout, self._unread = Processes(), options.timeout, b""
+        try:
+            env = os.environ | {"ROS_MASTER_URI": options.master} if options.master else None
+            env = env or start_simulator(self.processes, scenario, options)
+            self.master = env["ROS_MASTER_URI"]
+            env["PYTHONPATH"] = os.pathsep.join(filter(None, [env.get("PYTHONPATH"), str(Path(__file__).parent)]))
+            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+            self._node = self.processes.start("the ROS node", [python, "-B", "-m", "bridge"], env, **pipes)
+            self.ask("connect", topics=options.names, driver=options.driver, frame=options.frame, timeout=options.timeout)
+        except BaseException:
+            self.processes.stop()
+            raise
+
+    def tell(self, action: str, **details: Any) -> None:
+        assert self._node.stdin
+        with contextlib.suppress(BrokenPipeError):  # the next read finds out why
+            self._node.stdin.write(json.dumps({"do": action, **details}).encode() + b"\n")
+
+    def ask(self, action: str, on_progress: Callable[[Message], None] | None = None, **details: Any) -> Message:
+        """Have the node do something, and return the clock, the odometer and the pose afterwards."""
+        self.tell(action, **details)
+        for message in self._messages():
+            if "fault" in message:
+                raise StageError(message["fault"])
+            if "done" in message:
+                return message
+            if on_progress:
+                on_progress(message)
+            if self._node.poll() is None:
+                self.processes.check()
+        raise StageError(f"ROS has not answered for {self._timeout + 5:g} s")
+
+    def _messages(self) -> Iterator[Message]:
+        replies = self._node.stdout
+        assert replies
+        while True:
+            while b"\n" in self._unread:
+                line, self._unread = self._unread.split(b"\n", 1)
+                yield json.loads(line)
+            if not select.select([replies], [], [], self._timeout + 5)[0]:
+                return
+            if not (data := replies.read(65536)):
+                time.sleep(0.2)
+                self.processes.check()
+                return
+            self._unread += data
+
+    def close(self) -> None:
+        """The node stops the robot when its input closes."""
+        try:
+            assert self._node.stdin
+            self._node.stdin.close()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._node.wait(3)
+        finally:
+            self.processes.stop()
+
+
+def _ros_python(options: StageOptions) -> str:
+    """The first interpreter that has rospy: the system's, which it was built for, or else ours."""
+    needed = _NEEDED + (", actionlib, move_base_msgs.msg" if options.driver == "move_base" else "")
+    causes = []
+    for python in [options.ros_python] if options.ros_python else ["/usr/bin/python3", sys.executable]:
+        try:
+            trial = subprocess.run([python, "-c", f"import {needed}"], capture_output=True, text=True, timeout=60)
+        except (OSError, subprocess.TimeoutExpired) as error:
+            causes.append(f"{python}: {error}")
+            continue
+        if trial.returncode == 0:
+            return python
+        causes.append(f"{python}: {''.join(trial.stderr.splitlines()[-1:])}")
+    raise StageError(f"rospy or its messages are missing ({causes[0]}); install them as docs/ros.md says")

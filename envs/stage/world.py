@@ -1,0 +1,103 @@
+"""A scenario as a Stage world, a ROS map and a launch file."""
+
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+
+from star_gym.envs.stage.bridge.pursuit import TURN_RATE
+from star_gym.errors import ScenarioError
+from star_gym.files import write_file
+from star_gym.maps.floor import Floor
+from star_gym.scenario import Scenario
+
+_MOST_MARKERS = 200
+_LASER = """  ranger(
+    sensor( range [ 0 12 ] fov 270 samples 271 )
+    size [ 0.05 0.05 0.05 ]
+  )
+"""
+_LAUNCH = """<launch>
+  <param name="/use_sim_time" value="true"/>
+  <node pkg="stage_ros" type="stageros" name="stageros" args="'$(dirname)/site.world'"/>
+  <node pkg="map_server" type="map_server" name="map_server" args="'$(dirname)/map.yaml'"/>
+  <!-- The world's odometry is exact, and in the map's frame. -->
+  <node pkg="tf2_ros" type="static_transform_publisher" name="map_to_odom" args="0 0 0 0 0 0 map odom"/>
+</launch>
+"""
+
+
+def floor_of(scenario: Scenario) -> Floor:
+    if scenario.floor is None or scenario.positions is None:
+        raise ScenarioError(f"{scenario.name}: Stage needs a scenario with a map")
+    return scenario.floor
+
+
+def write_world(scenario: Scenario, folder: Path, speedup: float, laser: bool) -> Path:
+    """Stage stretches the obstacles' bounding box to the model's size. A border of wall pins it to the map."""
+    floor, robot = floor_of(scenario), scenario.settings.robot
+    write_file(folder / "walls.png", Floor.from_cells(np.pad(floor.free, 1), floor.resolution, floor.origin).png())
+    height, width = (np.array(floor.shape) + 2) * floor.resolution
+    middle, extent = floor.corners().mean(axis=0), np.ptp(floor.corners(), axis=0)
+    diameter, speed, turn = max(2 * robot.radius, 0.1), 1 / scenario.problem.robot.pace, math.degrees(TURN_RATE)
+    corners = "\n".join(
+        f"    point[{k}] [ {math.cos(k * math.pi / 8):.4f} {math.sin(k * math.pi / 8):.4f} ]" for k in range(16)
+    )
+    text = f"""# Written by star-gym.
+resolution {min(floor.resolution / 2, 0.05):.6f}
+interval_sim 100
+speedup {speedup:f}
+
+window(
+  size [ 480 400 ]
+  center [ {middle[0]:.6f} {middle[1]:.6f} ]
+  scale {min(460 / extent[0], 350 / extent[1]):.6f}
+  show_grid 0
+)
+
+model(
+  name "walls"
+  bitmap "walls.png"
+  size [ {width:.6f} {height:.6f} 1 ]
+  pose [ {middle[0]:.6f} {middle[1]:.6f} 0 {math.degrees(floor.origin[2]):.6f} ]
+  color "gray30"
+  gui_move 0
+  gui_outline 0
+)
+
+position(
+  name "robot"
+  pose [ {scenario.layout[0, 0]:.6f} {scenario.layout[0, 1]:.6f} 0 0 ]
+  size [ {diameter:.6f} {diameter:.6f} 0.3 ]
+  color "red"
+  drive "diff"
+  velocity_bounds [ {-speed:.6f} {speed:.6f} 0 0 0 0 {-turn:.6f} {turn:.6f} ]
+  localization "gps"
+  localization_origin [ 0 0 0 0 ]
+  block(
+    points 16
+{corners}
+    z [ 0 1 ]
+  )
+{_LASER * laser})
+"""
+    for vertex, (x, y) in enumerate(scenario.layout[:_MOST_MARKERS]):
+        # A user's name stands only in a comment, escaped to one short line of ASCII.
+        text += f"""
+# {json.dumps(scenario.vertex_name(vertex))[:120]}
+model( name "vertex_{vertex}" pose [ {x:.6f} {y:.6f} 0 0 ] size [ 0.8 0.8 0.01 ]
+  color "{"blue" if vertex else "yellow"}" obstacle_return 0 ranger_return -1 )
+"""
+    write_file(folder / "site.world", text)
+    return folder / "site.world"
+
+
+def export(scenario: Scenario, folder: Path, speedup: float) -> None:
+    floor = floor_of(scenario)
+    write_world(scenario, folder, speedup, laser=True)
+    write_file(folder / "map.png", floor.png())
+    origin = ", ".join(f"{value:.9f}" for value in floor.origin)
+    header = f"image: map.png\nresolution: {floor.resolution:.9f}\norigin: [{origin}]\n"
+    write_file(folder / "map.yaml", header + "negate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.196\n")
+    write_file(folder / "site.launch", _LAUNCH)

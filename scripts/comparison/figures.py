@@ -1,0 +1,95 @@
+"""The paper's figures, and the routes on the map."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from star_gym.scripts.comparison.statistics import Summary, mean_interval
+from star_gym.scripts.comparison.store import Comparison
+from star_gym.scripts.plotting import colour, draw_site, literal, new_figure
+
+_MOST_LEGS = 300  # of a mission; the most travelled ones are drawn
+_MOST_MAPS = 12
+
+
+def _by_site(comparison: Comparison, sites: Sequence[int], agent: int, key: str) -> list[np.ndarray]:
+    """For each site, the mean over repeats of a list that missions hold."""
+    found = (comparison.finished(site, agent) for site in sites)
+    return [np.mean([mission[key] for mission in missions], axis=0) for missions in found if missions]
+
+
+def _columns(rows: list[np.ndarray]) -> np.ndarray:
+    """Each column's mean, low and high. Rows may differ in length."""
+    width = max(map(len, rows))
+    return np.array([mean_interval(np.array([row[c] for row in rows if c < len(row)])) for c in range(width)]).T
+
+
+def cumulative_loss(comparison: Comparison, sites: Sequence[int]) -> Figure:
+    figure, durations = new_figure(9, 3.8), {comparison.sites[site].scenario.duration for site in sites}
+    axes, (end, unit) = figure.subplots(), (max(durations) / 60, "minutes") if len(durations) == 1 else (100, "% of the mission")
+    for agent, label in enumerate(comparison.agents):
+        if curves := _by_site(comparison, sites, agent, "loss_curve"):
+            (mean, low, high), times = _columns(curves), np.linspace(0, end, len(curves[0]))
+            axes.plot(times, mean, color=colour(agent), linestyle=("-", "--", ":")[agent // 8 % 3], label=literal(label))
+            axes.fill_between(times, low, high, color=colour(agent), alpha=0.12, linewidth=0)
+    axes.set(xlabel=unit, ylabel="loss so far", xlim=(0, end), ylim=(0, None))
+    figure.legend(loc="outside right upper")
+    return figure
+
+
+def ratio_histogram(summaries: Sequence[Summary], reference: str) -> Figure | None:
+    others = [(agent, s) for agent, s in enumerate(summaries) if s.agent != reference and len(s.ratios)]
+    if not others:
+        return None
+    figure, everything = new_figure(9, 0.8 + 0.9 * len(others)), np.concatenate([s.ratios for _, s in others])
+    edges = np.linspace(min(everything.min(), 1) - 0.05, max(everything.max(), 1) + 0.05, 41).tolist()
+    for axes, (agent, summary) in zip(figure.subplots(len(others), sharex=True, squeeze=False)[:, 0], others, strict=True):
+        axes.hist(summary.ratios, edges, color=colour(agent), label=literal(summary.agent, 28))
+        axes.axvline(1, color="grey", linewidth=1)
+        axes.axvline(summary.ratio.value, color="black", linestyle="--", label=f"mean {summary.ratio.value:.2f}")
+        axes.yaxis.set_major_locator(MaxNLocator(2, integer=True))
+        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+    axes.set_xlabel(f"total loss relative to {literal(reference)}")
+    figure.supylabel("placements", fontsize="medium")
+    return figure
+
+
+def mean_levels(comparison: Comparison, sites: Sequence[int]) -> Figure:
+    figure, scenarios = new_figure(9, 3.8), [comparison.sites[site].scenario for site in sites]
+    axes, count = figure.subplots(), len(comparison.agents)
+    for agent, label in enumerate(comparison.agents):
+        if levels := _by_site(comparison, sites, agent, "mean_levels"):
+            mean, low, _ = _columns(levels)
+            places = np.arange(1, len(mean) + 1) + 0.7 * (agent - (count - 1) / 2) / count
+            axes.errorbar(places, mean, mean - low, fmt="osD^v"[agent % 5], markersize=4, color=colour(agent), label=literal(label))
+    for rank, threshold in enumerate({scenario.settings.level.threshold for scenario in scenarios}):
+        axes.axhline(threshold, color="black", linestyle="--", linewidth=1, label=None if rank else "threshold")
+    axes.xaxis.set_major_locator(MaxNLocator(20, integer=True))
+    names = scenarios[0].names
+    if len(names) <= 12 and all(scenario.names == names for scenario in scenarios):
+        axes.set_xticks(range(1, len(names) + 1), [literal(name, 16) for name in names], rotation=30, ha="right")
+    axes.set(xlabel="area", ylabel="mean level")
+    figure.legend(loc="outside right upper")
+    return figure
+
+
+def routes(comparison: Comparison, site: int) -> Figure:
+    scenario, labels = comparison.sites[site].scenario, comparison.agents[:_MOST_MAPS]
+    columns = 2 if len(labels) in (2, 4) else min(len(labels), 3)
+    rows = math.ceil(len(labels) / columns)
+    figure = new_figure(9 if columns > 1 else 6, rows * (7.4 / columns if columns > 1 else 4.8))
+    for agent, label in enumerate(labels):
+        axes = figure.add_subplot(rows, columns, agent + 1)
+        draw_site(axes, scenario.floor, dict(enumerate(scenario.layout)))
+        log = next(iter(comparison.finished(site, agent)), {"log": []})["log"]
+        legs = Counter((robot, *sorted((origin, target))) for robot, origin, target, _ in log).most_common(_MOST_LEGS)
+        for (robot, origin, target), count in legs:
+            hue = colour(robot if scenario.n_robots > 1 else agent)
+            axes.plot(*scenario.path(origin, target).T, color=hue, alpha=0.75, linewidth=0.5 + 3 * count / legs[0][1])
+        axes.set_title(literal(label), fontsize="medium")
+        axes.set(xticks=[], yticks=[])
+    return figure

@@ -1,0 +1,93 @@
+"""Means, paired ratios and their intervals. The unit is the placement: repeats are averaged first."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from star_gym.compiled import Floats
+from star_gym.scripts.comparison.store import Comparison
+
+_RESAMPLES = 2000
+
+
+class Estimate(NamedTuple):
+    """A value and its 95% interval, which is NaN with fewer than two placements."""
+
+    value: float
+    low: float
+    high: float
+
+
+class Summary(NamedTuple):
+    agent: str
+    total_loss: Estimate
+    time_below: Estimate
+    ratio: Estimate  # the mean over placements of total loss relative to the reference agent's
+    ratios: Floats
+    wins: int  # placements on which it has less loss than the reference agent
+    excursions: Floats
+    planning_time: float
+    failed: int
+
+
+def groups(comparison: Comparison) -> dict[str, list[int]]:
+    """The sites of each scenario. Scenarios of one placement each are pooled, as if they were placements."""
+    found: dict[str, list[int]] = {}
+    for number, site in enumerate(comparison.sites):
+        found.setdefault(site.group, []).append(number)
+    lone = [name for name, sites in found.items() if len(sites) == 1]
+    if len(lone) < 2:
+        return found
+    pooled = {f"{lone[0]} to {lone[-1]}": [found[name][0] for name in lone]}
+    return pooled | {name: sites for name, sites in found.items() if name not in lone}
+
+
+def mean_interval(values: Floats) -> Estimate:
+    """Student's t."""
+    values = values[~np.isnan(values)]
+    if len(values) < 2:
+        return Estimate(float(values[0]) if len(values) else math.nan, math.nan, math.nan)
+    mean, half = values.mean(), special.stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values))
+    return Estimate(float(mean), float(mean - half), float(mean + half))
+
+
+def bootstrap_interval(values: Floats) -> Estimate:
+    """The percentile bootstrap of the mean, seeded."""
+    if len(values) < 2:
+        return mean_interval(values)
+    random = np.random.default_rng(0)
+    means = [random.choice(values, len(values)).mean() for _ in range(_RESAMPLES)]
+    return Estimate(float(values.mean()), *map(float, np.percentile(means, [2.5, 97.5])))
+
+
+def site_means(comparison: Comparison, sites: Sequence[int], agent: int, score: str) -> Floats:
+    """NaN where no repeat finished."""
+    found = ([mission[score] for mission in comparison.finished(site, agent)] for site in sites)
+    return np.array([sum(values) / len(values) if values else math.nan for values in found])
+
+
+def summarise(comparison: Comparison, sites: Sequence[int]) -> list[Summary]:
+    base = site_means(comparison, sites, comparison.agents.index(comparison.reference), "total_loss")
+    summaries, chosen = [], set(sites)
+    failed = [key.agent for key, mission in comparison.missions.items() if key.site in chosen and "error" in mission]
+    for agent, label in enumerate(comparison.agents):
+        losses = site_means(comparison, sites, agent, "total_loss")
+        paired = ~np.isnan(losses) & (base > 0)
+        ratios = losses[paired] / base[paired]
+        summaries.append(
+            Summary(
+                agent=label,
+                total_loss=mean_interval(losses),
+                time_below=mean_interval(site_means(comparison, sites, agent, "time_below")),
+                ratio=bootstrap_interval(ratios),
+                ratios=ratios,
+                wins=int((ratios < 1 - 1e-9).sum()),
+                excursions=np.array([x for s in sites for m in comparison.finished(s, agent) for x in m["excursions"]]),
+                planning_time=mean_interval(site_means(comparison, sites, agent, "planning_time")).value,
+                failed=failed.count(agent),
+            )
+        )
+    return summaries

@@ -1,0 +1,137 @@
+"""A comparison's folder. docs/comparing.md describes its files."""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from star_gym.errors import ScenarioError, warn
+from star_gym.files import write_json
+from star_gym.scripts.comparison.experiment import Site
+from star_gym.scripts.comparison.mission import Key
+from star_gym.scripts.folders import FORMAT, claim_folder, read_stored
+from star_gym.snapshots import floor_snapshot, from_snapshots, snapshot
+
+MANIFEST = "experiment.json"
+_SCORES = ("total_loss", "time_below", "charges", "distance", "planning_time")
+COLUMNS = ("scenario", "placement", "repeat", "seed", "agent", *_SCORES, "excursions", "mean_excursion", "visits", "error")
+
+
+class _Finished(BaseModel):
+    seed: int
+    total_loss: float
+    time_below: float
+    charges: int
+    distance: float
+    planning_time: float
+    excursions: list[float]
+    mean_levels: list[float]
+    loss_curve: list[float]
+    log: list[tuple[int, int, int, float]]
+
+
+@dataclass
+class Comparison:
+    """The missions of an experiment that have been run so far."""
+
+    settings: dict[str, Any]
+    versions: dict[str, str]
+    sites: list[Site]
+    missions: dict[Key, dict[str, Any]] = field(default_factory=dict, repr=False)
+
+    @property
+    def agents(self) -> list[str]:
+        return [label for label, _ in self.settings["agents"]]
+
+    @property
+    def reference(self) -> str:
+        return str(self.settings["reference"])
+
+    @property
+    def keys(self) -> list[Key]:
+        """Of all the experiment's missions, whether run or not."""
+        counts = (len(self.sites), self.settings["repeats"], len(self.agents))
+        return [Key(site, agent, repeat) for site, repeat, agent in product(*map(range, counts))]
+
+    @property
+    def failures(self) -> list[dict[str, Any]]:
+        return [row for row in self.rows() if row["error"]]
+
+    def finished(self, site: int, agent: int) -> list[dict[str, Any]]:
+        """The repeats that did not fail."""
+        found = (self.missions.get(Key(site, agent, repeat)) for repeat in range(self.settings["repeats"]))
+        return [mission for mission in found if mission and "error" not in mission]
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One row a mission, with the keys of `COLUMNS`. `pandas.DataFrame` takes it as it is."""
+        rows, agents = [], self.agents
+        for key in filter(self.missions.__contains__, self.keys):
+            (group, scenario), mission = self.sites[key.site], self.missions[key]
+            row = dict.fromkeys(COLUMNS) | {"scenario": group, "placement": scenario.placement, "repeat": key.repeat}
+            row |= {"seed": mission["seed"], "agent": agents[key.agent], "error": mission.get("error")}
+            if "error" not in mission:
+                excursions = mission["excursions"]
+                row |= {name: mission[name] for name in _SCORES} | {"visits": len(mission["log"])}
+                row |= {"excursions": len(excursions), "mean_excursion": sum(excursions) / max(len(excursions), 1)}
+            rows.append(row)
+        return rows
+
+
+def open_folder(folder: Path, settings: Mapping[str, Any], sites: Sequence[Site]) -> None:
+    claim_folder(folder, MANIFEST, "experiment", settings)
+    for number, (_, scenario) in enumerate(sites):
+        if not (path := folder / "sites" / f"{number}.json").exists():
+            name = None
+            if scenario.floor:
+                grid = floor_snapshot(scenario.floor)
+                name = hashlib.sha256(json.dumps(grid).encode()).hexdigest()[:16]
+                if not (shared := folder / "maps" / f"{name}.json").exists():
+                    write_json(shared, {"format": FORMAT, **grid})
+            write_json(path, {"format": FORMAT, "map": name, **snapshot(scenario)})
+
+
+def _mission_path(folder: Path, key: Key) -> Path:
+    return folder / "missions" / f"{key.site}-{key.agent}-{key.repeat}.json"
+
+
+def save_mission(folder: Path, key: Key, mission: Mapping[str, Any]) -> None:
+    write_json(_mission_path(folder, key), {"format": FORMAT, **mission})
+
+
+def load_missions(folder: Path, comparison: Comparison) -> None:
+    for key in comparison.keys:
+        if (path := _mission_path(folder, key)).exists():
+            try:
+                mission = read_stored(path)
+                if not ("error" in mission and "seed" in mission):
+                    _Finished.model_validate(mission)
+                comparison.missions[key] = mission
+            except (ScenarioError, ValidationError):
+                warn(f"{path} is damaged, so that mission counts as not run")
+
+
+def load_comparison(folder: str | Path) -> Comparison:
+    """Saved results. They need none of the files that they were made from."""
+    folder = Path(folder)
+    if not (folder / MANIFEST).is_file():
+        raise ScenarioError(f"{folder} holds no comparison: it has no {MANIFEST}")
+    manifest, maps, sites = read_stored(folder / MANIFEST), {None: {}}, []  # type: ignore[var-annotated]
+    try:
+        for number, entry in enumerate(manifest["settings"]["sites"]):
+            data = read_stored(folder / "sites" / f"{number}.json")
+            if data["map"] not in maps:
+                maps[data["map"]] = read_stored(folder / "maps" / Path(f"{data['map']}.json").name)
+            sites.append(Site(entry["scenario"], from_snapshots(data, maps[data["map"]])))
+        comparison = Comparison(manifest["settings"], manifest["versions"], sites)
+        comparison.agents.index(comparison.reference)
+        load_missions(folder, comparison)
+    except ScenarioError:
+        raise
+    except (KeyError, TypeError, ValueError) as error:
+        raise ScenarioError(f"{folder}: the saved experiment is damaged ({error!r:.100})") from None
+    return comparison

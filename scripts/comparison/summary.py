@@ -1,0 +1,60 @@
+"""A comparison's tables."""
+
+import math
+from collections.abc import Sequence
+
+from star_gym.scripts.comparison.statistics import Estimate, Summary
+from star_gym.scripts.comparison.store import Comparison
+from star_gym.scripts.tables import Table
+
+
+def plus_minus(estimate: Estimate, digits: int = 0, unit: float = 1) -> str:
+    if math.isnan(estimate.value):
+        return "-"
+    spread = "" if math.isnan(estimate.high) else f" ± {(estimate.high - estimate.value) / unit:,.{digits}f}"
+    return f"{estimate.value / unit:,.{digits}f}{spread}"
+
+
+def bracketed(estimate: Estimate) -> str:
+    if math.isnan(estimate.value):
+        return "-"
+    return f"{estimate.value:.2f}" + (f" [{estimate.low:.2f}, {estimate.high:.2f}]" if estimate.low < estimate.high else "")
+
+
+def excursion_text(summary: Summary) -> str:
+    seconds = summary.excursions
+    return f"{seconds.mean():.0f} (sd {seconds.std():.0f})" if len(seconds) else "0"
+
+
+def scores_table(comparison: Comparison, name: str, sites: Sequence[int], summaries: Sequence[Summary]) -> Table:
+    reference, repeats = comparison.reference, comparison.settings["repeats"]
+    millions = any(summary.total_loss.value >= 1e6 for summary in summaries)
+    header = ["agent", "total loss" + " (10⁶)" * millions, f"relative to {reference}", "wins", "time below (s)"]
+    rows = [
+        [
+            summary.agent + (f" ({summary.failed} failed)" if summary.failed else ""),
+            plus_minus(summary.total_loss, 2, 1e6) if millions else plus_minus(summary.total_loss),
+            bracketed(summary.ratio),
+            "" if summary.agent == reference else f"{summary.wins}/{len(summary.ratios)}",
+            plus_minus(summary.time_below),
+            f"{summary.excursions.mean() if len(summary.excursions) else 0:.0f}",
+            "-" if math.isnan(summary.planning_time) else f"{summary.planning_time:.3f}",
+        ]
+        for summary in summaries
+    ]
+    title = f"{name}: {len(sites)} placement{'s' * (len(sites) > 1)}" + (f" × {repeats} repeats" if repeats > 1 else "")
+    note = "± and [ ] are 95% intervals over placements. A win is a placement with less loss than the reference."
+    return Table(title, [*header, "excursion (s)", "planning (s)"], rows, note if len(sites) > 1 else "")
+
+
+def excursion_table(summaries: Sequence[Summary]) -> Table:
+    rows = [[summary.agent, excursion_text(summary), str(len(summary.excursions))] for summary in summaries]
+    return Table("Time past the threshold before being restored (the paper's Table I)", ["agent", "seconds", "count"], rows)
+
+
+def failure_table(comparison: Comparison) -> Table:
+    counts: dict[tuple[str, str], int] = {}
+    for row in comparison.failures:
+        counts[row["agent"], row["error"]] = counts.get((row["agent"], row["error"]), 0) + 1
+    rows = [[agent, str(count), error] for (agent, error), count in list(counts.items())[:20]]
+    return Table("Failed missions", ["agent", "missions", "error"], rows)

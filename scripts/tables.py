@@ -1,0 +1,19 @@
+"""A table of text, for the terminal and for pages."""
+
+import html
+from typing import NamedTuple
+
+
+class Table(NamedTuple):
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    note: str = ""
+
+    def html(self) -> str:
+        def line(tag: str, cells: list[str]) -> str:
+            return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+        body = line("th", self.header) + "".join(line("td", row) for row in self.rows)
+        note = f"<p class=note>{html.escape(self.note)}</p>" if self.note else ""
+        return f"<h3>{html.escape(self.title)}</h3><div class=wide><table>{body}</table></div>{note}"
