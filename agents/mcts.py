@@ -10,13 +10,24 @@ from pydantic import Field
 from star_gym import chance, model
 from star_gym.agents.base import Planner, generator
 from star_gym.agents.cycles import lap_time, shortest_cycle
-from star_gym.agents.routes import Goal, Objective, Start, below_price, close_cycle, drop_now, open_cost, rewind
+from star_gym.agents.routes import (
+    Goal,
+    Objective,
+    Start,
+    below_price,
+    close_cycle,
+    drop_now,
+    open_cost,
+    rewind,
+)
 from star_gym.compiled import Floats, Ints, Records, inlined, kernel
 from star_gym.scenario import Scenario
 from star_gym.schema import Count, Positive, Section
 from star_gym.state import State
 
-_NODE = np.dtype([(key, "i8") for key in ("parent", "target", "child", "sibling", "count")] + [("cost", "f8")])
+_NODE = np.dtype(
+    [(key, "i8") for key in ("parent", "target", "child", "sibling", "count")] + [("cost", "f8")]
+)
 _LAPS_AHEAD = 2.0
 _EXPLORATION = 0.15  # as a share of the mean cost
 _MOST_VISITS = 1000  # in one playout
@@ -51,7 +62,9 @@ class MonteCarlo(Planner):
 
     def _plan(self, problem: model.Problem, state: State) -> list[int]:
         left, iterations = self.scenario.duration - state.time, self.options.iterations
-        goal = Goal(below_price(problem, self.options.objective), min(left, self._ahead) if left > 0 else self._ahead)
+        goal = Goal(
+            below_price(problem, self.options.objective), min(left, self._ahead) if left > 0 else self._ahead
+        )
         start, areas = Start(state.location, state.battery, state.elapsed), len(state.elapsed)
         search = _Search(np.zeros(iterations + 1, _NODE), np.empty(areas), np.full(areas + 1, -1))
         key, noise, size = chance.draw_luck(self._random), self.scenario.settings.noise, 1
@@ -78,7 +91,9 @@ def _most_urgent(
             urgency = problem.weights[area] * (problem.rates[area] * waited) ** 2 / travel
             if urgency > highest and (
                 model.feasible(problem, location, area + 1, battery, 1.0)
-                or model.feasible(problem, location, area + 1, battery, drop_now(problem, search.restored, area + 1, now))
+                or model.feasible(
+                    problem, location, area + 1, battery, drop_now(problem, search.restored, area + 1, now)
+                )
             ):
                 best, highest = area + 1, urgency
     can_charge = location != model.CHARGER and search.tried[model.CHARGER] != mark
@@ -134,7 +149,11 @@ def _play_out(
                 target, in_tree = model.CHARGER, False
             delay = chance.sampled_delay(noise, problem.rules.delay, key, playout, step)
             duration, use = model.visit(problem, location, target, battery, drop, delay)
-            location, battery, now = target, model.battery_after(problem.robot, target, battery, use), now + duration
+            location, battery, now = (
+                target,
+                model.battery_after(problem.robot, target, battery, use),
+                now + duration,
+            )
             cost += close_cycle(problem, goal, restored, target, now)
             if now >= goal.horizon:
                 break

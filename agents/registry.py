@@ -9,6 +9,7 @@ from typing import Any
 from star_gym.agents.policy_file import FILE_NAME
 from star_gym.errors import ScenarioError, brief, unknown
 from star_gym.readers.text import is_file
+from star_gym.schema import guess
 
 SINGLE = {
     "tree": "tree:Tree",
@@ -40,7 +41,7 @@ def make_agent(name: str | Path, /, **options: Any) -> Any:
         folder = " (its training has not reached a checkpoint)" if is_file(Path(name) / "recipe.json") else ""
         raise ScenarioError(unknown("agent", head, SINGLE | FLEET) + folder)
     try:
-        agent = _load_users(head)(**({key: _guess(value) for key, value in written.items()} | options))
+        agent = _load_users(head)(**({key: guess(value) for key, value in written.items()} | options))
     except ScenarioError:
         raise
     except Exception as error:
@@ -82,12 +83,3 @@ def _load_users(path: str) -> Any:
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
     return _load(path)
-
-
-def _guess(text: str) -> object:
-    for convert in (int, float):
-        try:
-            return convert(text)
-        except ValueError:
-            pass
-    return {"true": True, "false": False, "none": None}.get(text.lower(), text)

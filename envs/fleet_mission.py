@@ -12,8 +12,10 @@ from star_gym.envs import engine
 from star_gym.envs.options import check_action, check_invalid_action, load_placed
 from star_gym.envs.rendering import Display
 from star_gym.envs.scene import Scene, leg
+from star_gym.errors import ScenarioError
 from star_gym.fleet_observation import FleetEncoder
 from star_gym.loading import Source
+from star_gym.observation import drops_and_mask
 from star_gym.scores import Visit
 from star_gym.state import FleetState
 from star_gym.team import IDLE, Team
@@ -39,22 +41,29 @@ class FleetMission:
         self.wait = self._base.n_areas + 1
         self.luck = -1
 
-    def reset(self, seed: int | None) -> None:
+    def reset(self, seed: int | None, state: object) -> None:
         fresh = seed is not None or self.luck < 0
         self.luck = chance.draw_luck(seeding.np_random(seed)[0]) if fresh else chance.next_luck(self.luck)
         engine.begin(self._batch, self._sites, 0, self.luck)
         if self._random:
             self.scenario = engine.site_of(self._base, self._batch, self._sites, 0)
             self.encoder = FleetEncoder(self.scenario)
-        count = self.scenario.n_robots
+        self.start, count = self.scenario.check_start(state or self.scenario.start), self.scenario.n_robots
+        if (self.start.location, self.start.battery) != (model.CHARGER, self.scenario.start.battery):
+            raise ScenarioError(
+                "a fleet starts at the charger, full; its state may set only the time and the levels"
+            )
+        engine.put(self._batch, 0, self.start)
         # The team as it is, and as the robots expect it to be, which is all that agents may see.
         self._team, self._expected = team.new_team(self.scenario), team.new_team(self.scenario)
         self._counts, self._departures = [0] * count, [0.0] * count
         self._batteries = self._team.members["battery"].tolist()  # on setting off
-        self.time, self.deciding = 0.0, list(range(count))
+        self.time, self.deciding = self.start.time, list(range(count))
         self.finished: list[Visit] = []
         self.measures = {"duration": 0.0, "opportunity_cost": 0.0, "accrued_loss": 0.0, "time_below": 0.0}
-        self._drops = np.zeros(self.scenario.n_areas)  # as the robots infer them
+        self._drops = drops_and_mask(self.scenario.problem_at(self.start), self.start)[
+            0
+        ]  # as the robots infer them
         if self.display.mode:
             self.display.start(self.scenario, self._scene())
 
@@ -94,10 +103,17 @@ class FleetMission:
         mask, location = self.mask(robot), self._team.members["location"][robot]
         if not mask[action]:
             nearest = model.nearest_area(self.scenario.problem, location, mask)
-            choices = (nearest, self.wait, model.CHARGER) if action in claimed_now else (model.CHARGER, nearest, self.wait)
+            choices = (
+                (nearest, self.wait, model.CHARGER)
+                if action in claimed_now
+                else (model.CHARGER, nearest, self.wait)
+            )
             action = next(choice for choice in choices if choice >= 0 and mask[choice])
         if action != self.wait:
-            self._batteries[robot], self._departures[robot] = float(self._team.members["battery"][robot]), self.time
+            self._batteries[robot], self._departures[robot] = (
+                float(self._team.members["battery"][robot]),
+                self.time,
+            )
             _depart(self._batch, self._team, self._expected, robot, action, self._counts[robot], self._drops)
             self._counts[robot] += 1
         del self.deciding[0]
@@ -115,15 +131,28 @@ class FleetMission:
         self.deciding = free + np.flatnonzero((members["goal"] == IDLE) & (ended == IDLE)).tolist()
         self.finished = [self._visit(robot, origins[robot], int(ended[robot]), 0.0) for robot in free]
         if self.over:
-            cut = sorted(np.flatnonzero(members["goal"] != IDLE).tolist(), key=lambda robot: members["remaining"][robot])
-            self.finished += [self._visit(r, origins[r], int(members["goal"][r]), members["remaining"][r]) for r in cut]
+            cut = sorted(
+                np.flatnonzero(members["goal"] != IDLE).tolist(),
+                key=lambda robot: members["remaining"][robot],
+            )
+            self.finished += [
+                self._visit(r, origins[r], int(members["goal"][r]), members["remaining"][r]) for r in cut
+            ]
         if before:
             self.display.show(before._replace(end=self.time, elapsed_after=self._batch.elapsed[0].copy()))
         return float(reward)
 
     def _visit(self, robot: int, origin: int, target: int, remaining: float) -> Visit:
         battery, distance = self._team.members["battery"][robot], self.scenario.distances[origin, target]
-        return Visit(robot, origin, target, self._departures[robot], float(self.time + remaining), float(battery), float(distance))
+        return Visit(
+            robot,
+            origin,
+            target,
+            self._departures[robot],
+            float(self.time + remaining),
+            float(battery),
+            float(distance),
+        )
 
     def _scene(self) -> Scene:
         legs, elapsed = [], self._batch.elapsed[0].copy()
@@ -133,12 +162,16 @@ class FleetMission:
                 legs.append(leg(problem, origin, origin, self.time, self.time, (battery, battery)))
             else:
                 batteries = (self._batteries[robot], battery)
-                legs.append(leg(problem, origin, goal, self._departures[robot], self.time + remaining, batteries))
+                legs.append(
+                    leg(problem, origin, goal, self._departures[robot], self.time + remaining, batteries)
+                )
         return Scene(self.time, self.time, elapsed, elapsed, self._batch.beliefs[0, 0].copy(), legs)
 
 
 @kernel
-def _fill_mask(problem: model.Problem, crew: Team, robot: int, drops: Floats, others_act: bool, mask: Bools) -> None:
+def _fill_mask(
+    problem: model.Problem, crew: Team, robot: int, drops: Floats, others_act: bool, mask: Bools
+) -> None:
     team.fill_mask(problem, crew, robot, drops, others_act, mask)
 
 

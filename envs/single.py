@@ -83,7 +83,9 @@ class StarEnv(gymnasium.Env[Singles, int]):
         self._need_reset()
         return np.array(self._batch.masks[0])
 
-    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Singles, dict[str, Any]]:
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Singles, dict[str, Any]]:
         super().reset(seed=seed)
         fresh = seed is not None or not self._started
         luck = chance.draw_luck(self.np_random) if fresh else chance.next_luck(self.luck)
@@ -95,7 +97,9 @@ class StarEnv(gymnasium.Env[Singles, int]):
         self._look(self._batch, 0, out, mask)
         state = self._state()
         if self.render_mode:
-            self.display.start(self.scenario, lone_scene(self.scenario, self._batch.beliefs[0, 0], state, state))
+            self.display.start(
+                self.scenario, lone_scene(self.scenario, self._batch.beliefs[0, 0], state, state)
+            )
         return out, {"state": state, "action_mask": mask}
 
     def step(self, action: int) -> Step:

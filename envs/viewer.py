@@ -13,7 +13,13 @@ SIZE = (896, 672)
 _MAP, _CHART = pygame.Rect(12, 12, 656, 492), pygame.Rect(56, 532, 812, 112)
 _SIDE = 688  # the left edge of the side panel
 
-_PAPER, _INK, _FAINT, _WALL, _FLOOR = (246, 247, 249), (30, 34, 40), (175, 181, 190), (74, 79, 87), (255, 255, 255)
+_PAPER, _INK, _FAINT, _WALL, _FLOOR = (
+    (246, 247, 249),
+    (30, 34, 40),
+    (175, 181, 190),
+    (74, 79, 87),
+    (255, 255, 255),
+)
 # From restored through the threshold to the limit: blue to orange, which colour blindness keeps apart.
 _RAMP = np.array([(33, 102, 172), (146, 197, 222), (253, 224, 144), (230, 120, 20), (140, 60, 10)])
 _ROBOTS = ((0, 158, 115), (204, 121, 167), (30, 34, 40), (86, 180, 233), (213, 94, 0), (120, 94, 240))
@@ -52,8 +58,12 @@ class Viewer:
         self._charted = len(self._scenes) - 1
         surface, scene = self._backdrop.copy(), self._scenes[-1]
         self._chart(surface, scene, time)
-        drops = self._drops(scene, scene.elapsed_after if time >= scene.end else scene.elapsed + (time - scene.start))
-        robots = [self._draw_way(surface, leg, time, _ROBOTS[r % len(_ROBOTS)]) for r, leg in enumerate(scene.legs)]
+        drops = self._drops(
+            scene, scene.elapsed_after if time >= scene.end else scene.elapsed + (time - scene.start)
+        )
+        robots = [
+            self._draw_way(surface, leg, time, _ROBOTS[r % len(_ROBOTS)]) for r, leg in enumerate(scene.legs)
+        ]
         for area, drop in enumerate(drops, 1):
             self._draw_area(surface, self._spots[area], drop, str(area))
         for robot, spot in enumerate(robots):
@@ -72,10 +82,14 @@ class Viewer:
         return drops
 
     def _colour(self, drop: float) -> list[int]:
-        stops = np.array([0, 0.5, 1, 1, 1]) * self._threshold + np.array([0, 0, 0, 0.3, 1]) * (1 - self._threshold)
+        stops = np.array([0, 0.5, 1, 1, 1]) * self._threshold + np.array([0, 0, 0, 0.3, 1]) * (
+            1 - self._threshold
+        )
         return [int(np.interp(drop, stops, channel)) for channel in _RAMP.T]
 
-    def _text(self, surface: pygame.Surface, text: str, size: int, colour: tuple[int, ...] = _INK, **anchor: object) -> None:
+    def _text(
+        self, surface: pygame.Surface, text: str, size: int, colour: tuple[int, ...] = _INK, **anchor: object
+    ) -> None:
         image = self._fonts[size].render(text, True, colour)
         surface.blit(image, image.get_rect(**anchor))
 
@@ -85,7 +99,9 @@ class Viewer:
         pygame.draw.rect(surface, _FLOOR, _MAP)
         if floor := self._scenario.floor:  # four samples a pixel, so that thin walls stay visible
             fine = np.stack(np.meshgrid(*(np.arange(2 * side) / 2 for side in _MAP.size), indexing="ij"), -1)
-            cells = floor.cells_of((fine + 0.25 + _MAP.topleft - _MAP.center) / (self._scale, -self._scale) + self._centre)
+            cells = floor.cells_of(
+                (fine + 0.25 + _MAP.topleft - _MAP.center) / (self._scale, -self._scale) + self._centre
+            )
             rows, columns = np.moveaxis(np.clip(cells, -1, floor.shape), -1, 0) + 1
             image = np.array([_WALL, _FLOOR], np.uint8)[np.pad(floor.free, 1)[rows, columns].astype(np.intp)]
             surface.blit(pygame.transform.smoothscale(pygame.surfarray.make_surface(image), _MAP.size), _MAP)
@@ -93,14 +109,32 @@ class Viewer:
         pygame.draw.rect(surface, _FLOOR, _CHART)
         pygame.draw.rect(surface, _FAINT, _CHART, 1)
         for value in (level.restored, level.threshold, level.limit):
-            self._text(surface, f"{value:g}", 20, midright=(_CHART.left - 6, self._chart_y(level.drop_of(value))))
+            self._text(
+                surface, f"{value:g}", 20, midright=(_CHART.left - 6, self._chart_y(level.drop_of(value)))
+            )
         for x in range(_CHART.left, _CHART.right - 5, 10):
-            pygame.draw.line(surface, _INK, (x, self._chart_y(self._threshold)), (x + 5, self._chart_y(self._threshold)))
-        self._text(surface, "level of each area; the dashed line is the threshold", 20, bottomleft=(_CHART.left, _CHART.top - 4))
+            pygame.draw.line(
+                surface, _INK, (x, self._chart_y(self._threshold)), (x + 5, self._chart_y(self._threshold))
+            )
+        self._text(
+            surface,
+            "level of each area; the dashed line is the threshold",
+            20,
+            bottomleft=(_CHART.left, _CHART.top - 4),
+        )
         for share in (0, 0.5, 1):
-            self._text(surface, _clock(share * self._scenario.duration), 20, midtop=(_CHART.left + share * _CHART.width, _CHART.bottom + 6))
-        for row, (drop, words) in enumerate(((0, "restored"), (0.9, "near the threshold"), (1.2, "past the threshold"))):
-            self._draw_area(surface, np.array([_SIDE + 14, 386 + 34 * row]), min(drop * self._threshold, 1), "")
+            self._text(
+                surface,
+                _clock(share * self._scenario.duration),
+                20,
+                midtop=(_CHART.left + share * _CHART.width, _CHART.bottom + 6),
+            )
+        for row, (drop, words) in enumerate(
+            ((0, "restored"), (0.9, "near the threshold"), (1.2, "past the threshold"))
+        ):
+            self._draw_area(
+                surface, np.array([_SIDE + 14, 386 + 34 * row]), min(drop * self._threshold, 1), ""
+            )
             self._text(surface, words, 22, midleft=(_SIDE + 38, 386 + 34 * row))
         self._draw_charger(surface, np.array([_SIDE + 14, 488]))
         self._text(surface, "charger", 22, midleft=(_SIDE + 38, 488))
@@ -122,13 +156,18 @@ class Viewer:
             pygame.draw.polygon(surface, _INK, (corner + np.array([(0, -11), (-9, 6), (9, 6)])).tolist())
             self._text(surface, "!", 20, _FLOOR, center=(corner + np.array([0.5, 0.5])).tolist())
 
-    def _draw_way(self, surface: pygame.Surface, leg: Leg, time: float, colour: tuple[int, int, int]) -> Floats:
+    def _draw_way(
+        self, surface: pygame.Surface, leg: Leg, time: float, colour: tuple[int, int, int]
+    ) -> Floats:
         """Draw a robot's path, and return where on it the robot is."""
         if leg.origin == leg.target:
             return np.asarray(self._spots[leg.origin])
         if (leg.origin, leg.target) not in self._ways:
             points = self._pixels(self._scenario.path(leg.origin, leg.target))
-            self._ways[leg.origin, leg.target] = points, np.append(0, np.cumsum(np.hypot(*np.diff(points, axis=0).T)))
+            self._ways[leg.origin, leg.target] = (
+                points,
+                np.append(0, np.cumsum(np.hypot(*np.diff(points, axis=0).T))),
+            )
         points, along = self._ways[leg.origin, leg.target]
         pygame.draw.lines(surface, colour, False, points.tolist(), 2)
         covered = np.interp(time, (leg.departs, leg.arrives), (0, along[-1]))
@@ -141,7 +180,10 @@ class Viewer:
         self._text(surface, f"{overdue} of {len(scene.rates)} past the threshold", 22, topleft=(_SIDE, 84))
         for robot, leg in enumerate(scene.legs[:_MOST_BARS]):
             since = leg.arrives if leg.target == model.CHARGER else leg.departs
-            charge, top = np.interp(time, (since, leg.ends), (leg.battery_before, leg.battery_after)), 122 + 38 * robot
+            charge, top = (
+                np.interp(time, (since, leg.ends), (leg.battery_before, leg.battery_after)),
+                122 + 38 * robot,
+            )
             self._text(surface, f"battery {charge:.0%}", 20, topleft=(_SIDE, top))
             pygame.draw.rect(surface, _ROBOTS[robot], (_SIDE, top + 15, 190 * charge, 12))
             pygame.draw.rect(surface, _FAINT, (_SIDE, top + 15, 190, 12), 1)

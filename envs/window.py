@@ -42,7 +42,9 @@ class Window:
 
     def pick(self, viewer: Viewer, time: float, prompt: str) -> int:
         """Wait for a click on a vertex. The space bar gives -1, and closing the window is Ctrl-C."""
-        if not (self.visible or self.dismissed or pygame.event.peek((pygame.MOUSEBUTTONDOWN, pygame.KEYDOWN))):
+        if not (
+            self.visible or self.dismissed or pygame.event.peek((pygame.MOUSEBUTTONDOWN, pygame.KEYDOWN))
+        ):
             raise ScenarioError("playing by hand needs a display")
         picture = viewer.draw(time)
         while not self.dismissed:

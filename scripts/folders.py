@@ -2,6 +2,7 @@
 
 import json
 import platform
+import re
 from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
@@ -20,6 +21,11 @@ def versions() -> dict[str, str]:
     return {"star-gym": star_gym.__version__, "python": platform.python_version(), **libraries}
 
 
+def slug(text: str) -> str:
+    """A user's text as part of a file's name."""
+    return re.sub(r"[^A-Za-z0-9]+", "-", text)[:40].strip("-")
+
+
 def read_stored(path: Path) -> dict[str, Any]:
     data = read_document(path)
     check_format(path, data.get("format"), FORMAT)
@@ -31,9 +37,15 @@ def claim_folder(folder: Path, manifest: str, kind: str, settings: Mapping[str, 
     path, settings = folder / manifest, json.loads(json.dumps(settings))
     if path.is_file():
         stored = dict(read_stored(path).get("settings", {}))
-        if differing := [key for key in stored if stored[key] != settings.get(key)] or ([] if stored else ["settings"]):
-            raise ScenarioError(f"{folder} holds a different {kind} (other {', '.join(differing)}); choose another --out")
-    elif folder.is_file() or (folder.is_dir() and any(not item.name.startswith(".") for item in folder.iterdir())):
+        if differing := [key for key in stored if stored[key] != settings.get(key)] or (
+            [] if stored else ["settings"]
+        ):
+            raise ScenarioError(
+                f"{folder} holds a different {kind} (other {', '.join(differing)}); choose another --out"
+            )
+    elif folder.is_file() or (
+        folder.is_dir() and any(not item.name.startswith(".") for item in folder.iterdir())
+    ):
         raise ScenarioError(f"{folder} is not empty and holds no {kind}; choose another --out")
     else:
         record = {"format": FORMAT, "settings": settings, "versions": versions()}

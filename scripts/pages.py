@@ -45,4 +45,7 @@ class Page:
     def save(self) -> None:
         head = f"<meta charset=utf-8><meta name=viewport content='width=device-width'><title>{self._title}</title>"
         body = "\n".join([f"<h1>{self._title}</h1>", *self._parts])
-        write_file(self._path, f"<!doctype html>\n<html lang=en><head>{head}<style>{_STYLE}</style></head>\n<body>{body}</body></html>\n")
+        write_file(
+            self._path,
+            f"<!doctype html>\n<html lang=en><head>{head}<style>{_STYLE}</style></head>\n<body>{body}</body></html>\n",
+        )

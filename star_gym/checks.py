@@ -24,7 +24,10 @@ def misplaced(floor: Floor, radius: float, positions: dict[int, tuple[float, flo
         where = f"({x:g}, {y:g})"
         if not (0 <= row < floor.shape[0] and 0 <= column < floor.shape[1]):
             (left, bottom), (right, top) = floor.corners().min(0), floor.corners().max(0)
-            yield vertex, f"{where} is off the map, which spans x {left:g} to {right:g}, y {bottom:g} to {top:g}"
+            yield (
+                vertex,
+                f"{where} is off the map, which spans x {left:g} to {right:g}, y {bottom:g} to {top:g}",
+            )
         elif not free[row, column]:
             yield vertex, f"{where} is inside a wall or unknown space"
         elif not drivable[row, column]:

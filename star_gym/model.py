@@ -265,7 +265,9 @@ def opportunity_cost(problem: Problem, elapsed: Floats, drops: Floats) -> float:
 
 
 @kernel
-def survey(problem: Problem, origin: int, battery: float, elapsed: Floats, drops: Floats, mask: Bools) -> None:
+def survey(
+    problem: Problem, origin: int, battery: float, elapsed: Floats, drops: Floats, mask: Bools
+) -> None:
     fill_drops(problem, elapsed, drops)
     fill_mask(problem, origin, battery, drops, mask)
 

@@ -54,7 +54,13 @@ def encode_site(problem: model.Problem, positions: Floats, out: Singles) -> None
 
 @inlined
 def encode_moment(
-    problem: model.Problem, now: float, location: int, battery: float, drops: Floats, mask: Bools, out: Singles
+    problem: model.Problem,
+    now: float,
+    location: int,
+    battery: float,
+    drops: Floats,
+    mask: Bools,
+    out: Singles,
 ) -> None:
     """Complete a copy of what `encode_site` wrote."""
     out[0] = max(battery, 0.0) / problem.robot.capacity

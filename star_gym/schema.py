@@ -1,6 +1,7 @@
 """Validated parameter objects, and their errors in users' words."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
@@ -75,6 +76,14 @@ def parse(model: type[Model], data: object, source: object) -> Model:
     if parsed is None:
         raise ScenarioError(summarise(source, problems))
     return parsed
+
+
+def guess(text: str) -> object:
+    """Text as the number or truth value that it spells, for options that have no schema."""
+    for convert in (int, float):
+        with suppress(ValueError):
+            return convert(text)
+    return {"true": True, "false": False, "none": None}.get(text.lower(), text)
 
 
 def summarise(source: object, problems: list[str]) -> str:

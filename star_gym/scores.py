@@ -51,6 +51,7 @@ class Result:
     start: State = field(repr=False)
     luck: int = field(repr=False)
     cycles: Cycles = field(repr=False)
+    failure: str | None = None  # why a mission on a real robot ended early
 
     def loss_until(self, times: Floats) -> Floats:
         """The total loss that has accrued by each of `times`."""
@@ -81,7 +82,9 @@ def score(
     np.maximum.at(worst, cycles.areas, last_drops)
     seconds = end - start.time
     mean_drops = np.bincount(cycles.areas, drop_time) / seconds if seconds > 0 else worst
-    overdue = (cycles.ends - cycles.begins - scenario.problem.rules.threshold_age / cycles.rates)[: -scenario.n_areas]
+    overdue = (cycles.ends - cycles.begins - scenario.problem.rules.threshold_age / cycles.rates)[
+        : -scenario.n_areas
+    ]
     return Result(
         total_loss=float(loss.sum()),
         time_below=float(below.sum()),

@@ -33,7 +33,10 @@ class FleetAgent(Configured, ABC):
 
     def _alone(self, state: FleetState) -> tuple[model.Problem, Floats, Bools]:
         """The deciding robot's problem, the drops, and its mask if it had no teammates."""
-        problem, robot = team.problem_of(self.scenario.problem_at(state), self._robots, state.robot), state.robot
+        problem, robot = (
+            team.problem_of(self.scenario.problem_at(state), self._robots, state.robot),
+            state.robot,
+        )
         problem = problem._replace(robot=model.Robot(*map(float, problem.robot)))
         own = State(state.time, state.locations[robot], state.batteries[robot], state.elapsed)
         return problem, *drops_and_mask(problem, own)

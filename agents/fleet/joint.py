@@ -91,7 +91,12 @@ class Joint(FleetAgent):
 
     def _task(self, state: FleetState) -> Task:
         problem, crew = self.scenario.problem_at(state), team.new_team(self.scenario)
-        columns = {"location": state.locations, "goal": state.goals, "battery": state.batteries, "remaining": state.arrivals}
+        columns = {
+            "location": state.locations,
+            "goal": state.goals,
+            "battery": state.batteries,
+            "remaining": state.arrivals,
+        }
         for key, values in columns.items():
             crew.members[key] = values
         goal = Goal(below_price(problem, self.options.objective), self._until - state.time)

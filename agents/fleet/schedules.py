@@ -34,7 +34,14 @@ class Trace(NamedTuple):
 def new_trace(task: Task, length: int) -> Trace:
     robots, crew = len(task.start.members), Team(*(part.copy() for part in task.start))
     used, counts = np.zeros((2, robots), np.int64)
-    return Trace(crew, task.elapsed.copy(), used, counts, np.zeros((robots, 2 * length), np.int64), np.zeros((robots, 2 * length)))
+    return Trace(
+        crew,
+        task.elapsed.copy(),
+        used,
+        counts,
+        np.zeros((robots, 2 * length), np.int64),
+        np.zeros((robots, 2 * length)),
+    )
 
 
 def evaluate(task: Task, routes: Ints) -> tuple[float, Trace]:
@@ -110,7 +117,9 @@ def _trade(routes: Ints, used: Ints, giver: int, key: int) -> None:
 
 
 @kernel
-def _try_moves(task: Task, versions: Ints, near: Ints, first: int, last: int, heat: float, trace: Trace) -> None:
+def _try_moves(
+    task: Task, versions: Ints, near: Ints, first: int, last: int, heat: float, trace: Trace
+) -> None:
     best, current, trial = versions[0], versions[1], versions[2]
     least, cost = _drive(task, best, trace), _drive(task, current, trace)
     for number in range(first, last):

@@ -19,7 +19,7 @@ from star_gym.readers.documents import read_document
 from star_gym.readers.text import find_file, is_file, locate
 from star_gym.scenario import Scenario
 from star_gym.schema import Count, Name, Section, Whole, parse
-from star_gym.scripts.playing import Backend
+from star_gym.scripts.playing import Backend, check_backend
 from star_gym.snapshots import snapshot
 
 PAPER_AGENTS = ("tree", "heuristic", "dp", "random")
@@ -52,6 +52,7 @@ class Experiment(Section):
     repeats: Count = 1
     seed: Whole = 0
     backend: Backend = "model"
+    ros: dict[str, Any] = Field(default_factory=dict)
     overrides: dict[str, Any] = Field(default_factory=dict)
 
     @model_validator(mode="after")
@@ -71,7 +72,9 @@ def load_experiment(source: str | Path | Mapping[str, Any] | None, changes: Mapp
     data = read_document(path)
     if isinstance(scenarios := _listed(data.get("scenarios")), list):
         names = built_in("scenarios")
-        data["scenarios"] = [s if not isinstance(s, str) or s in names else locate(path.parent, s) for s in scenarios]
+        data["scenarios"] = [
+            s if not isinstance(s, str) or s in names else locate(path.parent, s) for s in scenarios
+        ]
     if isinstance(agents := data.get("agents"), list | dict):
         pairs = agents.items() if isinstance(agents, dict) else [(str(agent), agent) for agent in agents]
         folders = {label: locate(path.parent, a) for label, a in pairs if isinstance(a, str)}
@@ -98,13 +101,18 @@ def place_sites(experiment: Experiment) -> list[Site]:
     sites: list[Site] = []
     for source in experiment.scenarios:
         scenario = load_scenario(source, **experiment.overrides)
+        check_backend(scenario, experiment.backend, experiment.ros)
         group, taken = scenario.name, {site.group for site in sites}
         while group in taken:
             group += " again"
         numbers = range(experiment.first_placement, experiment.first_placement + experiment.placements)
-        sites += [Site(group, load_scenario(scenario, number)) for number in (numbers if scenario.placer else [0])]
+        sites += [
+            Site(group, load_scenario(scenario, number)) for number in (numbers if scenario.placer else [0])
+        ]
     if len({site.scenario.n_robots > 1 for site in sites}) > 1:
-        raise ScenarioError("some scenarios have a fleet and others one robot; compare them apart, or set robots")
+        raise ScenarioError(
+            "some scenarios have a fleet and others one robot; compare them apart, or set robots"
+        )
     return sites
 
 
@@ -112,7 +120,9 @@ def make_agents(experiment: Experiment, sites: list[Site]) -> dict[str, Any]:
     """The agents by label, each checked against every scenario before any mission runs."""
     agents, robots = {}, sites[0].scenario.n_robots
     default = robots > 1 and "agents" not in experiment.model_fields_set
-    for label, given in ({n: n for n in ("joint", "split", "heuristic", "random")} if default else experiment.agents).items():
+    for label, given in (
+        {n: n for n in ("joint", "split", "heuristic", "random")} if default else experiment.agents
+    ).items():
         named = isinstance(given, str | Path)
         agents[label] = agent = make_agent(for_robots(str(given), robots)) if named else given
         if not (hasattr(agent, "act") and hasattr(agent, "reset")):
@@ -126,14 +136,21 @@ def describe(experiment: Experiment, sites: list[Site], agents: Mapping[str, Any
     """The settings that are stored with the results. A folder with other settings holds another experiment."""
     return {
         "sites": [
-            {"scenario": group, "placement": scenario.placement, "digest": _digest(json.dumps(snapshot(scenario)).encode())}
+            {
+                "scenario": group,
+                "placement": scenario.placement,
+                "digest": _digest(json.dumps(snapshot(scenario)).encode()),
+            }
             for group, scenario in sites
         ],
-        "agents": [[label, _identity(experiment.agents.get(label, label), agent)] for label, agent in agents.items()],
+        "agents": [
+            [label, _identity(experiment.agents.get(label, label), agent)] for label, agent in agents.items()
+        ],
         "reference": experiment.reference or ("tree" if "tree" in agents else next(iter(agents))),
         "repeats": experiment.repeats,
         "seed": experiment.seed,
         "backend": experiment.backend,
+        "ros": experiment.ros,
     }
 
 
@@ -142,7 +159,11 @@ def _identity(given: object, agent: object) -> str:
         policy = Path(given) / FILE_NAME
         return f"policy {_digest(policy.read_bytes())}" if is_file(policy) else str(given)
     options = agent.options if isinstance(agent, Configured) and hasattr(agent, "options") else ""
-    plain = {k: v for k, v in getattr(agent, "__dict__", {}).items() if k[0] != "_" and isinstance(v, int | float | str)}
+    plain = {
+        k: v
+        for k, v in getattr(agent, "__dict__", {}).items()
+        if k[0] != "_" and isinstance(v, int | float | str)
+    }
     return f"{type(agent).__qualname__} {options} {plain or ''}".strip()
 
 

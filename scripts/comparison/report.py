@@ -1,6 +1,5 @@
 """A comparison's CSV and HTML report."""
 
-import re
 from pathlib import Path
 
 from star_gym.files import csv_text, write_file
@@ -8,6 +7,7 @@ from star_gym.scripts.comparison import figures
 from star_gym.scripts.comparison.statistics import groups, summarise
 from star_gym.scripts.comparison.store import COLUMNS, Comparison
 from star_gym.scripts.comparison.summary import excursion_table, failure_table, scores_table
+from star_gym.scripts.folders import slug
 from star_gym.scripts.pages import Page
 from star_gym.scripts.tables import Table
 
@@ -20,22 +20,40 @@ def write_report(comparison: Comparison, folder: Path) -> None:
     if comparison.failures:
         page.table(failure_table(comparison))
     for number, (name, sites) in enumerate(groups(comparison).items(), 1):
-        summaries, stem = summarise(comparison, sites), f"{number}-{re.sub(r'[^A-Za-z0-9]+', '-', name)[:40]}"
+        summaries, stem = summarise(comparison, sites), f"{number}-{slug(name)}"
         page.heading(name)
         page.table(scores_table(comparison, name, sites, summaries))
         if not any(comparison.finished(site, agent) for site in sites for agent in range(len(summaries))):
             continue
-        page.figure(f"{stem}-loss", "Cumulative loss, with 95% intervals", figures.cumulative_loss(comparison, sites))
+        page.figure(
+            f"{stem}-loss", "Cumulative loss, with 95% intervals", figures.cumulative_loss(comparison, sites)
+        )
         if histogram := figures.ratio_histogram(summaries, comparison.reference):
             page.figure(f"{stem}-ratios", "Relative loss on each placement", histogram)
-        page.figure(f"{stem}-levels", "Mean level of each area, with 95% intervals", figures.mean_levels(comparison, sites))
+        page.figure(
+            f"{stem}-levels",
+            "Mean level of each area, with 95% intervals",
+            figures.mean_levels(comparison, sites),
+        )
         page.table(excursion_table(summaries))
         caption = "Routes on the first placement; thicker legs are driven more often"
         page.figure(f"{stem}-routes", caption, figures.routes(comparison, sites[0]))
-    settings = [[key, str(comparison.settings[key])] for key in ("reference", "repeats", "seed", "backend")]
-    settings += [[f"agent {label}", identity] for label, identity in comparison.settings["agents"] if label != identity]
-    changed = {site.group: site.scenario.settings.model_dump_json(exclude_defaults=True) for site in comparison.sites}
+    settings = [
+        [key, str(comparison.settings[key])] for key in ("reference", "repeats", "seed", "backend", "ros")
+    ]
+    settings += [
+        [f"agent {label}", identity] for label, identity in comparison.settings["agents"] if label != identity
+    ]
+    changed = {
+        site.group: site.scenario.settings.model_dump_json(exclude_defaults=True) for site in comparison.sites
+    }
     settings += [[f"scenario {group}", text] for group, text in changed.items() if text != "{}"]
     page.heading("How this was run")
-    page.table(Table("Settings and versions", ["", "value"], settings + [list(pair) for pair in comparison.versions.items()]))
+    page.table(
+        Table(
+            "Settings and versions",
+            ["", "value"],
+            settings + [list(pair) for pair in comparison.versions.items()],
+        )
+    )
     page.save()

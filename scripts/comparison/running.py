@@ -1,9 +1,12 @@
 """`compare`: run what is missing of an experiment, and save each mission as it ends."""
 
+import hashlib
+import inspect
+import json
 import sys
 import sysconfig
 from collections.abc import Mapping
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +18,10 @@ from star_gym.scripts.comparison.experiment import describe, load_experiment, ma
 from star_gym.scripts.comparison.mission import Job, mission_seed, run_job
 from star_gym.scripts.comparison.store import Comparison, load_missions, open_folder, save_mission
 from star_gym.scripts.comparison.workers import on_cluster, on_cores
-from star_gym.scripts.folders import versions
+from star_gym.scripts.folders import slug, versions
 from star_gym.scripts.terminal import progress_bar
+
+OWN_FOLDER = Path("results")  # as `out`: a folder in it that is named after the experiment
 
 
 def compare(
@@ -38,12 +43,23 @@ def compare(
     plan = load_experiment(experiment, settings)
     sites = place_sites(plan)
     agents = make_agents(plan, sites)
-    comparison, packed = Comparison(describe(plan, sites, agents), versions(), sites), list(map(_pack, agents.items()))
+    comparison, packed = (
+        Comparison(describe(plan, sites, agents), versions(), sites),
+        list(map(_pack, agents.items())),
+    )
     if out is not None:
-        open_folder(Path(out), comparison.settings, sites)
-        load_missions(Path(out), comparison)
+        comparison.folder = _own_folder(comparison, agents) if out is OWN_FOLDER else Path(out)
+        open_folder(comparison.folder, comparison.settings, sites)
+        load_missions(comparison.folder, comparison)
     jobs = [
-        Job(key, scenario, packed[key.agent], mission_seed(plan.seed, scenario.placement, key.repeat), plan.backend)
+        Job(
+            key,
+            scenario,
+            packed[key.agent],
+            mission_seed(plan.seed, scenario.placement, key.repeat),
+            plan.backend,
+            plan.ros,
+        )
         for key in comparison.keys
         if key not in comparison.missions or "error" in comparison.missions[key]
         for scenario in [sites[key.site].scenario]
@@ -55,17 +71,30 @@ def compare(
     else:
         outcomes = on_cores(jobs, count) if count > 1 else (run_job(job) for job in jobs)
     total = len(comparison.keys)
+    if progress and len(jobs) < total:
+        print(
+            f"Resuming: {comparison.folder} has {total - len(jobs)} of the {total} missions.", file=sys.stderr
+        )
     with closing(outcomes), progress_bar("missions", total, shown=progress) as advance:
         for done, (key, mission) in enumerate(outcomes, total - len(jobs) + 1):
-            if out is not None:
-                save_mission(Path(out), key, mission)
+            if comparison.folder:
+                save_mission(comparison.folder, key, mission)
             comparison.missions[key] = mission
             advance(done)
-    if out is not None:
+    if comparison.folder:
         from star_gym.scripts.comparison.report import write_report
 
-        write_report(comparison, Path(out))
+        write_report(comparison, comparison.folder)
     return comparison
+
+
+def _own_folder(comparison: Comparison, agents: Mapping[str, Any]) -> Path:
+    """Editing an agent's code makes it another experiment."""
+    digest = hashlib.sha256(json.dumps(comparison.settings).encode())
+    for agent in agents.values():
+        with suppress(OSError, TypeError):
+            digest.update(Path(inspect.getfile(type(agent))).read_bytes())
+    return OWN_FOLDER / f"{slug(comparison.sites[0].group)}-{digest.hexdigest()[:8]}"
 
 
 def _pack(labelled: tuple[str, Any]) -> bytes:
@@ -80,7 +109,9 @@ def _pack(labelled: tuple[str, Any]) -> bytes:
     try:
         return bytes(cloudpickle.dumps(agent))
     except Exception as error:
-        raise ScenarioError(f"agent {label} cannot be copied to a worker: {error}; open such things in reset") from None
+        raise ScenarioError(
+            f"agent {label} cannot be copied to a worker: {error}; open such things in reset"
+        ) from None
     finally:
         if by_value:
             cloudpickle.unregister_pickle_by_value(package)

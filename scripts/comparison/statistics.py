@@ -32,14 +32,18 @@ class Summary(NamedTuple):
     planning_time: float
     failed: int
 
+    @property
+    def mean_excursion(self) -> float:
+        return float(self.excursions.mean()) if len(self.excursions) else 0.0
 
-def groups(comparison: Comparison) -> dict[str, list[int]]:
+
+def groups(comparison: Comparison, pool: bool = True) -> dict[str, list[int]]:
     """The sites of each scenario. Scenarios of one placement each are pooled, as if they were placements."""
     found: dict[str, list[int]] = {}
     for number, site in enumerate(comparison.sites):
         found.setdefault(site.group, []).append(number)
     lone = [name for name, sites in found.items() if len(sites) == 1]
-    if len(lone) < 2:
+    if len(lone) < 2 or not pool:
         return found
     pooled = {f"{lone[0]} to {lone[-1]}": [found[name][0] for name in lone]}
     return pooled | {name: sites for name, sites in found.items() if name not in lone}
@@ -50,7 +54,10 @@ def mean_interval(values: Floats) -> Estimate:
     values = values[~np.isnan(values)]
     if len(values) < 2:
         return Estimate(float(values[0]) if len(values) else math.nan, math.nan, math.nan)
-    mean, half = values.mean(), special.stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values))
+    mean, half = (
+        values.mean(),
+        special.stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values)),
+    )
     return Estimate(float(mean), float(mean - half), float(mean + half))
 
 
@@ -72,7 +79,9 @@ def site_means(comparison: Comparison, sites: Sequence[int], agent: int, score: 
 def summarise(comparison: Comparison, sites: Sequence[int]) -> list[Summary]:
     base = site_means(comparison, sites, comparison.agents.index(comparison.reference), "total_loss")
     summaries, chosen = [], set(sites)
-    failed = [key.agent for key, mission in comparison.missions.items() if key.site in chosen and "error" in mission]
+    failed = [
+        key.agent for key, mission in comparison.missions.items() if key.site in chosen and "error" in mission
+    ]
     for agent, label in enumerate(comparison.agents):
         losses = site_means(comparison, sites, agent, "total_loss")
         paired = ~np.isnan(losses) & (base > 0)
@@ -85,7 +94,9 @@ def summarise(comparison: Comparison, sites: Sequence[int]) -> list[Summary]:
                 ratio=bootstrap_interval(ratios),
                 ratios=ratios,
                 wins=int((ratios < 1 - 1e-9).sum()),
-                excursions=np.array([x for s in sites for m in comparison.finished(s, agent) for x in m["excursions"]]),
+                excursions=np.array(
+                    [x for s in sites for m in comparison.finished(s, agent) for x in m["excursions"]]
+                ),
                 planning_time=mean_interval(site_means(comparison, sites, agent, "planning_time")).value,
                 failed=failed.count(agent),
             )

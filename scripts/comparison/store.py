@@ -19,7 +19,18 @@ from star_gym.snapshots import floor_snapshot, from_snapshots, snapshot
 
 MANIFEST = "experiment.json"
 _SCORES = ("total_loss", "time_below", "charges", "distance", "planning_time")
-COLUMNS = ("scenario", "placement", "repeat", "seed", "agent", *_SCORES, "excursions", "mean_excursion", "visits", "error")
+COLUMNS = (
+    "scenario",
+    "placement",
+    "repeat",
+    "seed",
+    "agent",
+    *_SCORES,
+    "excursions",
+    "mean_excursion",
+    "visits",
+    "error",
+)
 
 
 class _Finished(BaseModel):
@@ -43,6 +54,7 @@ class Comparison:
     versions: dict[str, str]
     sites: list[Site]
     missions: dict[Key, dict[str, Any]] = field(default_factory=dict, repr=False)
+    folder: Path | None = None
 
     @property
     def agents(self) -> list[str]:
@@ -72,12 +84,19 @@ class Comparison:
         rows, agents = [], self.agents
         for key in filter(self.missions.__contains__, self.keys):
             (group, scenario), mission = self.sites[key.site], self.missions[key]
-            row = dict.fromkeys(COLUMNS) | {"scenario": group, "placement": scenario.placement, "repeat": key.repeat}
+            row = dict.fromkeys(COLUMNS) | {
+                "scenario": group,
+                "placement": scenario.placement,
+                "repeat": key.repeat,
+            }
             row |= {"seed": mission["seed"], "agent": agents[key.agent], "error": mission.get("error")}
             if "error" not in mission:
                 excursions = mission["excursions"]
                 row |= {name: mission[name] for name in _SCORES} | {"visits": len(mission["log"])}
-                row |= {"excursions": len(excursions), "mean_excursion": sum(excursions) / max(len(excursions), 1)}
+                row |= {
+                    "excursions": len(excursions),
+                    "mean_excursion": sum(excursions) / max(len(excursions), 1),
+                }
             rows.append(row)
         return rows
 
@@ -127,7 +146,7 @@ def load_comparison(folder: str | Path) -> Comparison:
             if data["map"] not in maps:
                 maps[data["map"]] = read_stored(folder / "maps" / Path(f"{data['map']}.json").name)
             sites.append(Site(entry["scenario"], from_snapshots(data, maps[data["map"]])))
-        comparison = Comparison(manifest["settings"], manifest["versions"], sites)
+        comparison = Comparison(manifest["settings"], manifest["versions"], sites, folder=folder)
         comparison.agents.index(comparison.reference)
         load_missions(folder, comparison)
     except ScenarioError:

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from star_gym.scripts.comparison.statistics import Estimate, Summary
+from star_gym.scripts.comparison.statistics import Estimate, Summary, groups, summarise
 from star_gym.scripts.comparison.store import Comparison
 from star_gym.scripts.tables import Table
+from star_gym.scripts.terminal import show
 
 
 def plus_minus(estimate: Estimate, digits: int = 0, unit: float = 1) -> str:
@@ -18,7 +19,9 @@ def plus_minus(estimate: Estimate, digits: int = 0, unit: float = 1) -> str:
 def bracketed(estimate: Estimate) -> str:
     if math.isnan(estimate.value):
         return "-"
-    return f"{estimate.value:.2f}" + (f" [{estimate.low:.2f}, {estimate.high:.2f}]" if estimate.low < estimate.high else "")
+    return f"{estimate.value:.2f}" + (
+        f" [{estimate.low:.2f}, {estimate.high:.2f}]" if estimate.low < estimate.high else ""
+    )
 
 
 def excursion_text(summary: Summary) -> str:
@@ -26,10 +29,18 @@ def excursion_text(summary: Summary) -> str:
     return f"{seconds.mean():.0f} (sd {seconds.std():.0f})" if len(seconds) else "0"
 
 
-def scores_table(comparison: Comparison, name: str, sites: Sequence[int], summaries: Sequence[Summary]) -> Table:
+def scores_table(
+    comparison: Comparison, name: str, sites: Sequence[int], summaries: Sequence[Summary]
+) -> Table:
     reference, repeats = comparison.reference, comparison.settings["repeats"]
     millions = any(summary.total_loss.value >= 1e6 for summary in summaries)
-    header = ["agent", "total loss" + " (10⁶)" * millions, f"relative to {reference}", "wins", "time below (s)"]
+    header = [
+        "agent",
+        "total loss" + " (10⁶)" * millions,
+        f"ratio (to {reference})",
+        "wins",
+        "time below (s)",
+    ]
     rows = [
         [
             summary.agent + (f" ({summary.failed} failed)" if summary.failed else ""),
@@ -37,19 +48,27 @@ def scores_table(comparison: Comparison, name: str, sites: Sequence[int], summar
             bracketed(summary.ratio),
             "" if summary.agent == reference else f"{summary.wins}/{len(summary.ratios)}",
             plus_minus(summary.time_below),
-            f"{summary.excursions.mean() if len(summary.excursions) else 0:.0f}",
+            f"{summary.mean_excursion:.0f}",
             "-" if math.isnan(summary.planning_time) else f"{summary.planning_time:.3f}",
         ]
         for summary in summaries
     ]
-    title = f"{name}: {len(sites)} placement{'s' * (len(sites) > 1)}" + (f" × {repeats} repeats" if repeats > 1 else "")
-    note = "± and [ ] are 95% intervals over placements. A win is a placement with less loss than the reference."
+    title = f"{name}: {len(sites)} placement{'s' * (len(sites) > 1)}" + (
+        f" × {repeats} repeats" if repeats > 1 else ""
+    )
+    note = (
+        "± and [ ] are 95% intervals over placements. A win is a placement with less loss than the reference."
+    )
     return Table(title, [*header, "excursion (s)", "planning (s)"], rows, note if len(sites) > 1 else "")
 
 
 def excursion_table(summaries: Sequence[Summary]) -> Table:
     rows = [[summary.agent, excursion_text(summary), str(len(summary.excursions))] for summary in summaries]
-    return Table("Time past the threshold before being restored (the paper's Table I)", ["agent", "seconds", "count"], rows)
+    return Table(
+        "Time past the threshold before being restored (the paper's Table I)",
+        ["agent", "seconds", "count"],
+        rows,
+    )
 
 
 def failure_table(comparison: Comparison) -> Table:
@@ -58,3 +77,14 @@ def failure_table(comparison: Comparison) -> Table:
         counts[row["agent"], row["error"]] = counts.get((row["agent"], row["error"]), 0) + 1
     rows = [[agent, str(count), error] for (agent, error), count in list(counts.items())[:20]]
     return Table("Failed missions", ["agent", "missions", "error"], rows)
+
+
+def print_comparison(comparison: Comparison) -> None:
+    for name, sites in groups(comparison).items():
+        show(scores_table(comparison, name, sites, summarise(comparison, sites)))
+    if comparison.failures:
+        show(failure_table(comparison))
+    if missing := len(comparison.keys) - len(comparison.missions):
+        print(f"{missing} missions have not been run; the same compare command resumes.")
+    if comparison.folder:
+        print(f"Report: {comparison.folder / 'report.html'}")

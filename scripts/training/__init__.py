@@ -1,1 +1,54 @@
 """Training policies."""
+
+from pathlib import Path
+from typing import Any
+
+from star_gym.errors import require
+from star_gym.scripts.tables import Table
+from star_gym.scripts.terminal import progress_bar, show
+from star_gym.scripts.training.recipe import Generalist, load_recipe
+
+__all__ = ["train"]
+
+
+def train(
+    recipe: str | Path = "maskable-ppo",
+    *,
+    out: str | Path | None = None,
+    verbose: bool = False,
+    **changes: Any,
+) -> Path:
+    """Train by a built-in recipe or a file, with `changes` to its keys. Returns the folder, which is an agent."""
+    plan = load_recipe(recipe, changes)
+    folder = Path(out or f"policies/{Path(recipe).stem}-{plan.label}")
+    require("sb3_contrib", "train"), require("tensorboard", "train")
+    import torch
+
+    from star_gym.scripts.training import baseline, generalist
+
+    threads = torch.get_num_threads()
+    torch.set_num_threads(
+        1
+    )  # networks this small gain nothing from more, and results would depend on the count
+    try:
+        with progress_bar("steps", plan.steps, shown=verbose) as advance:
+            if isinstance(plan, Generalist):
+                session = generalist.train_generalist(plan, folder, advance)
+            else:
+                session = baseline.train_baseline(plan, folder, advance)
+    finally:
+        torch.set_num_threads(threads)
+    if verbose:
+        losses = {"the policy": session.best_loss} | session.references
+        rows = [
+            [name, f"{loss:,.0f}", f"{session.best_loss / loss:.2f}"] for name, loss in losses.items() if loss
+        ]
+        show(
+            Table(
+                f"The best checkpoint of {session.steps:,} steps",
+                ["agent", "total loss", "the policy's ratio"],
+                rows,
+            )
+        )
+        print(f"Learning curve: {folder / 'curve.png'}\nUse it with: --agent {folder}")
+    return folder

@@ -67,7 +67,9 @@ def episodes(random: np.random.Generator, areas: int, sites: int, actor: Actor) 
     tables = [np.array(mission) for mission in steps]
     loss_rates = np.array([table[:, 3].sum() / table[:, 4].sum() for table in tables])
     usual = loss_rates.reshape(sites, _SIBLINGS).mean(axis=1).repeat(_SIBLINGS)
-    advantages = np.concatenate([_advantages(t, rate, e.lap) for t, rate, e in zip(tables, usual, encoders, strict=True)])
+    advantages = np.concatenate(
+        [_advantages(t, rate, e.lap) for t, rate, e in zip(tables, usual, encoders, strict=True)]
+    )
     actions, log_probabilities, values = np.concatenate(tables).T[:3]
     return Samples(
         np.concatenate(seen),

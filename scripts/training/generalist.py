@@ -1,7 +1,8 @@
 """Training the set network: imitate `beam`, then improve on the mission's score with PPO."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 import torch
@@ -62,7 +63,8 @@ class _Learner:
         session.checkpoint(steps, Policy(Header(network="set"), arrays), saved)
 
 
-def train_generalist(recipe: Generalist, session: Session) -> None:
+def train_generalist(recipe: Generalist, folder: Path, progress: Callable[[int], None]) -> Session:
+    session = Session(folder, recipe, trial_sites(), progress)
     torch.manual_seed(recipe.seed + session.steps)
     learner, random = _Learner(recipe), np.random.default_rng([recipe.seed, session.steps])
     if session.saved:
@@ -75,12 +77,16 @@ def train_generalist(recipe: Generalist, session: Session) -> None:
     steps = session.steps
     while steps < recipe.steps:
         sizes = random.choice(recipe.sizes, _SIZES_PER_ROUND).tolist()
-        groups = [episodes(random, size, math.ceil(_SITES_PER_ROUND * min(1, 9 / size)), learner.act) for size in sizes]
+        groups = [
+            episodes(random, size, math.ceil(_SITES_PER_ROUND * min(1, 9 / size)), learner.act)
+            for size in sizes
+        ]
         _improve(learner, groups, random, recipe.learning_rate * (1 - steps / recipe.steps))
         steps += sum(len(group.actions) for group in groups)
         session.progress(steps)
         if steps >= min(session.steps + recipe.checkpoint_every, recipe.steps):
             learner.save(session, steps)
+    return session
 
 
 def _batches(groups: Sequence[Samples], random: np.random.Generator) -> Iterator[list[Tensor]]:
@@ -98,7 +104,9 @@ def _batches(groups: Sequence[Samples], random: np.random.Generator) -> Iterator
 
 
 def _imitate(recipe: Generalist, learner: _Learner, random: np.random.Generator) -> None:
-    groups = [demonstrations(random, size, recipe.demonstrations, recipe.teacher_effort) for size in recipe.sizes]
+    groups = [
+        demonstrations(random, size, recipe.demonstrations, recipe.teacher_effort) for size in recipe.sizes
+    ]
     total, done = recipe.imitation_epochs * sum(len(group.actions) for group in groups), 0
     for _ in range(recipe.imitation_epochs):
         for tokens, gaps, actions, *_ in _batches(groups, random):
@@ -115,4 +123,6 @@ def _improve(learner: _Learner, groups: Sequence[Samples], random: np.random.Gen
             advantages = (advantages - advantages.mean()) / (advantages.std(correction=0) + 1e-6)
             gain = torch.minimum(ratios * advantages, ratios.clamp(1 - _CLIP, 1 + _CLIP) * advantages).mean()
             entropy = -(logs.exp() * logs).sum(-1).mean()
-            learner.descend(torch.nn.functional.smooth_l1_loss(values, returns) - gain - _ENTROPY * entropy, rate)
+            learner.descend(
+                torch.nn.functional.smooth_l1_loss(values, returns) - gain - _ENTROPY * entropy, rate
+            )

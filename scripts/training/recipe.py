@@ -29,6 +29,10 @@ class Baseline(Section):
     hidden_layers: tuple[Count, ...] = (64, 64)
     settings: dict[str, Any] = Field(default_factory=dict)  # the algorithm's own keyword arguments
 
+    @property
+    def label(self) -> str:
+        return f"{Path(self.scenario).stem}-seed{self.seed}"
+
 
 class Generalist(Section):
     """The set network: imitation of `beam`, then PPO, on random sites."""
@@ -45,6 +49,10 @@ class Generalist(Section):
     steps: Count = 1_000_000  # of PPO
     learning_rate: Positive = 3e-4
     checkpoint_every: Count = 100_000
+
+    @property
+    def label(self) -> str:
+        return f"seed{self.seed}"
 
 
 def load_recipe(source: str | Path, overrides: Mapping[str, Any]) -> Baseline | Generalist:

@@ -76,7 +76,10 @@ def _read_image(path: Path) -> tuple[NDArray[np.uint16], int, int, NDArray[np.bo
     """Each pixel's sum of colour channels, the channel count, a channel's maximum, and what is opaque."""
     data = read_bytes(path, limit=8 * MAX_CELLS)
     try:
-        with warnings.catch_warnings(action="ignore"), Image.open(io.BytesIO(data), formats=_FORMATS) as image:
+        with (
+            warnings.catch_warnings(action="ignore"),
+            Image.open(io.BytesIO(data), formats=_FORMATS) as image,
+        ):
             if image.width * image.height > MAX_CELLS:
                 raise Image.DecompressionBombError
             return _channel_sums(image)

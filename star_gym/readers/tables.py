@@ -153,8 +153,10 @@ def _is_numbered_header(rows: list[Row], margin: int) -> bool:
     if len(rows) > 2 and sorted(labels) == sorted(rows[0].cells[margin + 1 : margin + len(rows)]):
         return True
     width = sum(map(looks_numeric, rows[-1].cells))
-    return width == len(rows) - 1 and zeros(rows[1:], margin) == len(rows) - 2 > 0 and _is_zero(
-        rows[-1].cell(margin + width - 1)
+    return (
+        width == len(rows) - 1
+        and zeros(rows[1:], margin) == len(rows) - 2 > 0
+        and _is_zero(rows[-1].cell(margin + width - 1))
     )
 
 
@@ -163,6 +165,8 @@ def _aligned(sheet: Sheet, values: NDArray[np.float64], down: list[str], across:
     if down and across:
         order = {label.casefold(): column for column, label in enumerate(across)}
         if len(order) != len(across) or {label.casefold() for label in down} != order.keys():
-            raise ScenarioError(f"{sheet.path}: its rows and its columns should have the same labels, once each")
+            raise ScenarioError(
+                f"{sheet.path}: its rows and its columns should have the same labels, once each"
+            )
         values = values[:, [order[label.casefold()] for label in down]]
     return Matrix(values, down or across or None)

@@ -1,0 +1,135 @@
+"""Training Stable-Baselines3 algorithms on one scenario."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+import torch
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.callbacks import BaseCallback
+from stable_baselines3.common.logger import configure
+from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecMonitor
+
+from star_gym.agents.policy_file import Header, Policy
+from star_gym.compiled import Bools, Singles
+from star_gym.envs.options import load_placed
+from star_gym.envs.sb3 import StarVecEnv
+from star_gym.errors import ScenarioError
+from star_gym.loading import load_scenario
+from star_gym.scenario import Scenario
+from star_gym.schema import guess
+from star_gym.scripts.training.recipe import Baseline
+from star_gym.scripts.training.session import Session
+
+_ALGORITHMS: dict[str, Any] = {"maskable-ppo": MaskablePPO, "ppo": PPO, "dqn": DQN}
+_TRIAL_PLACEMENTS = range(1000, 1010)
+
+
+class Turns(gymnasium.Env[Singles, int]):
+    """A fleet as one agent that decides for whichever robot is next, so that all share one policy."""
+
+    def __init__(self, scenario: Scenario, **arguments: Any) -> None:
+        from star_gym.envs import fleet
+
+        self._fleet = fleet.env(scenario, **arguments)
+        self.observation_space = self._fleet.observation_space("robot_0")
+        self.action_space = self._fleet.action_space("robot_0")  # type: ignore[assignment]
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Singles, dict[str, Any]]:
+        self._fleet.reset(seed)
+        return self._fleet.last()[0], {}
+
+    def step(self, action: int) -> tuple[Singles, float, bool, bool, dict[str, Any]]:
+        self._fleet.step(action)
+        observation, _, terminated, truncated, _ = self._fleet.last()
+        return observation, self._fleet.rewards["robot_0"] * self._fleet.num_agents, terminated, truncated, {}
+
+    def action_masks(self) -> Bools:
+        mask: Bools = self._fleet.infos[self._fleet.agent_selection]["state"].action_mask
+        return mask
+
+
+class _Checkpoints(BaseCallback):
+    def __init__(self, recipe: Baseline, session: Session, scenario: Scenario) -> None:
+        super().__init__()
+        self._recipe, self._session, self._scenario = recipe, session, scenario
+
+    def _on_step(self) -> bool:
+        self._session.progress(self.num_timesteps)
+        return bool(
+            self.num_timesteps < self._recipe.steps + self._recipe.envs
+        )  # never finish an overlong rollout
+
+    def _on_rollout_start(self) -> None:
+        if self.model.num_timesteps >= self._session.steps + self._recipe.checkpoint_every:
+            self._on_training_end()
+
+    def _on_training_end(self) -> None:
+        network: Any = self.model.policy
+        dqn = isinstance(self.model, DQN)
+        modules = network.q_net.q_net if dqn else [*network.mlp_extractor.policy_net, network.action_net]
+        layers = [module for module in modules if isinstance(module, torch.nn.Linear)]
+        weights = {
+            f"{n}.{key}": value.numpy()
+            for n, layer in enumerate(layers)
+            for key, value in layer.state_dict().items()
+        }
+        header = Header(
+            network="relu" if dqn else "tanh", areas=self._scenario.n_areas, robots=self._scenario.n_robots
+        )
+        self._session.checkpoint(
+            self.model.num_timesteps, Policy(header, weights), self.model.get_parameters()
+        )
+
+
+def train_baseline(recipe: Baseline, folder: Path, progress: Callable[[int], None]) -> Session:
+    scenario = load_placed(
+        recipe.scenario, recipe.placement, {"robots": recipe.robots} if recipe.robots else {}
+    )
+    model = _new_model(recipe, _new_env(recipe, scenario))
+    trials = (
+        [load_scenario(scenario, n) for n in _TRIAL_PLACEMENTS]
+        if recipe.placement == "random"
+        else [scenario]
+    )
+    session = Session(folder, recipe, trials, progress)
+    if session.saved:
+        model.set_parameters(session.saved)
+        model.num_timesteps = session.steps
+        model.set_random_seed((recipe.seed + session.steps) % 2**32)
+        if isinstance(model, DQN):  # the replay buffer is not saved, and must fill again first
+            model.learning_starts += session.steps
+    if session.steps < recipe.steps:
+        model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]))
+        model.learn(
+            recipe.steps - session.steps, _Checkpoints(recipe, session, scenario), reset_num_timesteps=False
+        )
+        model.logger.close()
+    return session
+
+
+def _new_env(recipe: Baseline, scenario: Scenario) -> VecEnv:
+    arguments = {"scenario": scenario, "placement": recipe.placement, "reward": recipe.reward}
+    if scenario.n_robots > 1:
+        return VecMonitor(DummyVecEnv([partial(Turns, **arguments)] * recipe.envs))  # type: ignore[arg-type]
+    return VecMonitor(StarVecEnv(recipe.envs, **arguments))
+
+
+def _new_model(recipe: Baseline, env: VecEnv) -> Any:
+    # The paper's objective has no end, so it must be discounted. The others add up to the score as they are.
+    settings: dict[str, Any] = {"gamma": 0.95 if recipe.reward == "opportunity_cost" else 1.0}
+    settings |= {
+        key: guess(value) if isinstance(value, str) else value for key, value in recipe.settings.items()
+    }
+    network = {"net_arch": list(recipe.hidden_layers)}
+    try:
+        return _ALGORITHMS[recipe.algorithm](
+            "MlpPolicy", env, policy_kwargs=network, seed=recipe.seed, device="cpu", **settings
+        )
+    except (TypeError, ValueError, AssertionError) as error:
+        raise ScenarioError(f"recipe: settings: {error}") from None
