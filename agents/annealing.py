@@ -60,11 +60,7 @@ def anneal(problem: model.Problem, goal: Goal, start: Start, route: Ints, near: 
 @kernel
 def mutate(route: Ints, used: int, origin: int, near: Ints, key: int) -> None:
     """Make one random change among the first `used` visits of a route that starts at `origin`."""
-    here, kind, end = (
-        min(chance.choice(key, 0, used), len(route) - 2),
-        chance.choice(key, 1, 8),
-        len(route) - 1,
-    )
+    here, kind, end = (min(chance.choice(key, 0, used), len(route) - 2), chance.choice(key, 1, 8), len(route) - 1)
     other = near[route[here - 1] if here else origin, chance.choice(key, 2, near.shape[1])]
     if chance.choice(key, 3, 8) == 0:
         other = chance.choice(key, 4, len(near))

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from star_gym import model
+from star_gym.compiled import Bools
 from star_gym.errors import ScenarioError
 from star_gym.observation import drops_and_mask
 from star_gym.scenario import Scenario
@@ -87,7 +88,7 @@ class Planner(Agent):
         self._heading_for = visit
         return visit
 
-    def _keeps_plan(self, state: State, mask: model.Bools) -> bool:
+    def _keeps_plan(self, state: State, mask: Bools) -> bool:
         return bool(mask[self._pending[0]])
 
 

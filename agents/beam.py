@@ -65,9 +65,7 @@ class Beam(Planner):
             self._slip += state.time - self._expected.time
             goal, start = self._task(problem, state, self._until - state.time)
             trials = math.ceil(_REPAIR_TRIALS * self.options.effort)
-            self._pending = deque(
-                anneal(problem, goal, start, np.array(self._pending), self._near, trials).tolist()
-            )
+            self._pending = deque(anneal(problem, goal, start, np.array(self._pending), self._near, trials).tolist())
         mask = drops_and_mask(problem, state)[1]
         visit = self._pending.popleft() if self._pending else model.CHARGER
         visit = visit if mask[visit] else model.replacement(problem, state.location, mask)
@@ -102,9 +100,7 @@ class Beam(Planner):
         def cost(route: Ints) -> float:
             return evaluate(problem, goal, start, route)[0]
 
-        lap = np.append(
-            next_lap(self._cycle, problem.distances, state.location, state.elapsed), model.CHARGER
-        )
+        lap = np.append(next_lap(self._cycle, problem.distances, state.location, state.elapsed), model.CHARGER)
         laps = np.tile(lap if len(lap) == 2 else lap[:-1], 3 * math.ceil(goal.horizon / self._lap) + 1)
         tour = evaluate(problem, goal, start, laps)[1]
         routes = [route for route in self._searched(problem, goal, start, tour) if len(route)]
@@ -125,27 +121,22 @@ class Beam(Planner):
         loss_rate = evaluate(problem, goal._replace(below_price=0.0), start, tour)[0] / goal.horizon
         charge = loss_rate * problem.distances[0, 1:].mean() * problem.robot.pace / problem.robot.capacity
         tunings = [
-            Tuning(bucket, ahead * self._lap, grain * self._lap, price * charge)
-            for ahead, grain, price in _SEARCHES
+            Tuning(bucket, ahead * self._lap, grain * self._lap, price * charge) for ahead, grain, price in _SEARCHES
         ]
         return [beam_search(problem, goal, start, self._near, width, tuning) for tuning in tunings]
 
-    def _heuristic_route(
-        self, problem: model.Problem, state: State, goal: Goal, bar: float, limit: int
-    ) -> Ints:
+    def _heuristic_route(self, problem: model.Problem, state: State, goal: Goal, bar: float, limit: int) -> Ints:
         """What `heuristic` would do, or nothing as soon as it is sure to cost more than `bar`."""
         if self.scenario.n_areas > _LARGEST_FOR_HEURISTIC:
             return np.empty(0, np.int64)
-        heuristic, route, start = Heuristic(), [], Start(state.location, state.battery, state.elapsed)
+        heuristic, route, start = Heuristic(), list[int](), Start(state.location, state.battery, state.elapsed)
         heuristic.reset(self.scenario)
         began = state.time
         while state.time - began < goal.horizon and len(route) < limit:
             route.append(heuristic.act(state))
             state = _after(problem, state, route[-1])
             so_far = goal._replace(horizon=min(state.time - began, goal.horizon))
-            if (len(route) % 16 == 0 or so_far == goal) and evaluate(problem, so_far, start, np.array(route))[
-                0
-            ] > bar:
+            if (len(route) % 16 == 0 or so_far == goal) and evaluate(problem, so_far, start, np.array(route))[0] > bar:
                 return np.empty(0, np.int64)
         return np.array(route)
 

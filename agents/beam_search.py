@@ -32,9 +32,7 @@ class _Search(NamedTuple):
     urgent: Ints  # scratch
 
 
-def beam_search(
-    problem: model.Problem, goal: Goal, start: Start, near: Ints, width: int, tuning: Tuning
-) -> Ints:
+def beam_search(problem: model.Problem, goal: Goal, start: Start, near: Ints, width: int, tuning: Tuning) -> Ints:
     buckets, vertices = math.ceil(goal.horizon / tuning.bucket), len(problem.distances)
     search = _Search(
         ranks=np.full((buckets + 1, _SLOTS_PER_PLAN * width), np.inf),
@@ -50,9 +48,7 @@ def beam_search(
     count = grow(problem, goal, tuning, search, root, 0, -1)
     for bucket, ranks in enumerate(search.ranks[:-1]):
         slots = np.argsort(ranks, kind="stable")[:width]
-        count = grow(
-            problem, goal, tuning, search, search.offers[bucket, slots[ranks[slots] < np.inf]], count, bucket
-        )
+        count = grow(problem, goal, tuning, search, search.offers[bucket, slots[ranks[slots] < np.inf]], count, bucket)
     if np.isinf(search.ranks[-1].min()):
         return np.empty(0, np.int64)
     node, target = divmod(int(search.offers[-1, search.ranks[-1].argmin()]), vertices)
@@ -64,9 +60,7 @@ def beam_search(
 
 
 @inlined
-def _extend(
-    problem: model.Problem, goal: Goal, search: _Search, parent: int, target: int, child: int
-) -> bool:
+def _extend(problem: model.Problem, goal: Goal, search: _Search, parent: int, target: int, child: int) -> bool:
     """Write the node that a visit leads to, if it is feasible."""
     old, new, restored = search.nodes[parent], search.nodes[child], search.restored[child]
     drop = drop_now(problem, search.restored[parent], target, old["time"])
@@ -109,16 +103,12 @@ def _grow(
     drain = problem.robot.travel_drain / (1.0 + problem.rules.delay)
     for node in range(count, count + len(offers)):
         if node:
-            _extend(
-                problem, goal, search, offers[node - count] // vertices, offers[node - count] % vertices, node
-            )
+            _extend(problem, goal, search, offers[node - count] // vertices, offers[node - count] % vertices, node)
         for option in range(_list_targets(problem, search, node)):
             target = search.urgent[option]
             if not _extend(problem, goal, search, node, target, scratch):
                 continue
-            later = (
-                final if child["time"] >= goal.horizon else min(int(child["time"] / tuning.bucket), final - 1)
-            )
+            later = final if child["time"] >= goal.horizon else min(int(child["time"] / tuning.bucket), final - 1)
             later = max(later, bucket + 1)
             until = min((later + 1) * tuning.bucket + tuning.lookahead, goal.horizon)
             shortfall = drain * max(goal.horizon - (later + 1) * tuning.bucket, 0.0) - child["battery"]

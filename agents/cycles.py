@@ -20,7 +20,7 @@ def shortest_cycle(distances: Floats, vertices: Ints) -> Ints:
     best = np.array(order)
     if size > 2:
         _improve(among, best, best.copy(), min(_WORK // size**2, _MOST_KICKS, size**3))
-    return vertices[best]
+    return np.take(vertices, best)
 
 
 def cycle_length(distances: Floats, cycle: Ints) -> float:

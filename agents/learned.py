@@ -26,7 +26,5 @@ class Learned(Agent):
 
     def act(self, state: State) -> int:
         tokens = self._encoder.tokens(self.scenario.check_state(state))
-        logits, _ = forward(
-            self._weights, tokens[None], self._encoder.gaps[None], lambda x: softmax(x, axis=-1)
-        )
+        logits, _ = forward(self._weights, tokens[None], self._encoder.gaps[None], lambda x: softmax(x, axis=-1))
         return int(logits.argmax())

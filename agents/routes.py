@@ -55,9 +55,7 @@ def open_cost(problem: model.Problem, goal: Goal, restored: Floats, until: float
 
 @inlined
 def drop_now(problem: model.Problem, restored: Floats, target: int, now: float) -> float:
-    return (
-        0.0 if target == model.CHARGER else model.area_drop(problem, target - 1, now - restored[target - 1])
-    )
+    return 0.0 if target == model.CHARGER else model.area_drop(problem, target - 1, now - restored[target - 1])
 
 
 @inlined
@@ -96,11 +94,7 @@ def follow(
                 continue
             target, used = model.CHARGER, used - 1
         duration, use = model.visit(problem, location, target, battery, drop, problem.rules.delay)
-        location, battery, now = (
-            target,
-            model.battery_after(problem.robot, target, battery, use),
-            now + duration,
-        )
+        location, battery, now = (target, model.battery_after(problem.robot, target, battery, use), now + duration)
         cost += close_cycle(problem, goal, restored, target, now)
         made[count] = target
         used, count = used + 1, count + 1

@@ -30,9 +30,7 @@ class Encoder:
         problem, areas = scenario.problem, scenario.n_areas
         times = problem.distances * problem.robot.pace * (1 + problem.rules.delay)
         span = minimum_spanning_tree(times[1:, 1:]).sum() if areas > 1 else times[0, 1]
-        self.lap = float(
-            span * (1.2 + 0.8 / max(areas - 1, 1))
-        )  # a tour is about this much longer than the tree
+        self.lap = float(span * (1.2 + 0.8 / max(areas - 1, 1)))  # a tour is about this much longer than the tree
         hops = times * (areas / self.lap)
         self.gaps = np.log1p(hops).astype(np.float32)
         nearest = np.sort(hops, axis=1)[:, [1, min(2, areas)]]
@@ -71,25 +69,17 @@ def _fill(
         row[3], row[4] = math.log1p(duration * areas / lap), min(3.0 * duration / lap, 4.0)
         row[5], row[6] = min(laps_left, 3.0) / 1.5, min(spare / lap_use, 4.0) / 2.0
         row[7] = math.tanh(spare / lap_use - laps_left)
-        row[8], row[9], row[10] = (
-            spare / problem.robot.capacity,
-            2.0 * usual_drop,
-            2.0 / math.sqrt(areas + 3.0),
-        )
+        row[8], row[9], row[10] = (spare / problem.robot.capacity, 2.0 * usual_drop, 2.0 / math.sqrt(areas + 3.0))
         if vertex != model.CHARGER:
             area = vertex - 1
             row[11] = min(1.5 * elapsed[area] / lap, 5.0)
             row[12] = min(math.sqrt(model.area_loss(problem, area, lap) / usual_loss), 4.0) * 2.0 - 2.0
-            row[13] = min(
-                math.sqrt(model.area_loss(problem, area, elapsed[area] + duration) / usual_loss), 5.0
-            )
+            row[13] = min(math.sqrt(model.area_loss(problem, area, elapsed[area] + duration) / usual_loss), 5.0)
             row[14] = math.tanh((spare - model.battery_needed(problem, location, vertex, drop)) / lap_use)
             row[15] = math.log1p(elapsed[area] * areas / lap) / 2.0
 
 
-def forward(
-    weights: Mapping[str, Any], tokens: Any, gaps: Any, softmax: Callable[[Any], Any]
-) -> tuple[Any, Any]:
+def forward(weights: Mapping[str, Any], tokens: Any, gaps: Any, softmax: Callable[[Any], Any]) -> tuple[Any, Any]:
     """A logit for each vertex and the state's value, for a batch of NumPy arrays or of torch tensors."""
 
     def linear(name: str, inputs: Any) -> Any:
@@ -107,9 +97,7 @@ def forward(
         mixed = linear(f"{layer}.attend", normal(hidden)).reshape(batch, vertices, 3, len(slopes), -1)
         query, key, value = (mixed[:, :, part].swapaxes(1, 2) for part in range(3))
         affinity = query @ key.swapaxes(2, 3) * key.shape[-1] ** -0.5 - slopes[:, None, None] * gaps[:, None]
-        hidden = hidden + linear(
-            f"{layer}.merge", (softmax(affinity) @ value).swapaxes(1, 2).reshape(hidden.shape)
-        )
+        hidden = hidden + linear(f"{layer}.merge", (softmax(affinity) @ value).swapaxes(1, 2).reshape(hidden.shape))
         hidden = hidden + perceptron(f"{layer}.think", normal(hidden))
     hidden = normal(hidden)
     logits = linear("logit", hidden)[..., 0] - 1e9 * (1 - tokens[..., FEASIBLE])

@@ -20,11 +20,7 @@ def load_trained(folder: Path, **options: Any) -> "Learned | Perceptron":
 
 
 def agent_for(policy: Policy, folder: Path, **options: Any) -> "Learned | Perceptron":
-    return (
-        Learned(policy, **options)
-        if policy.header.network == "set"
-        else Perceptron(policy, folder, **options)
-    )
+    return Learned(policy, **options) if policy.header.network == "set" else Perceptron(policy, folder, **options)
 
 
 class Perceptron(Configured):

@@ -60,9 +60,7 @@ class Tree(Planner):
 
     def cost(self, state: State) -> float:
         """Q of the best schedule from `state`."""
-        return float(
-            self._search(self.scenario.problem_at(self.scenario.check_state(state)), state).record[0]
-        )
+        return float(self._search(self.scenario.problem_at(self.scenario.check_state(state)), state).record[0])
 
     def _plan(self, problem: model.Problem, state: State) -> list[int]:
         return list(self._search(problem, state).best[1:].tolist())
@@ -107,9 +105,7 @@ def _visit(problem: model.Problem, stack: _Stack, level: int, target: int) -> fl
 
 @kernel
 def _expand(problem: model.Problem, stack: _Stack, level: int) -> None:
-    model.fill_mask(
-        problem, stack.path[level], stack.totals[level, 2], stack.drops[level], stack.masks[level]
-    )
+    model.fill_mask(problem, stack.path[level], stack.totals[level, 2], stack.drops[level], stack.masks[level])
     for target in range(len(problem.distances)):
         if stack.masks[level, target]:
             _visit(problem, stack, level, target)

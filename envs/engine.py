@@ -121,9 +121,7 @@ def _look(batch: Batch, index: int, out: Singles, mask: Bools) -> None:
         observation.encode_rates(problem.rates, out)
     model.fill_mask(problem, mission["location"], mission["battery"], drops, known)
     copy(known, mask)
-    observation.encode_moment(
-        problem, mission["time"], mission["location"], mission["battery"], drops, known, out
-    )
+    observation.encode_moment(problem, mission["time"], mission["location"], mission["battery"], drops, known, out)
 
 
 @kernel
@@ -147,18 +145,14 @@ def begin(batch: Batch, sites: Sites, index: int, luck: int) -> None:
 def settle(batch: Batch, index: int) -> None:
     """Work out the rest of a mission's first moment from its record and `elapsed`."""
     mission, rates = batch.missions[index], batch.beliefs[index, 0]
-    chance.first_rates(
-        batch.noise, batch.nominal_rates[mission["site"]], mission["luck"], mission["time"], rates
-    )
+    chance.first_rates(batch.noise, batch.nominal_rates[mission["site"]], mission["luck"], mission["time"], rates)
     model.fill_drops(_problem(batch, mission["site"], rates), batch.elapsed[index], batch.drops[index])
 
 
 @inlined
 def truth(batch: Batch, index: int) -> model.Problem:
     site = batch.missions[index]["site"]
-    return _problem(
-        batch, site, batch.beliefs[index, 0] if batch.rules.cautious else batch.nominal_rates[site]
-    )
+    return _problem(batch, site, batch.beliefs[index, 0] if batch.rules.cautious else batch.nominal_rates[site])
 
 
 @inlined
@@ -170,9 +164,7 @@ def belief(batch: Batch, index: int) -> model.Problem:
 def elapse(batch: Batch, index: int, seconds: float) -> tuple[float, float]:
     """Move the clock on, and return the loss and time below that accrue."""
     mission = batch.missions[index]
-    scores = model.pass_time(
-        truth(batch, index), batch.elapsed[index], batch.drops[index], mission["time"], seconds
-    )
+    scores = model.pass_time(truth(batch, index), batch.elapsed[index], batch.drops[index], mission["time"], seconds)
     mission["time"] += seconds
     return scores
 
@@ -221,22 +213,10 @@ def _step(batch: Batch, index: int, action: int) -> Report:
     mission, problem, target = batch.missions[index], truth(batch, index), choose(batch, index, action)
     origin, battery = mission["location"], mission["battery"]
     delay = chance.sampled_delay(batch.noise, batch.rules.delay, mission["luck"], 0, mission["count"])
-    duration, use = model.visit(
-        problem, origin, target, battery, model.target_drop(batch.drops[index], target), delay
-    )
+    duration, use = model.visit(problem, origin, target, battery, model.target_drop(batch.drops[index], target), delay)
     battery = model.battery_after(batch.robot, target, battery, use)
     cost, loss, below, reward = conclude(batch, index, target, duration, battery, True)
-    return (
-        target,
-        mission["time"],
-        battery,
-        duration,
-        problem.distances[origin, target],
-        cost,
-        loss,
-        below,
-        reward,
-    )
+    return (target, mission["time"], battery, duration, problem.distances[origin, target], cost, loss, below, reward)
 
 
 @threaded

@@ -35,20 +35,14 @@ class _Fleet:
         render_mode: str | None = None,
         **overrides: Any,
     ) -> None:
-        self._mission = mission = FleetMission(
-            scenario, placement, reward, invalid_action, render_mode, overrides
-        )
+        self._mission = mission = FleetMission(scenario, placement, reward, invalid_action, render_mode, overrides)
         self.render_mode = render_mode
         self.possible_agents = [f"robot_{robot}" for robot in range(mission.scenario.n_robots)]
         self.agents: list[str] = []
         self._numbers = {name: robot for robot, name in enumerate(self.possible_agents)}
         self.state_space = observation.box(mission.encoder.size)
-        self.observation_spaces = {
-            name: observation.box(mission.encoder.size) for name in self.possible_agents
-        }
-        self.action_spaces: dict[str, Discrete[np.int64]] = {
-            name: Discrete(mission.wait + 1) for name in self._numbers
-        }
+        self.observation_spaces = {name: observation.box(mission.encoder.size) for name in self.possible_agents}
+        self.action_spaces: dict[str, Discrete[np.int64]] = {name: Discrete(mission.wait + 1) for name in self._numbers}
 
     @property
     def scenario(self) -> Scenario:
@@ -95,18 +89,12 @@ class _Fleet:
 
     def _info(self, robot: int) -> dict[str, Any]:
         state = self._mission.state(robot)
-        now = {
-            "state": state,
-            "action_mask": state.action_mask.astype(np.int8),
-            "busy": self._mission.is_busy(robot),
-        }
+        now = {"state": state, "action_mask": state.action_mask.astype(np.int8), "busy": self._mission.is_busy(robot)}
         return now | self._mission.measures | self._outcomes.get(robot, {})
 
     def _endings(self) -> tuple[dict[str, bool], dict[str, bool]]:
         over, terminates = self._mission.over, self._mission.terminates
-        return dict.fromkeys(self.agents, over and terminates), dict.fromkeys(
-            self.agents, over and not terminates
-        )
+        return dict.fromkeys(self.agents, over and terminates), dict.fromkeys(self.agents, over and not terminates)
 
     def _need_mission(self) -> None:
         if not self.agents:
@@ -118,10 +106,7 @@ class FleetEnv(_Fleet, pettingzoo.AECEnv):  # type: ignore[name-defined,misc]
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
         self._begin(seed, options)
-        self.rewards, self._cumulative_rewards = (
-            dict.fromkeys(self.agents, 0.0),
-            dict.fromkeys(self.agents, 0.0),
-        )
+        self.rewards, self._cumulative_rewards = (dict.fromkeys(self.agents, 0.0), dict.fromkeys(self.agents, 0.0))
         self.finished_visits: list[Visit] = []  # in the last step
         self.infos = {name: self._info(robot) for name, robot in self._numbers.items()}
         self._select()
@@ -134,9 +119,7 @@ class FleetEnv(_Fleet, pettingzoo.AECEnv):  # type: ignore[name-defined,misc]
             return
         robot = self._numbers[name]
         self._act(mission.check(robot, action))
-        reward, self.finished_visits = (
-            (0.0, []) if mission.deciding else (mission.advance(), mission.finished)
-        )
+        reward, self.finished_visits = (0.0, []) if mission.deciding else (mission.advance(), mission.finished)
         self.infos[name] = self._info(robot)
         self.rewards, self._cumulative_rewards[name] = dict.fromkeys(self.agents, reward), 0.0
         self._accumulate_rewards()
@@ -162,13 +145,9 @@ class ParallelFleetEnv(_Fleet, pettingzoo.ParallelEnv):  # type: ignore[name-def
     def step(self, actions: Mapping[str, int]) -> tuple[dict[str, Any], ...]:
         self._need_mission()
         mission, claimed = self._mission, frozenset[int]()
-        if missing := [
-            name for robot in mission.deciding if (name := self.possible_agents[robot]) not in actions
-        ]:
+        if missing := [name for robot in mission.deciding if (name := self.possible_agents[robot]) not in actions]:
             raise ScenarioError(f"{missing[0]} is free, and needs an action")
-        for action in [
-            mission.check(robot, actions[self.possible_agents[robot]]) for robot in mission.deciding
-        ]:
+        for action in [mission.check(robot, actions[self.possible_agents[robot]]) for robot in mission.deciding]:
             claimed |= {self._act(action, claimed)} - {0, mission.wait}
         rewards = dict.fromkeys(self.agents, mission.advance())
         (observations, infos), endings = self._look(), self._endings()

@@ -50,9 +50,7 @@ class FleetMission:
             self.encoder = FleetEncoder(self.scenario)
         self.start, count = self.scenario.check_start(state or self.scenario.start), self.scenario.n_robots
         if (self.start.location, self.start.battery) != (model.CHARGER, self.scenario.start.battery):
-            raise ScenarioError(
-                "a fleet starts at the charger, full; its state may set only the time and the levels"
-            )
+            raise ScenarioError("a fleet starts at the charger, full; its state may set only the time and the levels")
         engine.put(self._batch, 0, self.start)
         # The team as it is, and as the robots expect it to be, which is all that agents may see.
         self._team, self._expected = team.new_team(self.scenario), team.new_team(self.scenario)
@@ -61,9 +59,7 @@ class FleetMission:
         self.time, self.deciding = self.start.time, list(range(count))
         self.finished: list[Visit] = []
         self.measures = {"duration": 0.0, "opportunity_cost": 0.0, "accrued_loss": 0.0, "time_below": 0.0}
-        self._drops = drops_and_mask(self.scenario.problem_at(self.start), self.start)[
-            0
-        ]  # as the robots infer them
+        self._drops = drops_and_mask(self.scenario.problem_at(self.start), self.start)[0]  # as the robots infer them
         if self.display.mode:
             self.display.start(self.scenario, self._scene())
 
@@ -104,16 +100,11 @@ class FleetMission:
         if not mask[action]:
             nearest = model.nearest_area(self.scenario.problem, location, mask)
             choices = (
-                (nearest, self.wait, model.CHARGER)
-                if action in claimed_now
-                else (model.CHARGER, nearest, self.wait)
+                (nearest, self.wait, model.CHARGER) if action in claimed_now else (model.CHARGER, nearest, self.wait)
             )
             action = next(choice for choice in choices if choice >= 0 and mask[choice])
         if action != self.wait:
-            self._batteries[robot], self._departures[robot] = (
-                float(self._team.members["battery"][robot]),
-                self.time,
-            )
+            self._batteries[robot], self._departures[robot] = (float(self._team.members["battery"][robot]), self.time)
             _depart(self._batch, self._team, self._expected, robot, action, self._counts[robot], self._drops)
             self._counts[robot] += 1
         del self.deciding[0]
@@ -132,12 +123,9 @@ class FleetMission:
         self.finished = [self._visit(robot, origins[robot], int(ended[robot]), 0.0) for robot in free]
         if self.over:
             cut = sorted(
-                np.flatnonzero(members["goal"] != IDLE).tolist(),
-                key=lambda robot: members["remaining"][robot],
+                np.flatnonzero(members["goal"] != IDLE).tolist(), key=lambda robot: members["remaining"][robot]
             )
-            self.finished += [
-                self._visit(r, origins[r], int(members["goal"][r]), members["remaining"][r]) for r in cut
-            ]
+            self.finished += [self._visit(r, origins[r], int(members["goal"][r]), members["remaining"][r]) for r in cut]
         if before:
             self.display.show(before._replace(end=self.time, elapsed_after=self._batch.elapsed[0].copy()))
         return float(reward)
@@ -162,16 +150,12 @@ class FleetMission:
                 legs.append(leg(problem, origin, origin, self.time, self.time, (battery, battery)))
             else:
                 batteries = (self._batteries[robot], battery)
-                legs.append(
-                    leg(problem, origin, goal, self._departures[robot], self.time + remaining, batteries)
-                )
+                legs.append(leg(problem, origin, goal, self._departures[robot], self.time + remaining, batteries))
         return Scene(self.time, self.time, elapsed, elapsed, self._batch.beliefs[0, 0].copy(), legs)
 
 
 @kernel
-def _fill_mask(
-    problem: model.Problem, crew: Team, robot: int, drops: Floats, others_act: bool, mask: Bools
-) -> None:
+def _fill_mask(problem: model.Problem, crew: Team, robot: int, drops: Floats, others_act: bool, mask: Bools) -> None:
     team.fill_mask(problem, crew, robot, drops, others_act, mask)
 
 

@@ -16,9 +16,7 @@ def load_placed(source: Source, placement: Any, overrides: Mapping[str, Any]) ->
     random = isinstance(placement, str) and placement == "random"
     scenario = load_scenario(source, None if random else placement, **overrides)
     if random and not scenario.placer:
-        raise ScenarioError(
-            f"{scenario.name}: its areas are fixed; placement='random' needs a placement rule"
-        )
+        raise ScenarioError(f"{scenario.name}: its areas are fixed; placement='random' needs a placement rule")
     return scenario
 
 

@@ -30,12 +30,7 @@ class Scene(NamedTuple):
 
 
 def leg(
-    problem: model.Problem,
-    origin: int,
-    target: int,
-    departs: float,
-    ends: float,
-    batteries: tuple[float, float],
+    problem: model.Problem, origin: int, target: int, departs: float, ends: float, batteries: tuple[float, float]
 ) -> Leg:
     arrives = min(departs + model.travel_time(problem, origin, target) * (1 + problem.rules.delay), ends)
     before, after = (battery / problem.robot.capacity for battery in batteries)
@@ -44,11 +39,6 @@ def leg(
 
 def lone_scene(scenario: Scenario, rates: Floats, before: State, after: State) -> Scene:
     way = leg(
-        scenario.problem,
-        before.location,
-        after.location,
-        before.time,
-        after.time,
-        (before.battery, after.battery),
+        scenario.problem, before.location, after.location, before.time, after.time, (before.battery, after.battery)
     )
     return Scene(before.time, after.time, before.elapsed.copy(), after.elapsed.copy(), rates.copy(), [way])

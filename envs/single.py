@@ -97,9 +97,7 @@ class StarEnv(gymnasium.Env[Singles, int]):
         self._look(self._batch, 0, out, mask)
         state = self._state()
         if self.render_mode:
-            self.display.start(
-                self.scenario, lone_scene(self.scenario, self._batch.beliefs[0, 0], state, state)
-            )
+            self.display.start(self.scenario, lone_scene(self.scenario, self._batch.beliefs[0, 0], state, state))
         return out, {"state": state, "action_mask": mask}
 
     def step(self, action: int) -> Step:

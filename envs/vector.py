@@ -40,9 +40,7 @@ class States(Sequence[State]):
             return [self[one] for one in np.arange(len(self))[index]]
         mission = self._missions.view(engine.MISSION)[index]
         estimates = None if self._estimates is None else self._estimates[index]
-        return State(
-            mission["time"], mission["location"], mission["battery"], self._elapsed[index], estimates
-        )
+        return State(mission["time"], mission["location"], mission["battery"], self._elapsed[index], estimates)
 
 
 class StarVectorEnv(VectorEnv[Singles, Ints, Any]):
@@ -94,7 +92,7 @@ class StarVectorEnv(VectorEnv[Singles, Ints, Any]):
         """The scenario of a sub-environment's current mission."""
         if self._random:
             return engine.site_of(self._placed[0], self._batch, self._sites, index)
-        return self._placed[self._batch.missions["site"][index]]
+        return self._placed[index % len(self._placed)]
 
     def action_masks(self) -> Bools:
         return self._batch.masks.copy()
@@ -140,8 +138,8 @@ class StarVectorEnv(VectorEnv[Singles, Ints, Any]):
         elif over.any():
             info = self._restart(outputs, info, over)
         never = np.zeros(self.num_envs, np.bool_)
-        ends = (over, never) if rewards.end_terminates(self._batch.reward) else (never, over)
-        return outputs.observations, outputs.measures[-1], *ends, info
+        terminated, truncated = (over, never) if rewards.end_terminates(self._batch.reward) else (never, over)
+        return outputs.observations, outputs.measures[-1], terminated, truncated, info
 
     def close_extras(self, **kwargs: Any) -> None:
         if workers := getattr(self, "_workers", None):
@@ -159,21 +157,14 @@ class StarVectorEnv(VectorEnv[Singles, Ints, Any]):
         )
 
     def _view(self, outputs: engine.Outputs, present: Bools) -> dict[str, Any]:
-        return {
-            "state": States(self._batch),
-            "_state": present,
-            "action_mask": outputs.masks,
-            "_action_mask": present,
-        }
+        return {"state": States(self._batch), "_state": present, "action_mask": outputs.masks, "_action_mask": present}
 
     def _checked(self, given: object) -> Ints:
         if not self._ready or (self._mode is AutoresetMode.DISABLED and self._over.any()):
             raise gymnasium.error.ResetNeeded("call reset() first, and again for each mission that has ended")
         actions = np.asarray(given)
         if actions.shape != (self.num_envs,) or actions.dtype.kind not in "iu":
-            raise ScenarioError(
-                f"actions should be {self.num_envs} whole numbers (got {actions.dtype}{actions.shape})"
-            )
+            raise ScenarioError(f"actions should be {self.num_envs} whole numbers (got {actions.dtype}{actions.shape})")
         actions = actions.astype(np.int64)
         if self._strict or actions.view(np.uint64).max() >= self._vertices:
             for action, mask, over in zip(actions, self._batch.masks, self._over, strict=True):
@@ -189,10 +180,7 @@ class StarVectorEnv(VectorEnv[Singles, Ints, Any]):
         if not self._workers or self._workers[0] != os.getpid():  # threads do not survive a fork
             self._workers = os.getpid(), ThreadPoolExecutor(self._threads - 1)
         edges = [share * self.num_envs // self._threads for share in range(self._threads + 1)]
-        shares = [
-            self._workers[1].submit(self._step, *arguments, *edges[k : k + 2])
-            for k in range(1, self._threads)
-        ]
+        shares = [self._workers[1].submit(self._step, *arguments, *edges[k : k + 2]) for k in range(1, self._threads)]
         self._step(*arguments, *edges[:2])
         for share in shares:
             share.result()
@@ -207,12 +195,7 @@ class StarVectorEnv(VectorEnv[Singles, Ints, Any]):
             final_obs[index] = outputs.observations[index].copy()
             self._step(self._batch, self._sites, outputs.visits, over, fresh, index, index + 1)
         info |= {"_" + key: ~over for key in _STEP_KEYS} | {"state": States(self._batch)}
-        return info | {
-            "final_obs": final_obs,
-            "_final_obs": over,
-            "final_info": final_info,
-            "_final_info": over,
-        }
+        return info | {"final_obs": final_obs, "_final_obs": over, "final_info": final_info, "_final_info": over}
 
 
 def _cores() -> int:

@@ -13,13 +13,7 @@ SIZE = (896, 672)
 _MAP, _CHART = pygame.Rect(12, 12, 656, 492), pygame.Rect(56, 532, 812, 112)
 _SIDE = 688  # the left edge of the side panel
 
-_PAPER, _INK, _FAINT, _WALL, _FLOOR = (
-    (246, 247, 249),
-    (30, 34, 40),
-    (175, 181, 190),
-    (74, 79, 87),
-    (255, 255, 255),
-)
+_PAPER, _INK, _FAINT, _WALL, _FLOOR = ((246, 247, 249), (30, 34, 40), (175, 181, 190), (74, 79, 87), (255, 255, 255))
 # From restored through the threshold to the limit: blue to orange, which colour blindness keeps apart.
 _RAMP = np.array([(33, 102, 172), (146, 197, 222), (253, 224, 144), (230, 120, 20), (140, 60, 10)])
 _ROBOTS = ((0, 158, 115), (204, 121, 167), (30, 34, 40), (86, 180, 233), (213, 94, 0), (120, 94, 240))
@@ -58,12 +52,8 @@ class Viewer:
         self._charted = len(self._scenes) - 1
         surface, scene = self._backdrop.copy(), self._scenes[-1]
         self._chart(surface, scene, time)
-        drops = self._drops(
-            scene, scene.elapsed_after if time >= scene.end else scene.elapsed + (time - scene.start)
-        )
-        robots = [
-            self._draw_way(surface, leg, time, _ROBOTS[r % len(_ROBOTS)]) for r, leg in enumerate(scene.legs)
-        ]
+        drops = self._drops(scene, scene.elapsed_after if time >= scene.end else scene.elapsed + (time - scene.start))
+        robots = [self._draw_way(surface, leg, time, _ROBOTS[r % len(_ROBOTS)]) for r, leg in enumerate(scene.legs)]
         for area, drop in enumerate(drops, 1):
             self._draw_area(surface, self._spots[area], drop, str(area))
         for robot, spot in enumerate(robots):
@@ -82,9 +72,7 @@ class Viewer:
         return drops
 
     def _colour(self, drop: float) -> list[int]:
-        stops = np.array([0, 0.5, 1, 1, 1]) * self._threshold + np.array([0, 0, 0, 0.3, 1]) * (
-            1 - self._threshold
-        )
+        stops = np.array([0, 0.5, 1, 1, 1]) * self._threshold + np.array([0, 0, 0, 0.3, 1]) * (1 - self._threshold)
         return [int(np.interp(drop, stops, channel)) for channel in _RAMP.T]
 
     def _text(
@@ -109,9 +97,7 @@ class Viewer:
         pygame.draw.rect(surface, _FLOOR, _CHART)
         pygame.draw.rect(surface, _FAINT, _CHART, 1)
         for value in (level.restored, level.threshold, level.limit):
-            self._text(
-                surface, f"{value:g}", 20, midright=(_CHART.left - 6, self._chart_y(level.drop_of(value)))
-            )
+            self._text(surface, f"{value:g}", 20, midright=(_CHART.left - 6, self._chart_y(level.drop_of(value))))
         for x in range(_CHART.left, _CHART.right - 5, 10):
             pygame.draw.line(
                 surface, _INK, (x, self._chart_y(self._threshold)), (x + 5, self._chart_y(self._threshold))
@@ -132,9 +118,7 @@ class Viewer:
         for row, (drop, words) in enumerate(
             ((0, "restored"), (0.9, "near the threshold"), (1.2, "past the threshold"))
         ):
-            self._draw_area(
-                surface, np.array([_SIDE + 14, 386 + 34 * row]), min(drop * self._threshold, 1), ""
-            )
+            self._draw_area(surface, np.array([_SIDE + 14, 386 + 34 * row]), min(drop * self._threshold, 1), "")
             self._text(surface, words, 22, midleft=(_SIDE + 38, 386 + 34 * row))
         self._draw_charger(surface, np.array([_SIDE + 14, 488]))
         self._text(surface, "charger", 22, midleft=(_SIDE + 38, 488))
@@ -156,18 +140,13 @@ class Viewer:
             pygame.draw.polygon(surface, _INK, (corner + np.array([(0, -11), (-9, 6), (9, 6)])).tolist())
             self._text(surface, "!", 20, _FLOOR, center=(corner + np.array([0.5, 0.5])).tolist())
 
-    def _draw_way(
-        self, surface: pygame.Surface, leg: Leg, time: float, colour: tuple[int, int, int]
-    ) -> Floats:
+    def _draw_way(self, surface: pygame.Surface, leg: Leg, time: float, colour: tuple[int, int, int]) -> Floats:
         """Draw a robot's path, and return where on it the robot is."""
         if leg.origin == leg.target:
             return np.asarray(self._spots[leg.origin])
         if (leg.origin, leg.target) not in self._ways:
             points = self._pixels(self._scenario.path(leg.origin, leg.target))
-            self._ways[leg.origin, leg.target] = (
-                points,
-                np.append(0, np.cumsum(np.hypot(*np.diff(points, axis=0).T))),
-            )
+            self._ways[leg.origin, leg.target] = (points, np.append(0, np.cumsum(np.hypot(*np.diff(points, axis=0).T))))
         points, along = self._ways[leg.origin, leg.target]
         pygame.draw.lines(surface, colour, False, points.tolist(), 2)
         covered = np.interp(time, (leg.departs, leg.arrives), (0, along[-1]))

@@ -34,7 +34,7 @@ class Window:
             self.close()
 
     def play(self, viewer: Viewer, scene: Scene, speed: float) -> None:
-        frames = np.arange(scene.start, scene.end, speed / _FRAMES_PER_SECOND) if self.visible else []
+        frames = np.arange(scene.start, scene.end if self.visible else scene.start, speed / _FRAMES_PER_SECOND)
         for time in [*frames, scene.end]:
             if not self.dismissed:
                 self.put(viewer.draw(time))
@@ -42,9 +42,7 @@ class Window:
 
     def pick(self, viewer: Viewer, time: float, prompt: str) -> int:
         """Wait for a click on a vertex. The space bar gives -1, and closing the window is Ctrl-C."""
-        if not (
-            self.visible or self.dismissed or pygame.event.peek((pygame.MOUSEBUTTONDOWN, pygame.KEYDOWN))
-        ):
+        if not (self.visible or self.dismissed or pygame.event.peek((pygame.MOUSEBUTTONDOWN, pygame.KEYDOWN))):
             raise ScenarioError("playing by hand needs a display")
         picture = viewer.draw(time)
         while not self.dismissed:

@@ -20,14 +20,8 @@ from star_gym.scripts.terminal import progress_bar, show
 
 def print_calibration(scenario: Scenario, legs: int, ros: Mapping[str, Any]) -> None:
     """Drives the heuristic's visits, since legs like a mission's are the ones that matter."""
-    endless = min(
-        max(scenario.duration, 100 * legs * scenario.distances.max() * scenario.problem.robot.pace), LARGEST
-    )
-    site, agent, rows = (
-        load_scenario(scenario, duration=endless, uncertainty=None),
-        make_agent("heuristic"),
-        [],
-    )
+    endless = min(max(scenario.duration, 100 * legs * scenario.distances.max() * scenario.problem.robot.pace), LARGEST)
+    site, agent, rows = (load_scenario(scenario, duration=endless, uncertainty=None), make_agent("heuristic"), [])
     with closing(make_env(site, "stage", ros)) as env, progress_bar("legs", legs) as advance:
         state = env.reset(seed=0)[1]["state"]
         agent.reset(env.scenario)
@@ -39,11 +33,7 @@ def print_calibration(scenario: Scenario, legs: int, ros: Mapping[str, Any]) -> 
             if "failure" in info:
                 raise StageError(info["failure"])
             rows.append(
-                (
-                    f"{site.vertex_name(state.location)} to {site.vertex_name(target)}",
-                    planned,
-                    info["duration"],
-                )
+                (f"{site.vertex_name(state.location)} to {site.vertex_name(target)}", planned, info["duration"])
             )
             state = info["state"]
             advance(leg + 1)
@@ -51,8 +41,6 @@ def print_calibration(scenario: Scenario, legs: int, ros: Mapping[str, Any]) -> 
     delay, scatter = drives.sum() / plans.sum() - 1, (drives / plans).std(ddof=1)
     cells = [[name, f"{plan:.1f}", f"{drive:.1f}", f"{drive / plan - 1:+.3f}"] for name, plan, drive in rows]
     show(Table(scenario.name, ["leg", "planned (s)", "measured (s)", "delay"], cells))
-    print(
-        f"ε = {delay:.3f} (sd over legs {scatter:.3f}). Put this in the scenario:\ndelay: {max(delay, 0):.3f}"
-    )
+    print(f"ε = {delay:.3f} (sd over legs {scatter:.3f}). Put this in the scenario:\ndelay: {max(delay, 0):.3f}")
     if delay < 0:
         print("The robot is quicker than planned, and delay cannot be negative; raise robot.speed instead.")

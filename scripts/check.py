@@ -22,9 +22,8 @@ def check_scenario(source: str, placement: int, overrides: Mapping[str, Any], pi
         raise ScenarioError(f"{picture}: the picture's name should end in .png")
     found = inspect(source, placement, overrides)
     if scenario := found.scenario:
-        print(
-            f"{source}: no problems. {scenario.n_areas} areas, up to {scenario.distances[0].max():.1f} m from the charger."
-        )
+        farthest = scenario.distances[0].max()
+        print(f"{source}: no problems. {scenario.n_areas} areas, up to {farthest:.1f} m from the charger.")
     else:
         print(f"{source}: {len(found.problems)} problem{'s' * (len(found.problems) > 1)}")
         print(*(f"- {problem}" for problem in found.problems), sep="\n")
@@ -40,9 +39,7 @@ def _draw(found: Inspection, title: str) -> bytes:
         figure.subplots(),
         dict(enumerate(found.scenario.layout) if found.scenario else found.positions.items()),
     )
-    key: list[Any] = [
-        Line2D([], [], marker="X", markersize=11, color=COLOURS[4], linestyle="", label="has a problem")
-    ]
+    key: list[Any] = [Line2D([], [], marker="X", markersize=11, color=COLOURS[4], linestyle="", label="has a problem")]
     if floor:
         reachable = floor.clear_by(found.settings.robot.radius)
         words = "room for the robot"

@@ -11,9 +11,7 @@ import star_gym
 from star_gym.errors import MissingExtraError, ScenarioError, ScenarioWarning, StageError
 from star_gym.scripts.commands import missions, research, sites
 
-app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (*missions.COMMANDS, *research.COMMANDS, *sites.COMMANDS):
     app.command()(command)
 
@@ -25,9 +23,7 @@ def _print_version(wanted: bool) -> None:
 
 
 @app.callback()
-def _about(
-    version: Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True)] = False,
-) -> None:
+def _about(version: Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True)] = False) -> None:
     """Plan, compare and train robots that keep areas restored on a limited battery."""
 
 

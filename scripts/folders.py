@@ -37,15 +37,11 @@ def claim_folder(folder: Path, manifest: str, kind: str, settings: Mapping[str, 
     path, settings = folder / manifest, json.loads(json.dumps(settings))
     if path.is_file():
         stored = dict(read_stored(path).get("settings", {}))
-        if differing := [key for key in stored if stored[key] != settings.get(key)] or (
-            [] if stored else ["settings"]
-        ):
+        if differing := [key for key in stored if stored[key] != settings.get(key)] or ([] if stored else ["settings"]):
             raise ScenarioError(
                 f"{folder} holds a different {kind} (other {', '.join(differing)}); choose another --out"
             )
-    elif folder.is_file() or (
-        folder.is_dir() and any(not item.name.startswith(".") for item in folder.iterdir())
-    ):
+    elif folder.is_file() or (folder.is_dir() and any(not item.name.startswith(".") for item in folder.iterdir())):
         raise ScenarioError(f"{folder} is not empty and holds no {kind}; choose another --out")
     else:
         record = {"format": FORMAT, "settings": settings, "versions": versions()}

@@ -11,7 +11,8 @@ from star_gym.scripts.plotting import png
 from star_gym.scripts.tables import Table
 
 _STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #1e2228; background: #fff; max-width: 1100px; margin: 2em auto; padding: 0 1em }
+body { font: 15px/1.5 system-ui, sans-serif; color: #1e2228; background: #fff }
+body { max-width: 1100px; margin: 2em auto; padding: 0 1em }
 h2 { margin-top: 2em; border-bottom: 1px solid #ccd } h3 { margin: 1.4em 0 .4em }
 h1, h2, h3, p { overflow-wrap: anywhere }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }

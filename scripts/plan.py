@@ -26,9 +26,7 @@ _STYLES = ("table", "csv", "json")
 _SHOWN = 20
 
 
-def starting_point(
-    scenario: Scenario, location: str | None, battery: float | None, levels: str | None
-) -> State:
+def starting_point(scenario: Scenario, location: str | None, battery: float | None, levels: str | None) -> State:
     start, elapsed = scenario.start, np.zeros(scenario.n_areas)
     items = levels.split(",") if levels else []
     if items and "=" not in items[0] and len(items) != scenario.n_areas:
@@ -60,9 +58,7 @@ def _age(scenario: Scenario, text: str) -> float:
     except ValueError:
         drop = math.nan
     if not 0 <= drop <= 1:
-        raise ScenarioError(
-            f"--levels: {brief(text)} should lie between {level.limit:g} and {level.restored:g}"
-        )
+        raise ScenarioError(f"--levels: {brief(text)} should lie between {level.limit:g} and {level.restored:g}")
     return model.age_at(scenario.problem.rules.linear, min(drop, 1 - 1e-9))
 
 
@@ -77,12 +73,9 @@ def print_plan(
         result = rollout(env, agent_on(agent, expected), 0, {"state": start})
     rows = _rows(result)[: count or (_SHOWN if style == "table" else None)]
     if style == "table":
-        columns = [
-            key for key in rows[0] if rows[0][key] is not None and (key != "robot" or scenario.n_robots > 1)
-        ]
+        columns = [key for key in rows[0] if rows[0][key] is not None and (key != "robot" or scenario.n_robots > 1)]
         cells = [
-            [f"{row[key]:.1f}" if isinstance(row[key], float) else str(row[key]) for key in columns]
-            for row in rows
+            [f"{row[key]:.1f}" if isinstance(row[key], float) else str(row[key]) for key in columns] for row in rows
         ]
         note = "Times are seconds from now; x and y are metres; battery is what the visit leaves."
         show(Table(f"The next {len(rows)} of {len(result.log)} visits", columns, cells, note))
@@ -116,20 +109,8 @@ def _rows(result: Result) -> list[dict[str, Any]]:
     problems = [scenario.problem._replace(robot=robot) for robot in scenario.settings.team]
     for number, visit in enumerate(sorted(result.log, key=lambda visit: (visit.start, visit.robot)), 1):
         x, y = (None, None) if scenario.positions is None else scenario.positions[visit.target].tolist()
-        travel = model.travel_time(problems[visit.robot], visit.origin, visit.target) * (
-            1 + scenario.settings.delay
-        )
-        row = {
-            "step": number,
-            "robot": visit.robot,
-            "visit": visit.target,
-            "name": scenario.vertex_name(visit.target),
-        }
-        numbers = {
-            "depart": visit.start,
-            "arrive": visit.start + travel,
-            "done": visit.end,
-            "battery": visit.battery,
-        }
+        travel = model.travel_time(problems[visit.robot], visit.origin, visit.target) * (1 + scenario.settings.delay)
+        row = {"step": number, "robot": visit.robot, "visit": visit.target, "name": scenario.vertex_name(visit.target)}
+        numbers = {"depart": visit.start, "arrive": visit.start + travel, "done": visit.end, "battery": visit.battery}
         rows.append(row | {key: round(value, 3) for key, value in numbers.items()} | {"x": x, "y": y})
     return rows

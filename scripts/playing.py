@@ -18,9 +18,7 @@ from star_gym.scores import Result
 Backend = Literal["model", "stage"]
 
 
-def make_env(
-    scenario: Scenario, backend: str = "model", ros: Mapping[str, Any] = {}, **arguments: Any
-) -> Any:
+def make_env(scenario: Scenario, backend: str = "model", ros: Mapping[str, Any] = {}, **arguments: Any) -> Any:
     check_backend(scenario, backend, ros)
     if backend == "stage":
         return StageEnv(scenario, **ros, **arguments)
@@ -49,8 +47,6 @@ def agent_on(name: str, scenario: Scenario) -> Any:
     return make_agent(for_robots(name, scenario.n_robots))
 
 
-def play(
-    scenario: Scenario, agent: Decider, seed: int, backend: str = "model", ros: Mapping[str, Any] = {}
-) -> Result:
+def play(scenario: Scenario, agent: Decider, seed: int, backend: str = "model", ros: Mapping[str, Any] = {}) -> Result:
     with closing(make_env(scenario, backend, ros)) as env:
         return rollout(env, agent, seed)

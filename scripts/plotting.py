@@ -45,9 +45,7 @@ def _draw_floor(axes: Axes, floor: Floor, reachable: NDArray[np.bool_] | None = 
     shades = floor.free.astype(np.uint8) + (0 if reachable is None else reachable)
     rows, columns = floor.shape
     if (step := max(floor.shape) // 1500) > 1:  # thin it out, and keep every wall
-        shades = np.minimum.reduceat(
-            np.minimum.reduceat(shades, range(0, rows, step)), range(0, columns, step), 1
-        )
+        shades = np.minimum.reduceat(np.minimum.reduceat(shades, range(0, rows, step)), range(0, columns, step), 1)
     placing = Affine2D().scale(floor.resolution).rotate(floor.origin[2]).translate(*floor.origin[:2])
     axes.imshow(
         shades,
@@ -79,7 +77,13 @@ def draw_site(
     ):
         points = np.array([positions[vertex] for vertex in vertices]).reshape(-1, 2)
         axes.scatter(
-            *points.T, s=170 if marker == "X" else size, marker=marker, c=fill, edgecolors="black", zorder=3
+            points[:, 0],
+            points[:, 1],
+            s=170 if marker == "X" else size,
+            marker=marker,
+            c=fill,
+            edgecolors="black",
+            zorder=3,
         )
     for vertex, point in positions.items():
         x, y = np.asarray(point)

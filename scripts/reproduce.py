@@ -35,9 +35,7 @@ _DEPARTURES = (
 )
 
 
-def reproduce_paper(
-    folder: Path, maps: Path | None, overrides: Mapping[str, Any], running: Mapping[str, Any]
-) -> bool:
+def reproduce_paper(folder: Path, maps: Path | None, overrides: Mapping[str, Any], running: Mapping[str, Any]) -> bool:
     published = read_document(CONFIGS / "published.yaml")
     site = partial(_site, maps=maps, chargers=published["chargers"], overrides=overrides)
     comparisons = [
@@ -50,9 +48,7 @@ def reproduce_paper(
         )
         for name in _EXPERIMENTS
     ]
-    grid = {"T4": "tree"} | {
-        f"H{k}, γ {g}": f"heuristic:depth={k},discount={g}" for g in _DISCOUNTS for k in _DEPTHS
-    }
+    grid = {"T4": "tree"} | {f"H{k}, γ {g}": f"heuristic:depth={k},discount={g}" for g in _DISCOUNTS for k in _DEPTHS}
     sweep = compare(
         scenarios=list(map(site, published["tuned_depths"])),
         agents=grid,
@@ -60,15 +56,10 @@ def reproduce_paper(
         progress=True,
         **running,
     )
-    found, swept = (
-        {k: v for comparison in comparisons for k, v in _findings(comparison).items()},
-        _findings(sweep),
-    )
+    found, swept = ({k: v for comparison in comparisons for k, v in _findings(comparison).items()}, _findings(sweep))
     page = Page(folder / "report.html", "The paper's experiments, reproduced")
     page.text(f"On {'the paper’s maps' if maps else 'star-gym’s own maps, not the paper’s'}. {_DEPARTURES}")
-    page.text(
-        f"Each experiment's full report is in its folder beside this page: {', '.join(_EXPERIMENTS)} and sweep."
-    )
+    page.text(f"Each experiment's full report is in its folder beside this page: {', '.join(_EXPERIMENTS)} and sweep.")
     for table in (
         _ranking(found),
         _ratios(found, published),
@@ -85,25 +76,18 @@ def reproduce_paper(
     return not any(comparison.failures for comparison in [*comparisons, sweep])
 
 
-def _site(
-    name: str, maps: Path | None, chargers: Mapping[str, Any], overrides: Mapping[str, Any]
-) -> Scenario:
+def _site(name: str, maps: Path | None, chargers: Mapping[str, Any], overrides: Mapping[str, Any]) -> Scenario:
     if maps is None:
         return load_scenario(name, **overrides)
     floor = name.partition("-")[0]
     if not (path := next(iter(sorted(maps.glob(f"**/param/{floor}_map.yaml"))), None)):
-        raise ScenarioError(
-            f"{maps}: has no param/{floor}_map.yaml; it should be a clone of the authors' repository"
-        )
+        raise ScenarioError(f"{maps}: has no param/{floor}_map.yaml; it should be a clone of the authors' repository")
     return load_scenario(name, **{"map": path.resolve(), "charger": chargers[floor], **overrides})
 
 
 def _findings(comparison: Comparison) -> Findings:
     named = groups(comparison, pool=False)
-    return {
-        name: {summary.agent: summary for summary in summarise(comparison, sites)}
-        for name, sites in named.items()
-    }
+    return {name: {summary.agent: summary for summary in summarise(comparison, sites)} for name, sites in named.items()}
 
 
 def _ranking(found: Findings) -> Table:
@@ -111,18 +95,10 @@ def _ranking(found: Findings) -> Table:
     for name, agents in found.items():
         heuristic, dp, random = (agents[label].ratio.value for label in ("H4", "DP4", "R"))
         rows.append(
-            [
-                name,
-                f"{heuristic:.2f}",
-                f"{dp:.2f}",
-                f"{random:.2f}",
-                "yes" if max(1, heuristic) < dp < random else "NO",
-            ]
+            [name, f"{heuristic:.2f}", f"{dp:.2f}", f"{random:.2f}", "yes" if max(1, heuristic) < dp < random else "NO"]
         )
     note = "The paper finds T and H close together, DP worse, and R worst."
-    return Table(
-        "Total loss relative to T4", ["scenario", "H4", "DP4", "R", "the paper's ranking"], rows, note
-    )
+    return Table("Total loss relative to T4", ["scenario", "H4", "DP4", "R", "the paper's ranking"], rows, note)
 
 
 def _ratios(found: Findings, published: Mapping[str, Any]) -> Table:
@@ -156,15 +132,10 @@ def _tuning(swept: Findings, published: Mapping[str, Any]) -> Table:
     rows = []
     for name, depth in published["tuned_depths"].items():
         theirs = swept[name][f"H{depth}, γ {published['tuned_discount']}"]
-        best = min(
-            (summary for summary in swept[name].values() if summary.agent != "T4"),
-            key=lambda s: s.ratio.value,
-        )
+        best = min((summary for summary in swept[name].values() if summary.agent != "T4"), key=lambda s: s.ratio.value)
         rows.append([name, theirs.agent, f"{theirs.ratio.value:.2f}", best.agent, f"{best.ratio.value:.2f}"])
     note = "The best here is chosen and scored on the same placements; star-gym tune confirms a winner on others."
-    return Table(
-        "Tuning the heuristic", ["scenario", "the paper's choice", "÷ T4", "best here", "÷ T4"], rows, note
-    )
+    return Table("Tuning the heuristic", ["scenario", "the paper's choice", "÷ T4", "best here", "÷ T4"], rows, note)
 
 
 def _runtimes() -> Table:
@@ -178,9 +149,7 @@ def _runtimes() -> Table:
         [name, str(n), f"{k:,}", paper, f"{1000 * time:.2f} ms"]
         for (name, n, k, paper), time in zip(cases, times, strict=True)
     ]
-    return Table(
-        "One decision", ["planner", "areas", "depth", "paper", "here"], rows, "The machines differ too."
-    )
+    return Table("One decision", ["planner", "areas", "depth", "paper", "here"], rows, "The machines differ too.")
 
 
 def _sweep_figure(swept: Findings) -> Figure:
@@ -188,14 +157,7 @@ def _sweep_figure(swept: Findings) -> Figure:
     for axes, (name, agents) in zip(figure.subplots(1, len(swept), sharey=True), swept.items(), strict=True):
         for index, discount in enumerate(_DISCOUNTS):
             ratios = [agents[f"H{depth}, γ {discount}"].ratio.value for depth in _DEPTHS]
-            axes.plot(
-                _DEPTHS,
-                ratios,
-                marker="osD^"[index],
-                markersize=3,
-                color=colour(index),
-                label=f"γ {discount}",
-            )
+            axes.plot(_DEPTHS, ratios, marker="osD^"[index], markersize=3, color=colour(index), label=f"γ {discount}")
         axes.set(title=name, xlabel="depth", xticks=(1, 4, 9, 12))
     figure.axes[0].set_ylabel("total loss relative to T4")
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right upper")
@@ -209,11 +171,7 @@ def _runtime_figure() -> Figure:
         for discount, style in ((0.25, "-"), (1, "--")):
             calls = [decision("heuristic", areas, depth=depth, discount=discount) for depth in depths]
             axes.loglog(
-                depths,
-                side_by_side(calls, 0.02),
-                style,
-                color=colour(index),
-                label=f"{areas} areas, γ {discount}",
+                depths, side_by_side(calls, 0.02), style, color=colour(index), label=f"{areas} areas, γ {discount}"
             )
     axes.plot(1e5, 420, "k*", markersize=10, label="the paper")
     axes.set(xlabel="depth", ylabel="seconds")

@@ -44,43 +44,22 @@ def run_mission(
 def print_result(result: Result, agent: str) -> None:
     scenario, fleet = result.scenario, result.scenario.n_robots > 1
     visits = [
-        [
-            f"{v.end:.1f}",
-            *[str(v.robot)] * fleet,
-            str(v.target),
-            scenario.vertex_name(v.target),
-            f"{v.battery:.1f}",
-        ]
+        [f"{v.end:.1f}", *[str(v.robot)] * fleet, str(v.target), scenario.vertex_name(v.target), f"{v.battery:.1f}"]
         for v in result.log
     ]
-    show(
-        Table(
-            f"{agent} on {scenario.name}",
-            ["done (s)", *["robot"] * fleet, "visit", "name", "battery"],
-            visits,
-        )
-    )
-    by_area = zip(
-        scenario.names, result.mean_levels, result.lowest_levels, result.time_below_by_area, strict=True
-    )
+    show(Table(f"{agent} on {scenario.name}", ["done (s)", *["robot"] * fleet, "visit", "name", "battery"], visits))
+    by_area = zip(scenario.names, result.mean_levels, result.lowest_levels, result.time_below_by_area, strict=True)
     rows = [[name, *(f"{value:.1f}" for value in values)] for name, *values in by_area]
     show(Table("Areas", ["name", "mean level", "worst level", "time below (s)"], rows))
     excursions = result.excursions
     scores = {
         "total loss": f"{result.total_loss:,.0f}",
         "time below (s)": f"{result.time_below:,.1f}",
-        "excursions": f"{len(excursions)}"
-        + (f" of {sum(excursions) / len(excursions):.0f} s" if excursions else ""),
+        "excursions": f"{len(excursions)}" + (f" of {sum(excursions) / len(excursions):.0f} s" if excursions else ""),
         "distance (m)": f"{result.distance:,.0f}",
         "charges": str(result.charges),
         "planning (s)": f"{result.planning_time:.3f}",
     }
-    show(
-        Table(
-            f"Scores over {result.end - result.start.time:g} s",
-            ["score", "value"],
-            [*map(list, scores.items())],
-        )
-    )
+    show(Table(f"Scores over {result.end - result.start.time:g} s", ["score", "value"], [*map(list, scores.items())]))
     if result.failure:
         raise StageError(result.failure)

@@ -35,10 +35,6 @@ def print_sizes(scenario: Scenario, most: int, repeats: int) -> None:
             if not late:
                 verdict = f"Fewest robots that hold the threshold for {scenario.duration:g} s: {count}."
                 break
-    note = (
-        "A mission starts with all areas restored; for steady service, try a long one with --set duration=..."
-    )
-    show(
-        Table(scenario.name, ["robots", "holds", "time below (s)", "total loss", "areas past it"], rows, note)
-    )
+    note = "A mission starts with all areas restored; for steady service, try a long one with --set duration=..."
+    show(Table(scenario.name, ["robots", "holds", "time below (s)", "total loss", "areas past it"], rows, note))
     print(verdict)

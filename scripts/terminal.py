@@ -13,14 +13,9 @@ from star_gym.scripts.tables import Table
 
 
 def show(table: Table) -> None:
-    grid, console = (
-        RichTable(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, 1, 0, 0)),
-        Console(highlight=False),
-    )
+    grid, console = (RichTable(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, 1, 0, 0)), Console(highlight=False))
     for column, heading in enumerate(table.header):
-        grid.add_column(
-            Text(heading.replace(" (", "\n(")), justify="right" if column else "left", overflow="fold"
-        )
+        grid.add_column(Text(heading.replace(" (", "\n(")), justify="right" if column else "left", overflow="fold")
     for row in table.rows:
         grid.add_row(*map(Text, row))
     if not console.is_terminal:
@@ -35,8 +30,6 @@ def progress_bar(what: str, total: int, shown: bool = True) -> Iterator[Callable
     """Gives a function that takes the number done."""
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(
-        *columns, console=console, transient=True, disable=not (shown and console.is_terminal)
-    ) as bar:
+    with Progress(*columns, console=console, transient=True, disable=not (shown and console.is_terminal)) as bar:
         task = bar.add_task(what, total=total)
         yield lambda done: bar.update(task, completed=done)

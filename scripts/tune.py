@@ -32,9 +32,7 @@ def tune_agent(
     sites = [load_scenario(source, **overrides) for source in scenarios]
     placed, fixed = [site for site in sites if site.placer], [site for site in sites if not site.placer]
     if not placed and len(fixed) < 2:
-        raise ScenarioError(
-            "tune needs a scenario with a placement rule, or several files, to confirm on others"
-        )
+        raise ScenarioError("tune needs a scenario with a placement rule, or several files, to confirm on others")
 
     def stage(name: str, agents: list[str], half: int) -> tuple[Comparison, list[Summary]]:
         comparison = compare(
@@ -58,9 +56,7 @@ def tune_agent(
         return False
     winner = min(sound, key=lambda summary: (getattr(summary, metric).value, summary.total_loss.value)).agent
     check, _ = stage("confirmation", [agent, winner], 1)
-    before, after = (
-        site_means(check, range(len(check.sites)), index, metric) for index in (0, len(check.agents) - 1)
-    )
+    before, after = (site_means(check, range(len(check.sites)), index, metric) for index in (0, len(check.agents) - 1))
     gain = mean_interval(before - after)
     verdict = "confirmed" if gain.low > 0 else "not confirmed: the interval of its gain does not lie above 0"
     print(f"Winner: {winner}")

@@ -60,7 +60,5 @@ def __dir__() -> list[str]:
     return __all__
 
 
-gymnasium.register(
-    "Star-v0", "star_gym.envs.single:StarEnv", vector_entry_point="star_gym.envs.vector:StarVectorEnv"
-)
+gymnasium.register("Star-v0", "star_gym.envs.single:StarEnv", vector_entry_point="star_gym.envs.vector:StarVectorEnv")
 gymnasium.register("StarStage-v0", "star_gym.envs.stage.env:StageEnv", nondeterministic=True)

@@ -15,12 +15,8 @@ def cost_bounds(scenario: Scenario, state: State, depth: int, discount: float) -
     """
     problem = scenario.problem_at(scenario.check_state(state))
     travel = problem.distances[~np.eye(scenario.n_areas + 1, dtype=bool)] * problem.robot.pace
-    mildest = problem._replace(
-        rates=problem.rates.min(keepdims=True), weights=problem.weights.min(keepdims=True)
-    )
-    worst = problem._replace(
-        rates=problem.rates.max(keepdims=True), weights=problem.weights.max(keepdims=True)
-    )
+    mildest = problem._replace(rates=problem.rates.min(keepdims=True), weights=problem.weights.min(keepdims=True))
+    worst = problem._replace(rates=problem.rates.max(keepdims=True), weights=problem.weights.max(keepdims=True))
     lower = upper = 0.0
     for step in range(depth):
         freshest = state.elapsed.min() if step == 0 else 0.0  # after a visit, some area may be fresh

@@ -98,9 +98,7 @@ def first_rates(noise: Noise, nominal: Floats, luck: int, now: float, rates: Flo
 
 
 @kernel
-def measure(
-    noise: Noise, nominal: Floats, luck: int, area: int, now: float, rates: Floats, estimates: Floats
-) -> None:
+def measure(noise: Noise, nominal: Floats, luck: int, area: int, now: float, rates: Floats, estimates: Floats) -> None:
     """On restoring an area: estimate its rate from the cycle that ends, and start the next cycle."""
     reading = derive(derive(derive(luck, SENSOR), area), int(now))
     estimates[area] = rates[area] * factor(reading, noise.sensor_noise)

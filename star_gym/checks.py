@@ -24,10 +24,7 @@ def misplaced(floor: Floor, radius: float, positions: dict[int, tuple[float, flo
         where = f"({x:g}, {y:g})"
         if not (0 <= row < floor.shape[0] and 0 <= column < floor.shape[1]):
             (left, bottom), (right, top) = floor.corners().min(0), floor.corners().max(0)
-            yield (
-                vertex,
-                f"{where} is off the map, which spans x {left:g} to {right:g}, y {bottom:g} to {top:g}",
-            )
+            yield (vertex, f"{where} is off the map, which spans x {left:g} to {right:g}, y {bottom:g} to {top:g}")
         elif not free[row, column]:
             yield vertex, f"{where} is inside a wall or unknown space"
         elif not drivable[row, column]:
@@ -48,10 +45,10 @@ def bad_distances(distances: Floats, labels: Sequence[str]) -> Faults:
             yield vertex, f"is at the same spot as {labels[same[0]]}"
     connected = ~np.isposinf(distances[0] + distances[:, 0]) | (np.arange(len(distances)) == 0)
     wrong = ~((distances >= 0) & (distances <= LARGEST)) & connected & connected[:, None]
-    for vertex in np.flatnonzero(wrong.any(1)):
+    for vertex in np.flatnonzero(wrong.any(1)).tolist():
         other = wrong[vertex].argmax()
         value = distances[vertex, other]
-        yield int(vertex), f"its distance to {labels[other]} should be positive and finite (got {value:g})"
+        yield vertex, f"its distance to {labels[other]} should be positive and finite (got {value:g})"
 
 
 def out_of_range(settings: Settings, distances: Floats) -> Faults:
@@ -73,7 +70,7 @@ def tiny_hops(source: str, settings: Settings, distances: Floats, labels: Sequen
     """Shuttling between the two closest vertices must not make a mission endless."""
     hops = (distances + distances.T) / 2
     np.fill_diagonal(hops, np.inf)
-    first, second = np.unravel_index(hops.argmin(), hops.shape)
+    first, second = divmod(int(hops.argmin()), len(hops))
     seconds = hops[first, second] * min(robot.pace for robot in settings.team) * (1 + settings.delay)
     visits = settings.duration / max(seconds, 1e-290)
     cause = (
@@ -81,6 +78,6 @@ def tiny_hops(source: str, settings: Settings, distances: Floats, labels: Sequen
         f"could take {visits:.2g} visits; merge the two, or shorten the duration"
     )
     if visits > 1000 * MAX_VISITS:
-        yield int(second), cause
+        yield second, cause
     elif visits > MAX_VISITS / 5:
         warn(f"{source}: {labels[second]}: {cause}")

@@ -54,9 +54,7 @@ def bind(function: Function, *arguments: object) -> Function:
 
 def _memcpy(_: Any, source: Any, destination: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        old, new = (
-            context.make_array(t)(context, builder, v) for t, v in zip(signature.args, values, strict=True)
-        )
+        old, new = (context.make_array(t)(context, builder, v) for t, v in zip(signature.args, values, strict=True))
         cgutils.raw_memcpy(builder, new.data, old.data, new.nitems, new.itemsize)
 
     fits = source.dtype == destination.dtype and source.layout == destination.layout == "C"

@@ -22,9 +22,7 @@ class FleetEncoder:
         out, drops = np.empty(self.size, np.float32), np.empty(len(state.elapsed))
         crew = (state.locations, state.goals, state.batteries, state.arrivals)
         problem, moment = self._scenario.problem_at(state), (state.time, state.robot)
-        _encode(
-            problem, self._robots, self._positions, moment, crew, state.elapsed, drops, state.action_mask, out
-        )
+        _encode(problem, self._robots, self._positions, moment, crew, state.elapsed, drops, state.action_mask, out)
         return out
 
 

@@ -81,7 +81,7 @@ class Inspection:
         """Sections that are wrong fall back to their defaults, so that the geometry is still checked."""
         keys = (*_GEOMETRY, *Settings.model_fields)
         self.problems += [unknown("key", key, keys) for key in self._data if key not in keys]
-        sound = {}
+        sound: dict[str, Any] = {}
         for key in Settings.model_fields:
             if key in self._data:
                 _, problems = problems_in(Settings, {key: self._data[key]})
@@ -138,9 +138,7 @@ class Inspection:
         faults = list(checks.bad_distances(distances, labels))
         if self._robot_known:
             broken = {index for index, _ in faults}
-            faults += [
-                fault for fault in checks.out_of_range(self.settings, distances) if fault[0] not in broken
-            ]
+            faults += [fault for fault in checks.out_of_range(self.settings, distances) if fault[0] not in broken]
         self._note((vertices[index], cause) for index, cause in faults)
         if not self.problems:
             self._note(checks.tiny_hops(self._name, self.settings, distances, self.labels))
@@ -171,9 +169,7 @@ class Inspection:
         for vertex, entry in enumerate(written, 1):
             given = entry.get("name") if isinstance(entry, Mapping) else None
             self.labels.append(f"area {vertex}" + ("" if given is None else f" ({brief(given)})"))
-            area, problems = (
-                (None, []) if from_file and entry is None else problems_in(Area, entry, self.labels[-1])
-            )
+            area, problems = (None, []) if from_file and entry is None else problems_in(Area, entry, self.labels[-1])
             self.problems += problems
             self._areas.append(area)
             self._names.append(area.name if area and area.name else f"area {vertex}")

@@ -25,9 +25,7 @@ def load_scenario(source: Source = "office-4", placement: int | None = None, **o
     keys of the file, such as `duration=3600`; a section such as `robot={"speed": 2}` is merged.
     """
     if placement is not None and (
-        not isinstance(placement, int | np.integer)
-        or isinstance(placement, bool)
-        or not 0 <= placement < 2**63
+        not isinstance(placement, int | np.integer) or isinstance(placement, bool) or not 0 <= placement < 2**63
     ):
         raise ScenarioError(f"placement should be a whole number from 0 (got {brief(placement)})")
     if isinstance(source, Scenario):
@@ -54,9 +52,7 @@ def merged(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, A
 
 def _accepted(source: object, inspection: Inspection) -> Scenario:
     if inspection.scenario is None:
-        raise ScenarioError(
-            summarise("scenario" if isinstance(source, Mapping) else source, inspection.problems)
-        )
+        raise ScenarioError(summarise("scenario" if isinstance(source, Mapping) else source, inspection.problems))
     return inspection.scenario
 
 
@@ -71,13 +67,9 @@ def _changed(scenario: Scenario, placement: int, overrides: Mapping[str, Any]) -
         data |= {"map": scenario.floor, "charger": scenario.placer.charger}
         data["areas"] = scenario.placer.rule.model_dump()
     else:
-        points = (
-            [None] * (scenario.n_areas + 1) if scenario.positions is None else scenario.positions.tolist()
-        )
+        points = [None] * (scenario.n_areas + 1) if scenario.positions is None else scenario.positions.tolist()
         columns = zip(scenario.names, points[1:], scenario.decay_rates, scenario.weights, strict=True)
-        data["areas"] = [
-            dict(zip(("name", "position", "decay_rate", "weight"), row, strict=True)) for row in columns
-        ]
+        data["areas"] = [dict(zip(("name", "position", "decay_rate", "weight"), row, strict=True)) for row in columns]
         data |= {"charger": points[0]} if points[0] else {}
         data |= {"map": scenario.floor} if scenario.floor and resized else {"distances": scenario.distances}
     inspection = Inspection(merged(data, overrides), Path(), scenario.name, placement)

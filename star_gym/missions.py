@@ -40,18 +40,14 @@ class _Record:
         return action
 
 
-def rollout(
-    env: Any, agent: Decider, seed: int | None = None, options: dict[str, Any] | None = None
-) -> Result:
+def rollout(env: Any, agent: Decider, seed: int | None = None, options: dict[str, Any] | None = None) -> Result:
     """One whole mission in a single-robot env, or in the fleet's AEC env. `options` go to `reset`."""
     if isinstance(env, gymnasium.Env):
         return _alone(env, agent, seed, options)
     return _together(env, agent, seed, options)
 
 
-def _alone(
-    env: gymnasium.Env[Any, Any], agent: Decider, seed: int | None, options: dict[str, Any] | None
-) -> Result:
+def _alone(env: gymnasium.Env[Any, Any], agent: Decider, seed: int | None, options: dict[str, Any] | None) -> Result:
     _, info = env.reset(seed=seed, options=options)
     record, start, over = _Record(env.unwrapped, agent, seed), info["state"], False
     while not over:
@@ -59,9 +55,7 @@ def _alone(
         _, _, terminated, truncated, info = env.step(record.ask(before))
         after, over = info["state"], terminated or truncated
         if "failure" not in info:
-            visit = Visit(
-                0, before.location, after.location, before.time, after.time, after.battery, info["distance"]
-            )
+            visit = Visit(0, before.location, after.location, before.time, after.time, after.battery, info["distance"])
             record.log.append(visit)
     # A robot with a flat battery restores nothing more, so that mission is scored to its full length.
     end = None if "failure" in info else after.time
@@ -71,9 +65,7 @@ def _alone(
 
 def _together(env: Any, agent: Decider, seed: int | None, options: dict[str, Any] | None) -> Result:
     if not hasattr(env, "agent_iter"):
-        raise ScenarioError(
-            f"rollout takes a Gymnasium env or the fleet's AEC env (got {type(env).__name__})"
-        )
+        raise ScenarioError(f"rollout takes a Gymnasium env or the fleet's AEC env (got {type(env).__name__})")
     env.reset(seed=seed, options=options)
     record = _Record(env.unwrapped, agent, seed)
     while not (env.terminations[env.agent_selection] or env.truncations[env.agent_selection]):

@@ -107,10 +107,7 @@ def area_scores(problem: Problem, area: int, elapsed: float) -> tuple[float, flo
     rules, rate = problem.rules, problem.rates[area]
     age, seconds = rate * elapsed, 1.0 / rate
     integral = unit_loss_integral(rules, age, drop_at(rules, age))
-    return (
-        rules.loss_scale * problem.weights[area] * integral * seconds,
-        age_past_threshold(rules, age) * seconds,
-    )
+    return (rules.loss_scale * problem.weights[area] * integral * seconds, age_past_threshold(rules, age) * seconds)
 
 
 # One visit. `drop` is the target's when the robot sets off; the charger ignores it.
@@ -140,9 +137,7 @@ def battery_after(robot: Robot, target: int, battery: float, use: float) -> floa
 
 
 @inlined
-def visit(
-    problem: Problem, origin: int, target: int, battery: float, drop: float, delay: float
-) -> tuple[float, float]:
+def visit(problem: Problem, origin: int, target: int, battery: float, drop: float, delay: float) -> tuple[float, float]:
     """A visit's duration and battery use."""
     travel = travel_time(problem, origin, target)
     work = work_time(problem.robot, target, battery, drop)
@@ -168,9 +163,7 @@ def feasible(problem: Problem, origin: int, target: int, battery: float, drop: f
     """Eq. 2."""
     if target == CHARGER:
         return origin != CHARGER
-    return (target != origin) & (
-        battery - problem.robot.reserve > battery_needed(problem, origin, target, drop)
-    )
+    return (target != origin) & (battery - problem.robot.reserve > battery_needed(problem, origin, target, drop))
 
 
 def can_serve(problem: Problem, area: int) -> bool:
@@ -235,9 +228,7 @@ def _decay(problem: Problem, elapsed: Floats, drops: Floats, seconds: float) -> 
 
 
 @inlined
-def pass_time(
-    problem: Problem, elapsed: Floats, drops: Floats, now: float, seconds: float
-) -> tuple[float, float]:
+def pass_time(problem: Problem, elapsed: Floats, drops: Floats, now: float, seconds: float) -> tuple[float, float]:
     """Age every area, and return the loss and time below that accrue before the mission's end."""
     counted = min(seconds, max(problem.rules.duration - now, 0.0))
     scores = _decay(problem, elapsed, drops, counted)
@@ -265,9 +256,7 @@ def opportunity_cost(problem: Problem, elapsed: Floats, drops: Floats) -> float:
 
 
 @kernel
-def survey(
-    problem: Problem, origin: int, battery: float, elapsed: Floats, drops: Floats, mask: Bools
-) -> None:
+def survey(problem: Problem, origin: int, battery: float, elapsed: Floats, drops: Floats, mask: Bools) -> None:
     fill_drops(problem, elapsed, drops)
     fill_mask(problem, origin, battery, drops, mask)
 

@@ -4,6 +4,8 @@ Unbounded quantities x are squashed to x / (|x| + scale). That bounds them, lose
 depend on the placement, so a policy reads every placement the same way.
 """
 
+from typing import Any
+
 import numpy as np
 from gymnasium.spaces import Box
 
@@ -23,7 +25,7 @@ def size(n_areas: int) -> int:
     return HEAD + COLUMNS * (n_areas + 1)
 
 
-def box(length: int) -> Box:
+def box(length: int) -> "Box[Any]":
     return Box(-1.0, 1.0, (length,), np.float32)
 
 
@@ -54,13 +56,7 @@ def encode_site(problem: model.Problem, positions: Floats, out: Singles) -> None
 
 @inlined
 def encode_moment(
-    problem: model.Problem,
-    now: float,
-    location: int,
-    battery: float,
-    drops: Floats,
-    mask: Bools,
-    out: Singles,
+    problem: model.Problem, now: float, location: int, battery: float, drops: Floats, mask: Bools, out: Singles
 ) -> None:
     """Complete a copy of what `encode_site` wrote."""
     out[0] = max(battery, 0.0) / problem.robot.capacity

@@ -42,9 +42,7 @@ class Placer:
         """The positions, charger first, and the decay rates of a numbered placement."""
         spots = self._scatter(placement, self.rule.size)
         if len(spots) < self.rule.size:
-            raise ScenarioError(
-                f"areas: the map has room for only {len(spots)} of the {self.rule.size} areas"
-            )
+            raise ScenarioError(f"areas: the map has room for only {len(spots)} of the {self.rule.size} areas")
         rates = np.empty(self.rule.size)
         draw_rates(np.array(self.rule.ranges), placement, rates)
         return np.array([self.charger, *spots]), rates

@@ -60,9 +60,7 @@ class Scenario:
         cells = tuple(map(tuple, placer.floor.cells_of(positions).tolist()))
         distances = distance_matrix(placer.floor, placer.radius, cells)
         weights = np.ones(len(rates))
-        return cls(
-            name, settings, names, rates, weights, distances, positions, placer.floor, placer, placement
-        )
+        return cls(name, settings, names, rates, weights, distances, positions, placer.floor, placer, placement)
 
     def moved(self, positions: Floats, distances: Floats, decay_rates: Floats) -> Self:
         """The same site with its areas fixed elsewhere."""
@@ -118,13 +116,11 @@ class Scenario:
 
     def path(self, origin: int, target: int, radius: float | None = None) -> Floats:
         """The points of a shortest way between two vertices, in metres; a straight line without a map."""
-        ends = self.layout[[origin, target]]
+        ends: Floats = self.layout[[origin, target]]
         if self.floor is None:
             return ends
         start, end = map(tuple, self.floor.cells_of(ends).tolist())
-        points = shortest_path(
-            self.floor, self.settings.robot.radius if radius is None else radius, start, end
-        )
+        points = shortest_path(self.floor, self.settings.robot.radius if radius is None else radius, start, end)
         return ends if points is None else np.vstack([ends[0], points[1:-1], ends[1]])
 
     def check_state(self, state: object) -> State:
@@ -136,10 +132,7 @@ class Scenario:
                 raise ScenarioError(f"state: {key} should hold {self.n_areas} numbers, one for each area")
         if not (np.isfinite(state.elapsed) & (state.elapsed >= 0)).all() or not 0 <= state.time < np.inf:
             raise ScenarioError("state: time and elapsed should be finite and not negative")
-        if (
-            state.decay_rates is not None
-            and not (np.isfinite(state.decay_rates) & (state.decay_rates > 0)).all()
-        ):
+        if state.decay_rates is not None and not (np.isfinite(state.decay_rates) & (state.decay_rates > 0)).all():
             raise ScenarioError("state: decay_rates should be finite and positive")
         if not 0 <= state.location <= self.n_areas:
             raise ScenarioError(f"state: location should be 0 to {self.n_areas} (got {state.location})")

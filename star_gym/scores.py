@@ -82,9 +82,7 @@ def score(
     np.maximum.at(worst, cycles.areas, last_drops)
     seconds = end - start.time
     mean_drops = np.bincount(cycles.areas, drop_time) / seconds if seconds > 0 else worst
-    overdue = (cycles.ends - cycles.begins - scenario.problem.rules.threshold_age / cycles.rates)[
-        : -scenario.n_areas
-    ]
+    overdue = (cycles.ends - cycles.begins - scenario.problem.rules.threshold_age / cycles.rates)[: -scenario.n_areas]
     return Result(
         total_loss=float(loss.sum()),
         time_below=float(below.sum()),

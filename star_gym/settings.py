@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field, field_validator, model_validator
 
 from star_gym import chance, model
+from star_gym.compiled import Floats
 from star_gym.limits import MAX_AREAS, MAX_ROBOTS, SMALLEST
 from star_gym.schema import Count, Name, NonNegative, Number, Point, Positive, Section
 
@@ -33,7 +34,7 @@ class Level(Section):
     def drop_of(self, level: float) -> float:
         return (self.restored - level) / (self.restored - self.limit)
 
-    def level_of(self, drops: model.Floats) -> model.Floats:
+    def level_of(self, drops: Floats) -> Floats:
         return self.restored + (self.limit - self.restored) * np.asarray(drops)
 
 

@@ -32,9 +32,7 @@ def floor_snapshot(floor: Floor) -> dict[str, Any]:
 def from_snapshots(data: dict[str, Any], grid: dict[str, Any] | None) -> Scenario:
     floor = None
     if grid:
-        floor = Floor(
-            base64.b64decode(grid["cells"]), tuple(grid["shape"]), grid["resolution"], tuple(grid["origin"])
-        )
+        floor = Floor(base64.b64decode(grid["cells"]), tuple(grid["shape"]), grid["resolution"], tuple(grid["origin"]))
     return Scenario(
         name=str(data["name"]),
         settings=Settings.model_validate(data["settings"]),

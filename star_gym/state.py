@@ -35,12 +35,7 @@ class State(_ComparedByValue):
     decay_rates: "Floats | None" = None
 
     def __init__(
-        self,
-        time: float,
-        location: int,
-        battery: float,
-        elapsed: ArrayLike,
-        decay_rates: ArrayLike | None = None,
+        self, time: float, location: int, battery: float, elapsed: ArrayLike, decay_rates: ArrayLike | None = None
     ) -> None:
         try:
             if int(location) != location:

@@ -32,9 +32,7 @@ class Team(NamedTuple):
 def new_team(scenario: Scenario) -> Team:
     """All robots idle at the charger, full."""
     robots, slots = scenario.settings.team, scenario.settings.charger_slots or math.inf
-    members = np.array(
-        [(model.CHARGER, IDLE, robot.capacity, 0.0, math.inf, 0.0) for robot in robots], MEMBER
-    )
+    members = np.array([(model.CHARGER, IDLE, robot.capacity, 0.0, math.inf, 0.0) for robot in robots], MEMBER)
     return Team(np.array(robots), members, np.zeros(int(slots) if slots < len(robots) else 0))
 
 
@@ -54,14 +52,10 @@ def is_claimed(team: Team, target: int) -> bool:
 
 
 @inlined
-def fill_mask(
-    problem: model.Problem, team: Team, robot: int, drops: Floats, others_act: bool, mask: Bools
-) -> None:
+def fill_mask(problem: model.Problem, team: Team, robot: int, drops: Floats, others_act: bool, mask: Bools) -> None:
     """A robot's feasible actions; the last is to wait. Someone must be on a visit for a wait to end."""
     member, wait = team.members[robot], len(mask) - 1
-    model.fill_mask(
-        problem_of(problem, team.robots, robot), member["location"], member["battery"], drops, mask
-    )
+    model.fill_mask(problem_of(problem, team.robots, robot), member["location"], member["battery"], drops, mask)
     for other in range(len(team.members)):
         if team.members[other]["goal"] != IDLE:
             mask[team.members[other]["goal"]], others_act = False, True
@@ -80,9 +74,7 @@ def depart(problem: model.Problem, team: Team, robot: int, target: int, drop: fl
     member["goal"], member["remaining"], member["queued"] = target, duration, 0.0
     member["battery"] = model.battery_after(problem.robot, target, member["battery"], use)
     if target == model.CHARGER and len(team.slots):
-        member["approach"] = min(
-            model.travel_time(problem, member["location"], target) * (1.0 + delay), duration
-        )
+        member["approach"] = min(model.travel_time(problem, member["location"], target) * (1.0 + delay), duration)
 
 
 @inlined

@@ -24,8 +24,8 @@ class FleetAgent(Configured, ABC):
             if self.scenario.n_robots > 1:
                 raise ScenarioError(f"{self.name}: a fleet's agent takes the fleet env's info['state']")
             mask = np.append(drops_and_mask(self.scenario.problem_at(state), state)[1], False)
-            crew = (np.array([value]) for value in (state.location, state.battery, team.IDLE, 0.0))
-            state = FleetState(state.time, 0, *crew, state.elapsed, state.decay_rates, mask)  # type: ignore[arg-type,call-arg]
+            here, battery, idle = (np.array([value]) for value in (state.location, state.battery, team.IDLE))
+            state = FleetState(state.time, 0, here, battery, idle, np.zeros(1), state.elapsed, state.decay_rates, mask)
         return self._decide(state)
 
     @abstractmethod
@@ -33,10 +33,7 @@ class FleetAgent(Configured, ABC):
 
     def _alone(self, state: FleetState) -> tuple[model.Problem, Floats, Bools]:
         """The deciding robot's problem, the drops, and its mask if it had no teammates."""
-        problem, robot = (
-            team.problem_of(self.scenario.problem_at(state), self._robots, state.robot),
-            state.robot,
-        )
+        problem, robot = (team.problem_of(self.scenario.problem_at(state), self._robots, state.robot), state.robot)
         problem = problem._replace(robot=model.Robot(*map(float, problem.robot)))
         own = State(state.time, state.locations[robot], state.batteries[robot], state.elapsed)
         return problem, *drops_and_mask(problem, own)

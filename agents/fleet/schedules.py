@@ -117,9 +117,7 @@ def _trade(routes: Ints, used: Ints, giver: int, key: int) -> None:
 
 
 @kernel
-def _try_moves(
-    task: Task, versions: Ints, near: Ints, first: int, last: int, heat: float, trace: Trace
-) -> None:
+def _try_moves(task: Task, versions: Ints, near: Ints, first: int, last: int, heat: float, trace: Trace) -> None:
     best, current, trial = versions[0], versions[1], versions[2]
     least, cost = _drive(task, best, trace), _drive(task, current, trace)
     for number in range(first, last):

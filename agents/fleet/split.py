@@ -34,10 +34,7 @@ def shares(scenario: Scenario, tour: Ints) -> list[Ints]:
     """Cut a tour of all areas into an arc for each robot, so that the estimated loss is least."""
     count = int(np.clip(_WORK // (scenario.n_robots * len(tour) ** 2), 1, len(tour)))
     options = [_cut(scenario, np.roll(tour, -(start * len(tour) // count))) for start in range(count)]
-    return [
-        shortest_cycle(scenario.distances, arc) if len(arc) else arc
-        for arc in min(options, key=lambda o: o[0])[1]
-    ]
+    return [shortest_cycle(scenario.distances, arc) if len(arc) else arc for arc in min(options, key=lambda o: o[0])[1]]
 
 
 def _cut(scenario: Scenario, tour: Ints) -> tuple[float, list[Ints]]:
@@ -63,8 +60,6 @@ def _arc_costs(scenario: Scenario, tour: Ints) -> Floats:
     np.fill_diagonal(laps, distances[model.CHARGER, tour] + distances[tour, model.CHARGER])
     stakes = np.append(0.0, np.cumsum((scenario.weights * scenario.decay_rates**2)[tour - 1]))
     costs = np.full((size + 1, size + 1), np.inf)
-    costs[:-1, 1:] = np.where(
-        np.tri(size, k=-1, dtype=bool), np.inf, laps**2 * (stakes[1:] - stakes[:-1, None])
-    )
+    costs[:-1, 1:] = np.where(np.tri(size, k=-1, dtype=bool), np.inf, laps**2 * (stakes[1:] - stakes[:-1, None]))
     np.fill_diagonal(costs, 0.0)
     return costs

@@ -46,9 +46,7 @@ class StageEnv(StarEnv):
         site = load_alone(scenario, placement, options)
         self._floor = floor_of(site)
         self._ros: Link | None = None
-        super().__init__(
-            _with_reserve(site, self.options.reserve), placement, reward, invalid_action, render_mode
-        )
+        super().__init__(_with_reserve(site, self.options.reserve), placement, reward, invalid_action, render_mode)
 
     def __getstate__(self) -> dict[str, Any]:
         """A simulator cannot be copied, so a copy needs a reset."""
@@ -96,9 +94,7 @@ class StageEnv(StarEnv):
             self._look(self._batch, 0, out, mask)
             after = self._state()
             if arrived:
-                self._log.append(
-                    Visit(0, before.location, target, before.time, after.time, battery, distance)
-                )
+                self._log.append(Visit(0, before.location, target, before.time, after.time, battery, distance))
             self._publish(after, -1, 0.0, battery)
         if not arrived:
             scores = self._write_off(after, scores)
@@ -131,9 +127,7 @@ class StageEnv(StarEnv):
         battery = 0.0 if left < 0 else model.battery_after(robot, target, left, 0.0)
         return end["now"] - origin["now"], end["odometer"] - origin["odometer"], battery
 
-    def _write_off(
-        self, state: State, scores: tuple[float, float, float, float]
-    ) -> tuple[float, float, float, float]:
+    def _write_off(self, state: State, scores: tuple[float, float, float, float]) -> tuple[float, float, float, float]:
         """A flat battery must not pay: the last step is charged with the rest of the mission's decay."""
         rest = self._batch._replace(
             **{key: getattr(self._batch, key).copy() for key in ("missions", "elapsed", "drops")}
@@ -180,9 +174,7 @@ def _with_reserve(scenario: Scenario, reserve: float | None) -> Scenario:
     problem = scenario.problem
     if reserve is None and not problem.robot.reserve:
         areas = range(1, scenario.n_areas + 1)
-        spare = problem.robot.capacity - max(
-            model.battery_needed(problem, model.CHARGER, area, 1.0) for area in areas
-        )
+        spare = problem.robot.capacity - max(model.battery_needed(problem, model.CHARGER, area, 1.0) for area in areas)
         longest = 2 * scenario.distances.max() * problem.robot.pace
         reserve = min(_DETOUR * model.battery_use(problem.robot, model.CHARGER, longest, 0.0), 0.9 * spare)
     return scenario if reserve is None else load_scenario(scenario, robot={"reserve": reserve})

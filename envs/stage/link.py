@@ -30,17 +30,11 @@ class Link:
             env = os.environ | {"ROS_MASTER_URI": options.master} if options.master else None
             env = env or start_simulator(self.processes, scenario, options)
             self.master = env["ROS_MASTER_URI"]
-            env["PYTHONPATH"] = os.pathsep.join(
-                filter(None, [env.get("PYTHONPATH"), str(Path(__file__).parent)])
-            )
+            env["PYTHONPATH"] = os.pathsep.join(filter(None, [env.get("PYTHONPATH"), str(Path(__file__).parent)]))
             pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
             self._node = self.processes.start("the ROS node", [python, "-B", "-m", "bridge"], env, **pipes)
             self.ask(
-                "connect",
-                topics=options.names,
-                driver=options.driver,
-                frame=options.frame,
-                timeout=options.timeout,
+                "connect", topics=options.names, driver=options.driver, frame=options.frame, timeout=options.timeout
             )
         except BaseException:
             self.processes.stop()
@@ -51,9 +45,7 @@ class Link:
         with contextlib.suppress(BrokenPipeError):  # the next read finds out why
             self._node.stdin.write(json.dumps({"do": action, **details}).encode() + b"\n")
 
-    def ask(
-        self, action: str, on_progress: Callable[[Message], None] | None = None, **details: Any
-    ) -> Message:
+    def ask(self, action: str, on_progress: Callable[[Message], None] | None = None, **details: Any) -> Message:
         """Have the node do something, and return the clock, the odometer and the pose afterwards."""
         self.tell(action, **details)
         for message in self._messages():
@@ -99,9 +91,7 @@ def _ros_python(options: StageOptions) -> str:
     causes = []
     for python in [options.ros_python] if options.ros_python else ["/usr/bin/python3", sys.executable]:
         try:
-            trial = subprocess.run(
-                [python, "-c", f"import {needed}"], capture_output=True, text=True, timeout=60
-            )
+            trial = subprocess.run([python, "-c", f"import {needed}"], capture_output=True, text=True, timeout=60)
         except (OSError, subprocess.TimeoutExpired) as error:
             causes.append(f"{python}: {error}")
             continue

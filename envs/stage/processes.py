@@ -39,11 +39,9 @@ class Processes:
         self._janitor = subprocess.Popen(command, stdin=subprocess.PIPE, bufsize=0, start_new_session=True)
         self.stop = weakref.finalize(self, _stop, self.children, self._janitor, scratch, os.getpid())
 
-    def start(
-        self, name: str, command: Sequence[str], env: Mapping[str, str], **pipes: Any
-    ) -> subprocess.Popen[bytes]:
+    def start(self, name: str, command: Sequence[str], env: Mapping[str, str], **pipes: Any) -> subprocess.Popen[bytes]:
         with (self.folder / f"{name}.log").open("wb") as log:
-            streams = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log} | pipes
+            streams: dict[str, Any] = {"stdin": subprocess.DEVNULL, "stdout": log, "stderr": log} | pipes
             try:
                 child = subprocess.Popen(
                     command, env=env, cwd=self.folder, start_new_session=True, bufsize=0, **streams

@@ -37,9 +37,7 @@ class StageOptions(Section):
         return self
 
     def resolve(self, name: str) -> str:
-        return (
-            name if name.startswith("/") else "/" + "/".join(filter(None, [self.namespace.strip("/"), name]))
-        )
+        return name if name.startswith("/") else "/" + "/".join(filter(None, [self.namespace.strip("/"), name]))
 
     @property
     def names(self) -> dict[str, str]:

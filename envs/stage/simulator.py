@@ -18,9 +18,7 @@ _LOOPBACK = "127.0.0.1"
 
 def start_simulator(processes: Processes, scenario: Scenario, options: StageOptions) -> dict[str, str]:
     """Returns the environment variables with which a node joins it."""
-    stageros = _program(
-        options.stageros, "install ros-noetic-stage-ros and put its lib/stage_ros on the PATH"
-    )
+    stageros = _program(options.stageros, "install ros-noetic-stage-ros and put its lib/stage_ros on the PATH")
     rosmaster = _program("rosmaster", "install python3-rosmaster, or source your ROS setup file")
     world = write_world(scenario, processes.folder, options.speedup, laser=False)
     with socket.create_server((_LOOPBACK, 0)) as probe:

@@ -37,19 +37,12 @@ def floor_of(scenario: Scenario) -> Floor:
 def write_world(scenario: Scenario, folder: Path, speedup: float, laser: bool) -> Path:
     """Stage stretches the obstacles' bounding box to the model's size. A border of wall pins it to the map."""
     floor, robot = floor_of(scenario), scenario.settings.robot
-    write_file(
-        folder / "walls.png", Floor.from_cells(np.pad(floor.free, 1), floor.resolution, floor.origin).png()
-    )
+    write_file(folder / "walls.png", Floor.from_cells(np.pad(floor.free, 1), floor.resolution, floor.origin).png())
     height, width = (np.array(floor.shape) + 2) * floor.resolution
     middle, extent = floor.corners().mean(axis=0), np.ptp(floor.corners(), axis=0)
-    diameter, speed, turn = (
-        max(2 * robot.radius, 0.1),
-        1 / scenario.problem.robot.pace,
-        math.degrees(TURN_RATE),
-    )
+    diameter, speed, turn = (max(2 * robot.radius, 0.1), 1 / scenario.problem.robot.pace, math.degrees(TURN_RATE))
     corners = "\n".join(
-        f"    point[{k}] [ {math.cos(k * math.pi / 8):.4f} {math.sin(k * math.pi / 8):.4f} ]"
-        for k in range(16)
+        f"    point[{k}] [ {math.cos(k * math.pi / 8):.4f} {math.sin(k * math.pi / 8):.4f} ]" for k in range(16)
     )
     text = f"""# Written by star-gym.
 resolution {min(floor.resolution / 2, 0.05):.6f}

@@ -36,10 +36,7 @@ def _states(scenario: Scenario, count: int) -> list[State]:
 
 def decision(name: str, areas: int, states: int = 1, **options: Any) -> Callable[[], list[list[int]]]:
     """A call that plans once from each of some states."""
-    scenario, agent = (
-        load_scenario("office-9") if areas == 9 else scattered(areas),
-        make_agent(name, **options),
-    )
+    scenario, agent = (load_scenario("office-9") if areas == 9 else scattered(areas), make_agent(name, **options))
     agent.reset(scenario)
     chosen = _states(scenario, states)
     return lambda: [agent.plan(state) for state in chosen]
@@ -52,22 +49,13 @@ def enumerate_schedules(scenario: Scenario, state: State, depth: int, discount: 
     def best(here: int, battery: float, elapsed: list[float], left: int) -> tuple[float, list[int]]:
         found: tuple[float, list[int]] = (math.inf, [])
         for there, travel in enumerate(distances[here]):
-            work = (
-                100 - 100 * math.exp(-rates[there - 1] * elapsed[there - 1]) if there else 100 - battery
-            ) / 25
+            work = (100 - 100 * math.exp(-rates[there - 1] * elapsed[there - 1]) if there else 100 - battery) / 25
             use = 0.1 * (travel + work)
             if there == here or (there and battery <= use + 0.1 * distances[there][0]):
                 continue
-            after = [
-                0.0 if area == there else time + (travel + work) * 1.25
-                for area, time in enumerate(elapsed, 1)
-            ]
-            cost = sum(
-                (100 - 100 * math.exp(-rate * time)) ** 2 for rate, time in zip(rates, after, strict=True)
-            )
-            rest, route = (
-                best(there, battery - use if there else 100, after, left - 1) if left > 1 else (0.0, [])
-            )
+            after = [0.0 if area == there else time + (travel + work) * 1.25 for area, time in enumerate(elapsed, 1)]
+            cost = sum((100 - 100 * math.exp(-rate * time)) ** 2 for rate, time in zip(rates, after, strict=True))
+            rest, route = best(there, battery - use if there else 100, after, left - 1) if left > 1 else (0.0, [])
             if cost + discount * rest < found[0]:
                 found = cost + discount * rest, [there, *route]
         return found
@@ -78,7 +66,7 @@ def enumerate_schedules(scenario: Scenario, state: State, depth: int, discount: 
 def decisions(scale: float) -> Iterator[Row]:
     scenario, count = load_scenario("office-9"), 16
     state, deep = _states(scenario, 1)[0], 6 if scale >= 0.1 else 4
-    calls = [
+    calls: list[Callable[[], object]] = [
         partial(enumerate_schedules, scenario, state, deep),
         partial(enumerate_schedules, scenario, state, deep - 1),
         decision("tree", 9, count, depth=6),
@@ -90,9 +78,7 @@ def decisions(scale: float) -> Iterator[Row]:
     yield Row("tree, depth 12", twelve / count, f"enumeration, depth {deep - 1}", less_slow, at_least=1)
     yield Row("beam, a whole mission", beam, f"enumeration, depth {deep}", slow, at_least=1)
     for discount in (0.25, 1):
-        far, near = (
-            decision("heuristic", 100, 4, depth=depth, discount=discount) for depth in (100_000, 100)
-        )
+        far, near = (decision("heuristic", 100, 4, depth=depth, discount=discount) for depth in (100_000, 100))
         long, short = side_by_side([far, near], scale)
         what = f"heuristic, 100 areas, depth 100,000, γ {discount} ({'same' if far() == near() else 'other'} choices)"
         yield Row(what, long / 4, "depth 100", short / 4, at_most=2 if discount < 1 else None)

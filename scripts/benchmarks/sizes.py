@@ -25,10 +25,7 @@ _UNSEEN = count(1)
 
 def _load(areas: int, fineness: int) -> Callable[[], Scenario]:
     """Loads areas on the office. Each call shifts the map by a hair, so that no cache helps."""
-    office, points = (
-        load_floor("office", Path()),
-        load_scenario("office-9", areas={"count": areas}).layout.tolist(),
-    )
+    office, points = (load_floor("office", Path()), load_scenario("office-9", areas={"count": areas}).layout.tolist())
     cells = office.free.repeat(fineness, 0).repeat(fineness, 1)
     data = {"charger": points[0], "areas": [{"position": point, "decay_rate": 0.001} for point in points[1:]]}
     return lambda: load_scenario(
@@ -71,12 +68,8 @@ def ten_times(scale: float) -> Iterator[Row]:
         mission = partial(play, agent=make_agent(name), seed=0)
         visits = len(mission(larger).visits) / len(mission(usual).visits)
         work = round(visits * (10 if name == "beam" else 100))  # a decision of Algorithm 1 costs areas²
-        yield from _growth(
-            f"{name}, 90 areas", partial(mission, larger), "9 areas", partial(mission, usual), work
-        )
-        yield from _growth(
-            f"{name}, 6 hours", partial(mission, longer), "35 minutes", partial(mission, usual), 10
-        )
+        yield from _growth(f"{name}, 90 areas", partial(mission, larger), "9 areas", partial(mission, usual), work)
+        yield from _growth(f"{name}, 6 hours", partial(mission, longer), "35 minutes", partial(mission, usual), 10)
     many = int(np.ceil(1000 * scale)) * 10
     yield from _growth(
         f"comparing {many:,} missions",
@@ -88,16 +81,14 @@ def ten_times(scale: float) -> Iterator[Row]:
 
 
 def _first_missions() -> list[float]:
-    return [
-        timed(lambda name=name: play(load_scenario("office-9"), make_agent(name), 0))
-        for name in ("random", "tree", "beam")
-    ]  # type: ignore[misc]
+    def mission(name: str) -> None:
+        play(load_scenario("office-9"), make_agent(name), 0)
+
+    return [timed(partial(mission, name)) for name in ("random", "tree", "beam")]
 
 
 def first_run(scale: float) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as cache:
         cold, warm = (in_new_process(_first_missions, env={"NUMBA_CACHE_DIR": cache}) for _ in range(2))
-    for what, first, later in zip(
-        ("the first mission", "then tree's", "then beam's"), cold, warm, strict=True
-    ):
+    for what, first, later in zip(("the first mission", "then tree's", "then beam's"), cold, warm, strict=True):
         yield Row(f"{what}, compiling", first, "from the cache", later)

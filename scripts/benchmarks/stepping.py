@@ -4,6 +4,7 @@ import itertools
 import resource
 import sys
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import gymnasium
@@ -47,14 +48,10 @@ def single_and_vector(scale: float) -> Iterator[Row]:
     yield Row("a step", star / _STEPS, "CartPole-v1", cart / _STEPS, at_least=1)
     scenario = gymnasium.make("Star-v0", scenario="office-9").get_wrapper_attr("scenario")
     envs = [_vector("Star-v0", scenario=scenario, vectorization_mode=mode) for mode in (None, "sync")]
-    native, sync, cart = (
-        time / _BATCH for time in side_by_side([*envs, _vector("CartPole-v1")], 3 * scale, rounds=15)
-    )
+    native, sync, cart = (time / _BATCH for time in side_by_side([*envs, _vector("CartPole-v1")], 3 * scale, rounds=15))
     yield Row("a step among 1,024", native, "SyncVectorEnv", sync, at_least=50)
     yield Row("a step among 1,024", native, "CartPole's vector env", cart, at_least=0.5)
-    large, small = side_by_side(
-        [_single("Star-v0", scenario=scattered(areas)) for areas in (1000, 100)], scale
-    )
+    large, small = side_by_side([_single("Star-v0", scenario=scattered(areas)) for areas in (1000, 100)], scale)
     yield Row("a step, 1,000 areas", large / _STEPS, "100 areas", small / _STEPS, at_most=12)
 
 
@@ -80,7 +77,7 @@ def fleet(scale: float) -> Iterator[Row]:
     yield Row("an event, 20 robots × 200 areas", full, "20 areas", few_areas, at_most=10)
     site = scattered(200, robots=20, duration=2100 * min(scale, 1))
     play(scattered(4, robots=2, duration=50), make_agent("joint", effort=0.01), 0)
-    joint, split = (timed(lambda name=name: play(site, make_agent(name), 0)) for name in ("joint", "split"))  # type: ignore[misc]
+    joint, split = (timed(partial(play, site, make_agent(name), 0)) for name in ("joint", "split"))
     yield Row("joint, that whole mission", joint, "split", split)
 
 

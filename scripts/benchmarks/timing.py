@@ -43,9 +43,7 @@ class Row(NamedTuple):
         if self.unit != "s":
             return f"{value:,.1f} {self.unit}"
         size, unit = next(
-            pair
-            for pair in ((1, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns"))
-            if value >= pair[0] or pair[1] == "ns"
+            pair for pair in ((1, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns")) if value >= pair[0] or pair[1] == "ns"
         )
         return f"{value / size:.3g} {unit}"
 

@@ -17,12 +17,10 @@ Workers = Annotated[int | None, Option(help="Processes to use. Default: all core
 Scheduler = Annotated[str | None, Option(help="A Dask scheduler, such as tcp://127.0.0.1:8786.")]
 Folder = Annotated[Path | None, Option(help="The folder to save in and resume from.")]
 Settings = Annotated[
-    list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="Change a key of the file, such as robot.speed=2."),
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a key of the file, such as robot.speed=2.")
 ]
 RosSettings = Annotated[
-    list[str] | None,
-    Option("--ros", metavar="KEY=VALUE", help="An option of StarStage-v0, such as speedup=5."),
+    list[str] | None, Option("--ros", metavar="KEY=VALUE", help="An option of StarStage-v0, such as speedup=5.")
 ]
 
 

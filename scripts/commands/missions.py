@@ -36,9 +36,7 @@ def plan(
     location: Annotated[str | None, Option(help="Where the robot is: an area's name or number.")] = None,
     battery: Annotated[float | None, Option(help="What is left of its battery.")] = None,
     levels: Annotated[str | None, Option(help="The levels now: 80,65,... or lab=65,lobby=80.")] = None,
-    visits: Annotated[
-        int | None, Option(min=1, help="How many to list. Default: 20 in a table, else all.")
-    ] = None,
+    visits: Annotated[int | None, Option(min=1, help="How many to list. Default: 20 in a table, else all.")] = None,
     style: Annotated[str | None, Option("--format", help="table, csv or json.")] = None,
     out: Annotated[Path | None, Option(help="Write to this .csv or .json file.")] = None,
     agent: Annotated[str, Option("--agent", "-a", help=_AGENT)] = "beam:objective=time_below",

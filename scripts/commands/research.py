@@ -12,18 +12,12 @@ Scenarios = Annotated[list[str] | None, Argument(help="Built-in names or scenari
 
 def compare(
     scenarios: Scenarios = None,
-    agent: Annotated[
-        list[str] | None, Option("--agent", "-a", help="Repeat it. Default: the paper's four.")
-    ] = None,
-    experiment: Annotated[
-        str | None, Option(help="An experiment file or built-in name; flags go on top.")
-    ] = None,
+    agent: Annotated[list[str] | None, Option("--agent", "-a", help="Repeat it. Default: the paper's four.")] = None,
+    experiment: Annotated[str | None, Option(help="An experiment file or built-in name; flags go on top.")] = None,
     reference: Annotated[
         str | None, Option(help="The agent that ratios refer to. Default: tree, or the first.")
     ] = None,
-    placements: Annotated[
-        int | None, Option(help="Of each scenario with a placement rule. Default: 5.")
-    ] = None,
+    placements: Annotated[int | None, Option(help="Of each scenario with a placement rule. Default: 5.")] = None,
     repeats: Annotated[int | None, Option(help="Missions on each placement. Default: 1.")] = None,
     seed: Annotated[int | None, Option(help="Default: 0.")] = None,
     robots: flags.Robots = None,
@@ -37,18 +31,11 @@ def compare(
     """Compare agents on the same placements and seeds. The same command resumes."""
     from star_gym.scripts.comparison import running, summary
 
-    chosen = flags.given(
-        scenarios=scenarios or None, agents=agent or None, reference=reference, backend=backend
-    )
+    chosen = flags.given(scenarios=scenarios or None, agents=agent or None, reference=reference, backend=backend)
     chosen |= flags.given(placements=placements, repeats=repeats, seed=seed)
     chosen |= {"overrides": flags.assignments(settings, robots=robots), "ros": flags.assignments(ros)}
     comparison = running.compare(
-        experiment,
-        out=out or running.OWN_FOLDER,
-        workers=workers,
-        scheduler=scheduler,
-        progress=True,
-        **chosen,
+        experiment, out=out or running.OWN_FOLDER, workers=workers, scheduler=scheduler, progress=True, **chosen
     )
     summary.print_comparison(comparison)
     raise Exit(1 if comparison.failures else 0)
@@ -65,14 +52,10 @@ def report(folder: Annotated[Path, Argument(help="A folder that compare wrote.")
 
 
 def reproduce(
-    maps: Annotated[
-        Path | None, Option(help="A clone of the authors' repository, for the paper's maps.")
-    ] = None,
+    maps: Annotated[Path | None, Option(help="A clone of the authors' repository, for the paper's maps.")] = None,
     placements: Annotated[int, Option(min=1)] = 5,
     repeats: Annotated[int, Option(min=1)] = 3,
-    out: Annotated[
-        Path | None, Option(help="Default: results/reproduce, or results/reproduce-paper-maps.")
-    ] = None,
+    out: Annotated[Path | None, Option(help="Default: results/reproduce, or results/reproduce-paper-maps.")] = None,
     workers: flags.Workers = None,
     scheduler: flags.Scheduler = None,
     settings: flags.Settings = None,
@@ -103,21 +86,15 @@ def tune(
 
     running = {"placements": placements, "repeats": repeats, "workers": workers, "scheduler": scheduler}
     overrides = flags.assignments(settings, robots=robots)
-    raise Exit(
-        0 if tune_agent(agent, sweep, scenarios or ["office-9"], metric, out, overrides, running) else 1
-    )
+    raise Exit(0 if tune_agent(agent, sweep, scenarios or ["office-9"], metric, out, overrides, running) else 1)
 
 
 def train(
-    recipe: Annotated[
-        str | None, Argument(help="maskable-ppo (default), ppo, dqn, fleet, learned, or a file.")
-    ] = None,
+    recipe: Annotated[str | None, Argument(help="maskable-ppo (default), ppo, dqn, fleet, learned, or a file.")] = None,
     scenario: Annotated[str | None, Option(help="A built-in name or a scenario file.")] = None,
     placement: Annotated[str | None, Option(help="A number, or random.")] = None,
     robots: flags.Robots = None,
-    reward: Annotated[
-        str | None, Option(help="accrued_loss (default), opportunity_cost or time_below.")
-    ] = None,
+    reward: Annotated[str | None, Option(help="accrued_loss (default), opportunity_cost or time_below.")] = None,
     steps: Annotated[int | None, Option()] = None,
     seed: Annotated[int | None, Option()] = None,
     out: flags.Folder = None,
@@ -126,13 +103,9 @@ def train(
     """Train a policy. Its folder is an agent for run and compare, and the same command resumes."""
     from star_gym.scripts.training import train as train_policy
 
-    changes = flags.assignments(
-        settings, scenario=scenario, placement=placement, robots=robots, reward=reward
-    )
+    changes = flags.assignments(settings, scenario=scenario, placement=placement, robots=robots, reward=reward)
     changes |= flags.given(steps=steps, seed=seed)
-    train_policy(
-        recipe or ("fleet" if (robots or 1) > 1 else "maskable-ppo"), out=out, verbose=True, **changes
-    )
+    train_policy(recipe or ("fleet" if (robots or 1) > 1 else "maskable-ppo"), out=out, verbose=True, **changes)
 
 
 def bench(

@@ -63,9 +63,7 @@ def calibrate(
     from star_gym.loading import load_scenario
     from star_gym.scripts.calibrate import print_calibration
 
-    print_calibration(
-        load_scenario(scenario, placement, **flags.assignments(settings)), legs, flags.assignments(ros)
-    )
+    print_calibration(load_scenario(scenario, placement, **flags.assignments(settings)), legs, flags.assignments(ros))
 
 
 COMMANDS = (init, check, export_stage, calibrate)

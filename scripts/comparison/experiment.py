@@ -72,9 +72,7 @@ def load_experiment(source: str | Path | Mapping[str, Any] | None, changes: Mapp
     data = read_document(path)
     if isinstance(scenarios := _listed(data.get("scenarios")), list):
         names = built_in("scenarios")
-        data["scenarios"] = [
-            s if not isinstance(s, str) or s in names else locate(path.parent, s) for s in scenarios
-        ]
+        data["scenarios"] = [s if not isinstance(s, str) or s in names else locate(path.parent, s) for s in scenarios]
     if isinstance(agents := data.get("agents"), list | dict):
         pairs = agents.items() if isinstance(agents, dict) else [(str(agent), agent) for agent in agents]
         folders = {label: locate(path.parent, a) for label, a in pairs if isinstance(a, str)}
@@ -106,13 +104,9 @@ def place_sites(experiment: Experiment) -> list[Site]:
         while group in taken:
             group += " again"
         numbers = range(experiment.first_placement, experiment.first_placement + experiment.placements)
-        sites += [
-            Site(group, load_scenario(scenario, number)) for number in (numbers if scenario.placer else [0])
-        ]
+        sites += [Site(group, load_scenario(scenario, number)) for number in (numbers if scenario.placer else [0])]
     if len({site.scenario.n_robots > 1 for site in sites}) > 1:
-        raise ScenarioError(
-            "some scenarios have a fleet and others one robot; compare them apart, or set robots"
-        )
+        raise ScenarioError("some scenarios have a fleet and others one robot; compare them apart, or set robots")
     return sites
 
 
@@ -127,8 +121,9 @@ def make_agents(experiment: Experiment, sites: list[Site]) -> dict[str, Any]:
         agents[label] = agent = make_agent(for_robots(str(given), robots)) if named else given
         if not (hasattr(agent, "act") and hasattr(agent, "reset")):
             raise ScenarioError(f"agent {label}: should be a name, or have the methods reset and act")
-        for site in sites if isinstance(agent, Configured) else ():
-            agent.check(site.scenario)
+        if isinstance(agent, Configured):
+            for site in sites:
+                agent.check(site.scenario)
     return agents
 
 
@@ -143,9 +138,7 @@ def describe(experiment: Experiment, sites: list[Site], agents: Mapping[str, Any
             }
             for group, scenario in sites
         ],
-        "agents": [
-            [label, _identity(experiment.agents.get(label, label), agent)] for label, agent in agents.items()
-        ],
+        "agents": [[label, _identity(experiment.agents.get(label, label), agent)] for label, agent in agents.items()],
         "reference": experiment.reference or ("tree" if "tree" in agents else next(iter(agents))),
         "repeats": experiment.repeats,
         "seed": experiment.seed,
@@ -160,9 +153,7 @@ def _identity(given: object, agent: object) -> str:
         return f"policy {_digest(policy.read_bytes())}" if is_file(policy) else str(given)
     options = agent.options if isinstance(agent, Configured) and hasattr(agent, "options") else ""
     plain = {
-        k: v
-        for k, v in getattr(agent, "__dict__", {}).items()
-        if k[0] != "_" and isinstance(v, int | float | str)
+        k: v for k, v in getattr(agent, "__dict__", {}).items() if k[0] != "_" and isinstance(v, int | float | str)
     }
     return f"{type(agent).__qualname__} {options} {plain or ''}".strip()
 

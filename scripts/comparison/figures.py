@@ -25,9 +25,7 @@ def _by_site(comparison: Comparison, sites: Sequence[int], agent: int, key: str)
 def _columns(rows: list[np.ndarray]) -> np.ndarray:
     """Each column's mean, low and high. Rows may differ in length."""
     width = max(map(len, rows))
-    return np.array(
-        [mean_interval(np.array([row[c] for row in rows if c < len(row)])) for c in range(width)]
-    ).T
+    return np.array([mean_interval(np.array([row[c] for row in rows if c < len(row)])) for c in range(width)]).T
 
 
 def cumulative_loss(comparison: Comparison, sites: Sequence[int]) -> Figure:
@@ -40,11 +38,7 @@ def cumulative_loss(comparison: Comparison, sites: Sequence[int]) -> Figure:
         if curves := _by_site(comparison, sites, agent, "loss_curve"):
             (mean, low, high), times = _columns(curves), np.linspace(0, end, len(curves[0]))
             axes.plot(
-                times,
-                mean,
-                color=colour(agent),
-                linestyle=("-", "--", ":")[agent // 8 % 3],
-                label=literal(label),
+                times, mean, color=colour(agent), linestyle=("-", "--", ":")[agent // 8 % 3], label=literal(label)
             )
             axes.fill_between(times, low, high, color=colour(agent), alpha=0.12, linewidth=0)
     axes.set(xlabel=unit, ylabel="loss so far", xlim=(0, end), ylim=(0, None))
@@ -63,9 +57,7 @@ def ratio_histogram(summaries: Sequence[Summary], reference: str) -> Figure | No
     ):
         axes.hist(summary.ratios, edges, color=colour(agent), label=literal(summary.agent, 28))
         axes.axvline(1, color="grey", linewidth=1)
-        axes.axvline(
-            summary.ratio.value, color="black", linestyle="--", label=f"mean {summary.ratio.value:.2f}"
-        )
+        axes.axvline(summary.ratio.value, color="black", linestyle="--", label=f"mean {summary.ratio.value:.2f}")
         axes.yaxis.set_major_locator(MaxNLocator(2, integer=True))
         axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     axes.set_xlabel(f"total loss relative to {literal(reference)}")
@@ -90,15 +82,11 @@ def mean_levels(comparison: Comparison, sites: Sequence[int]) -> Figure:
                 label=literal(label),
             )
     for rank, threshold in enumerate({scenario.settings.level.threshold for scenario in scenarios}):
-        axes.axhline(
-            threshold, color="black", linestyle="--", linewidth=1, label=None if rank else "threshold"
-        )
+        axes.axhline(threshold, color="black", linestyle="--", linewidth=1, label=None if rank else "threshold")
     axes.xaxis.set_major_locator(MaxNLocator(20, integer=True))
     names = scenarios[0].names
     if len(names) <= 12 and all(scenario.names == names for scenario in scenarios):
-        axes.set_xticks(
-            range(1, len(names) + 1), [literal(name, 16) for name in names], rotation=30, ha="right"
-        )
+        axes.set_xticks(range(1, len(names) + 1), [literal(name, 16) for name in names], rotation=30, ha="right")
     axes.set(xlabel="area", ylabel="mean level")
     figure.legend(loc="outside right upper")
     return figure
@@ -112,18 +100,11 @@ def routes(comparison: Comparison, site: int) -> Figure:
     for agent, label in enumerate(labels):
         axes = figure.add_subplot(rows, columns, agent + 1)
         draw_site(axes, scenario.floor, dict(enumerate(scenario.layout)))
-        log = next(iter(comparison.finished(site, agent)), {"log": []})["log"]
-        legs = Counter((robot, *sorted((origin, target))) for robot, origin, target, _ in log).most_common(
-            _MOST_LEGS
-        )
+        log = [visit for mission in comparison.finished(site, agent)[:1] for visit in mission["log"]]
+        legs = Counter((robot, *sorted((origin, target))) for robot, origin, target, _ in log).most_common(_MOST_LEGS)
         for (robot, origin, target), count in legs:
             hue = colour(robot if scenario.n_robots > 1 else agent)
-            axes.plot(
-                *scenario.path(origin, target).T,
-                color=hue,
-                alpha=0.75,
-                linewidth=0.5 + 3 * count / legs[0][1],
-            )
+            axes.plot(*scenario.path(origin, target).T, color=hue, alpha=0.75, linewidth=0.5 + 3 * count / legs[0][1])
         axes.set_title(literal(label), fontsize="medium")
         axes.set(xticks=[], yticks=[])
     return figure

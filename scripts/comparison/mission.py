@@ -59,10 +59,7 @@ def _warm_up(job: Job) -> None:
     kind = (type(agent), job.scenario.n_robots > 1)
     if kind not in _WARM and type(agent).__module__.startswith("star_gym."):
         _WARM.add(kind)
-        site = {
-            "charger": [0, 0],
-            "areas": [{"position": [x, x * x], "decay_rate": 0.001} for x in range(1, 5)],
-        }
+        site = {"charger": [0, 0], "areas": [{"position": [x, x * x], "decay_rate": 0.001} for x in range(1, 5)]}
         with suppress(ScenarioError):  # a trained policy fits its own scenario only, and compiles little
             play(load_scenario(site, duration=30, robots=min(job.scenario.n_robots, 2)), agent, 0)
 

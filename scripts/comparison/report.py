@@ -25,35 +25,21 @@ def write_report(comparison: Comparison, folder: Path) -> None:
         page.table(scores_table(comparison, name, sites, summaries))
         if not any(comparison.finished(site, agent) for site in sites for agent in range(len(summaries))):
             continue
-        page.figure(
-            f"{stem}-loss", "Cumulative loss, with 95% intervals", figures.cumulative_loss(comparison, sites)
-        )
+        page.figure(f"{stem}-loss", "Cumulative loss, with 95% intervals", figures.cumulative_loss(comparison, sites))
         if histogram := figures.ratio_histogram(summaries, comparison.reference):
             page.figure(f"{stem}-ratios", "Relative loss on each placement", histogram)
         page.figure(
-            f"{stem}-levels",
-            "Mean level of each area, with 95% intervals",
-            figures.mean_levels(comparison, sites),
+            f"{stem}-levels", "Mean level of each area, with 95% intervals", figures.mean_levels(comparison, sites)
         )
         page.table(excursion_table(summaries))
         caption = "Routes on the first placement; thicker legs are driven more often"
         page.figure(f"{stem}-routes", caption, figures.routes(comparison, sites[0]))
-    settings = [
-        [key, str(comparison.settings[key])] for key in ("reference", "repeats", "seed", "backend", "ros")
-    ]
-    settings += [
-        [f"agent {label}", identity] for label, identity in comparison.settings["agents"] if label != identity
-    ]
-    changed = {
-        site.group: site.scenario.settings.model_dump_json(exclude_defaults=True) for site in comparison.sites
-    }
+    settings = [[key, str(comparison.settings[key])] for key in ("reference", "repeats", "seed", "backend", "ros")]
+    settings += [[f"agent {label}", identity] for label, identity in comparison.settings["agents"] if label != identity]
+    changed = {site.group: site.scenario.settings.model_dump_json(exclude_defaults=True) for site in comparison.sites}
     settings += [[f"scenario {group}", text] for group, text in changed.items() if text != "{}"]
     page.heading("How this was run")
     page.table(
-        Table(
-            "Settings and versions",
-            ["", "value"],
-            settings + [list(pair) for pair in comparison.versions.items()],
-        )
+        Table("Settings and versions", ["", "value"], settings + [list(pair) for pair in comparison.versions.items()])
     )
     page.save()

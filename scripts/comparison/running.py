@@ -72,9 +72,7 @@ def compare(
         outcomes = on_cores(jobs, count) if count > 1 else (run_job(job) for job in jobs)
     total = len(comparison.keys)
     if progress and len(jobs) < total:
-        print(
-            f"Resuming: {comparison.folder} has {total - len(jobs)} of the {total} missions.", file=sys.stderr
-        )
+        print(f"Resuming: {comparison.folder} has {total - len(jobs)} of the {total} missions.", file=sys.stderr)
     with closing(outcomes), progress_bar("missions", total, shown=progress) as advance:
         for done, (key, mission) in enumerate(outcomes, total - len(jobs) + 1):
             if comparison.folder:
@@ -109,9 +107,7 @@ def _pack(labelled: tuple[str, Any]) -> bytes:
     try:
         return bytes(cloudpickle.dumps(agent))
     except Exception as error:
-        raise ScenarioError(
-            f"agent {label} cannot be copied to a worker: {error}; open such things in reset"
-        ) from None
+        raise ScenarioError(f"agent {label} cannot be copied to a worker: {error}; open such things in reset") from None
     finally:
         if by_value:
             cloudpickle.unregister_pickle_by_value(package)

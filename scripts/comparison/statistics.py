@@ -54,10 +54,7 @@ def mean_interval(values: Floats) -> Estimate:
     values = values[~np.isnan(values)]
     if len(values) < 2:
         return Estimate(float(values[0]) if len(values) else math.nan, math.nan, math.nan)
-    mean, half = (
-        values.mean(),
-        special.stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values)),
-    )
+    mean, half = (values.mean(), special.stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values)))
     return Estimate(float(mean), float(mean - half), float(mean + half))
 
 
@@ -79,9 +76,7 @@ def site_means(comparison: Comparison, sites: Sequence[int], agent: int, score: 
 def summarise(comparison: Comparison, sites: Sequence[int]) -> list[Summary]:
     base = site_means(comparison, sites, comparison.agents.index(comparison.reference), "total_loss")
     summaries, chosen = [], set(sites)
-    failed = [
-        key.agent for key, mission in comparison.missions.items() if key.site in chosen and "error" in mission
-    ]
+    failed = [key.agent for key, mission in comparison.missions.items() if key.site in chosen and "error" in mission]
     for agent, label in enumerate(comparison.agents):
         losses = site_means(comparison, sites, agent, "total_loss")
         paired = ~np.isnan(losses) & (base > 0)
@@ -94,9 +89,7 @@ def summarise(comparison: Comparison, sites: Sequence[int]) -> list[Summary]:
                 ratio=bootstrap_interval(ratios),
                 ratios=ratios,
                 wins=int((ratios < 1 - 1e-9).sum()),
-                excursions=np.array(
-                    [x for s in sites for m in comparison.finished(s, agent) for x in m["excursions"]]
-                ),
+                excursions=np.array([x for s in sites for m in comparison.finished(s, agent) for x in m["excursions"]]),
                 planning_time=mean_interval(site_means(comparison, sites, agent, "planning_time")).value,
                 failed=failed.count(agent),
             )

@@ -84,19 +84,12 @@ class Comparison:
         rows, agents = [], self.agents
         for key in filter(self.missions.__contains__, self.keys):
             (group, scenario), mission = self.sites[key.site], self.missions[key]
-            row = dict.fromkeys(COLUMNS) | {
-                "scenario": group,
-                "placement": scenario.placement,
-                "repeat": key.repeat,
-            }
+            row = dict.fromkeys(COLUMNS) | {"scenario": group, "placement": scenario.placement, "repeat": key.repeat}
             row |= {"seed": mission["seed"], "agent": agents[key.agent], "error": mission.get("error")}
             if "error" not in mission:
                 excursions = mission["excursions"]
                 row |= {name: mission[name] for name in _SCORES} | {"visits": len(mission["log"])}
-                row |= {
-                    "excursions": len(excursions),
-                    "mean_excursion": sum(excursions) / max(len(excursions), 1),
-                }
+                row |= {"excursions": len(excursions), "mean_excursion": sum(excursions) / max(len(excursions), 1)}
             rows.append(row)
         return rows
 

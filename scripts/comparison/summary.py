@@ -29,18 +29,10 @@ def excursion_text(summary: Summary) -> str:
     return f"{seconds.mean():.0f} (sd {seconds.std():.0f})" if len(seconds) else "0"
 
 
-def scores_table(
-    comparison: Comparison, name: str, sites: Sequence[int], summaries: Sequence[Summary]
-) -> Table:
+def scores_table(comparison: Comparison, name: str, sites: Sequence[int], summaries: Sequence[Summary]) -> Table:
     reference, repeats = comparison.reference, comparison.settings["repeats"]
     millions = any(summary.total_loss.value >= 1e6 for summary in summaries)
-    header = [
-        "agent",
-        "total loss" + " (10⁶)" * millions,
-        f"ratio (to {reference})",
-        "wins",
-        "time below (s)",
-    ]
+    header = ["agent", "total loss" + " (10⁶)" * millions, f"ratio (to {reference})", "wins", "time below (s)"]
     rows = [
         [
             summary.agent + (f" ({summary.failed} failed)" if summary.failed else ""),
@@ -53,21 +45,15 @@ def scores_table(
         ]
         for summary in summaries
     ]
-    title = f"{name}: {len(sites)} placement{'s' * (len(sites) > 1)}" + (
-        f" × {repeats} repeats" if repeats > 1 else ""
-    )
-    note = (
-        "± and [ ] are 95% intervals over placements. A win is a placement with less loss than the reference."
-    )
+    title = f"{name}: {len(sites)} placement{'s' * (len(sites) > 1)}" + (f" × {repeats} repeats" if repeats > 1 else "")
+    note = "± and [ ] are 95% intervals over placements. A win is a placement with less loss than the reference."
     return Table(title, [*header, "excursion (s)", "planning (s)"], rows, note if len(sites) > 1 else "")
 
 
 def excursion_table(summaries: Sequence[Summary]) -> Table:
     rows = [[summary.agent, excursion_text(summary), str(len(summary.excursions))] for summary in summaries]
     return Table(
-        "Time past the threshold before being restored (the paper's Table I)",
-        ["agent", "seconds", "count"],
-        rows,
+        "Time past the threshold before being restored (the paper's Table I)", ["agent", "seconds", "count"], rows
     )
 
 

@@ -70,7 +70,7 @@ def on_cluster(jobs: Sequence[Job], scheduler: str) -> Outcomes:
     except (OSError, ValueError) as error:
         raise ScenarioError(f"no Dask scheduler answers at {scheduler}: {error}") from None
     with client:
-        waiting, running, finished = deque(jobs), {}, distributed.as_completed(loop=client.loop)
+        waiting, running, finished = deque(jobs), dict[str, Job](), distributed.as_completed(loop=client.loop)
         while waiting or running:
             room = 4 * max(sum(client.nthreads().values()), 1) if len(running) % 16 == 0 else len(running) + 1
             while waiting and len(running) < room:

@@ -12,11 +12,7 @@ __all__ = ["train"]
 
 
 def train(
-    recipe: str | Path = "maskable-ppo",
-    *,
-    out: str | Path | None = None,
-    verbose: bool = False,
-    **changes: Any,
+    recipe: str | Path = "maskable-ppo", *, out: str | Path | None = None, verbose: bool = False, **changes: Any
 ) -> Path:
     """Train by a built-in recipe or a file, with `changes` to its keys. Returns the folder, which is an agent."""
     plan = load_recipe(recipe, changes)
@@ -27,9 +23,7 @@ def train(
     from star_gym.scripts.training import baseline, generalist
 
     threads = torch.get_num_threads()
-    torch.set_num_threads(
-        1
-    )  # networks this small gain nothing from more, and results would depend on the count
+    torch.set_num_threads(1)  # networks this small gain nothing from more, and results would depend on the count
     try:
         with progress_bar("steps", plan.steps, shown=verbose) as advance:
             if isinstance(plan, Generalist):
@@ -40,14 +34,10 @@ def train(
         torch.set_num_threads(threads)
     if verbose:
         losses = {"the policy": session.best_loss} | session.references
-        rows = [
-            [name, f"{loss:,.0f}", f"{session.best_loss / loss:.2f}"] for name, loss in losses.items() if loss
-        ]
+        rows = [[name, f"{loss:,.0f}", f"{session.best_loss / loss:.2f}"] for name, loss in losses.items() if loss]
         show(
             Table(
-                f"The best checkpoint of {session.steps:,} steps",
-                ["agent", "total loss", "the policy's ratio"],
-                rows,
+                f"The best checkpoint of {session.steps:,} steps", ["agent", "total loss", "the policy's ratio"], rows
             )
         )
         print(f"Learning curve: {folder / 'curve.png'}\nUse it with: --agent {folder}")

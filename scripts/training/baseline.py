@@ -61,9 +61,7 @@ class _Checkpoints(BaseCallback):
 
     def _on_step(self) -> bool:
         self._session.progress(self.num_timesteps)
-        return bool(
-            self.num_timesteps < self._recipe.steps + self._recipe.envs
-        )  # never finish an overlong rollout
+        return bool(self.num_timesteps < self._recipe.steps + self._recipe.envs)  # never finish an overlong rollout
 
     def _on_rollout_start(self) -> None:
         if self.model.num_timesteps >= self._session.steps + self._recipe.checkpoint_every:
@@ -75,28 +73,16 @@ class _Checkpoints(BaseCallback):
         modules = network.q_net.q_net if dqn else [*network.mlp_extractor.policy_net, network.action_net]
         layers = [module for module in modules if isinstance(module, torch.nn.Linear)]
         weights = {
-            f"{n}.{key}": value.numpy()
-            for n, layer in enumerate(layers)
-            for key, value in layer.state_dict().items()
+            f"{n}.{key}": value.numpy() for n, layer in enumerate(layers) for key, value in layer.state_dict().items()
         }
-        header = Header(
-            network="relu" if dqn else "tanh", areas=self._scenario.n_areas, robots=self._scenario.n_robots
-        )
-        self._session.checkpoint(
-            self.model.num_timesteps, Policy(header, weights), self.model.get_parameters()
-        )
+        header = Header(network="relu" if dqn else "tanh", areas=self._scenario.n_areas, robots=self._scenario.n_robots)
+        self._session.checkpoint(self.model.num_timesteps, Policy(header, weights), self.model.get_parameters())
 
 
 def train_baseline(recipe: Baseline, folder: Path, progress: Callable[[int], None]) -> Session:
-    scenario = load_placed(
-        recipe.scenario, recipe.placement, {"robots": recipe.robots} if recipe.robots else {}
-    )
+    scenario = load_placed(recipe.scenario, recipe.placement, {"robots": recipe.robots} if recipe.robots else {})
     model = _new_model(recipe, _new_env(recipe, scenario))
-    trials = (
-        [load_scenario(scenario, n) for n in _TRIAL_PLACEMENTS]
-        if recipe.placement == "random"
-        else [scenario]
-    )
+    trials = [load_scenario(scenario, n) for n in _TRIAL_PLACEMENTS] if recipe.placement == "random" else [scenario]
     session = Session(folder, recipe, trials, progress)
     if session.saved:
         model.set_parameters(session.saved)
@@ -106,9 +92,7 @@ def train_baseline(recipe: Baseline, folder: Path, progress: Callable[[int], Non
             model.learning_starts += session.steps
     if session.steps < recipe.steps:
         model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]))
-        model.learn(
-            recipe.steps - session.steps, _Checkpoints(recipe, session, scenario), reset_num_timesteps=False
-        )
+        model.learn(recipe.steps - session.steps, _Checkpoints(recipe, session, scenario), reset_num_timesteps=False)
         model.logger.close()
     return session
 
@@ -123,9 +107,7 @@ def _new_env(recipe: Baseline, scenario: Scenario) -> VecEnv:
 def _new_model(recipe: Baseline, env: VecEnv) -> Any:
     # The paper's objective has no end, so it must be discounted. The others add up to the score as they are.
     settings: dict[str, Any] = {"gamma": 0.95 if recipe.reward == "opportunity_cost" else 1.0}
-    settings |= {
-        key: guess(value) if isinstance(value, str) else value for key, value in recipe.settings.items()
-    }
+    settings |= {key: guess(value) if isinstance(value, str) else value for key, value in recipe.settings.items()}
     network = {"net_arch": list(recipe.hidden_layers)}
     try:
         return _ALGORITHMS[recipe.algorithm](

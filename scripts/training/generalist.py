@@ -77,10 +77,7 @@ def train_generalist(recipe: Generalist, folder: Path, progress: Callable[[int],
     steps = session.steps
     while steps < recipe.steps:
         sizes = random.choice(recipe.sizes, _SIZES_PER_ROUND).tolist()
-        groups = [
-            episodes(random, size, math.ceil(_SITES_PER_ROUND * min(1, 9 / size)), learner.act)
-            for size in sizes
-        ]
+        groups = [episodes(random, size, math.ceil(_SITES_PER_ROUND * min(1, 9 / size)), learner.act) for size in sizes]
         _improve(learner, groups, random, recipe.learning_rate * (1 - steps / recipe.steps))
         steps += sum(len(group.actions) for group in groups)
         session.progress(steps)
@@ -104,9 +101,7 @@ def _batches(groups: Sequence[Samples], random: np.random.Generator) -> Iterator
 
 
 def _imitate(recipe: Generalist, learner: _Learner, random: np.random.Generator) -> None:
-    groups = [
-        demonstrations(random, size, recipe.demonstrations, recipe.teacher_effort) for size in recipe.sizes
-    ]
+    groups = [demonstrations(random, size, recipe.demonstrations, recipe.teacher_effort) for size in recipe.sizes]
     total, done = recipe.imitation_epochs * sum(len(group.actions) for group in groups), 0
     for _ in range(recipe.imitation_epochs):
         for tokens, gaps, actions, *_ in _batches(groups, random):
@@ -123,6 +118,4 @@ def _improve(learner: _Learner, groups: Sequence[Samples], random: np.random.Gen
             advantages = (advantages - advantages.mean()) / (advantages.std(correction=0) + 1e-6)
             gain = torch.minimum(ratios * advantages, ratios.clamp(1 - _CLIP, 1 + _CLIP) * advantages).mean()
             entropy = -(logs.exp() * logs).sum(-1).mean()
-            learner.descend(
-                torch.nn.functional.smooth_l1_loss(values, returns) - gain - _ENTROPY * entropy, rate
-            )
+            learner.descend(torch.nn.functional.smooth_l1_loss(values, returns) - gain - _ENTROPY * entropy, rate)

@@ -29,11 +29,7 @@ class Session:
     """Policies are judged by their mean total loss on `trials`, and the best so far is the folder's agent."""
 
     def __init__(
-        self,
-        folder: Path,
-        recipe: Baseline | Generalist,
-        trials: Sequence[Scenario],
-        progress: Callable[[int], None],
+        self, folder: Path, recipe: Baseline | Generalist, trials: Sequence[Scenario], progress: Callable[[int], None]
     ) -> None:
         # More steps make the same training go on for longer.
         claim_folder(folder, "recipe.json", "training", recipe.model_dump(mode="json", exclude={"steps"}))
@@ -44,9 +40,7 @@ class Session:
             try:
                 checkpoint = torch.load(path, weights_only=True)
             except Exception as error:
-                raise ScenarioError(
-                    f"{path}: damaged ({type(error).__name__}); delete it to start again"
-                ) from None
+                raise ScenarioError(f"{path}: damaged ({type(error).__name__}); delete it to start again") from None
             check_format(path, checkpoint.get("format"), _CHECKPOINT_FORMAT)
             self.steps, self.saved, self.curve = checkpoint["steps"], checkpoint["saved"], checkpoint["curve"]
         robots = trials[0].n_robots
@@ -66,16 +60,14 @@ class Session:
         file = io.BytesIO()
         torch.save({"format": _CHECKPOINT_FORMAT, "steps": steps, "saved": saved, "curve": self.curve}, file)
         write_file(self.folder / "checkpoint.pt", file.getvalue())
-        with SummaryWriter(str(self.folder / "tensorboard")) as board:  # type: ignore[no-untyped-call]
+        with SummaryWriter(str(self.folder / "tensorboard")) as board:
             board.add_scalar("eval/total_loss", loss, steps)
         rows = [{"steps": step, "total_loss": value} for step, value in self.curve]
         write_file(self.folder / "curve.csv", csv_text(rows, rows[0]))
         write_file(self.folder / "curve.png", self._draw())
 
     def _loss(self, agent: Any) -> float:
-        return float(
-            np.mean([play(trial, agent, seed).total_loss for seed, trial in enumerate(self._trials)])
-        )
+        return float(np.mean([play(trial, agent, seed).total_loss for seed, trial in enumerate(self._trials)]))
 
     def _draw(self) -> bytes:
         figure = new_figure(7, 4)

@@ -22,19 +22,13 @@ def _pool(name: str) -> Pool:
 def random_site(random: np.random.Generator, areas: int) -> Scenario:
     """The charger and the areas lie anywhere, or by quadrant. The robot, rates and weights vary too."""
     pool = _pool(_BASES[random.integers(len(_BASES))])
-    zones = [
-        random.permutation(np.arange(*pair))
-        for pair in zip(pool.zone_starts, pool.zone_starts[1:], strict=False)
-    ]
+    zones = [random.permutation(np.arange(*pair)) for pair in zip(pool.zone_starts, pool.zone_starts[1:], strict=False)]
     spots = [zones[vertex % len(zones)][vertex // len(zones)] for vertex in range(areas + 1)]
     usual = random.random() < 0.7
     rates = random.uniform(0.001, 0.0025, areas) if usual else 0.0015 * random.lognormal(0, 0.5, areas)
     settings = Settings.model_validate(
         {
-            "robot": {
-                "speed": random.uniform(0.7, 1.2),
-                "battery": 100 if usual else random.uniform(50, 200),
-            },
+            "robot": {"speed": random.uniform(0.7, 1.2), "battery": 100 if usual else random.uniform(50, 200)},
             "duration": random.uniform(1500, 2400),
         }
     )

@@ -1,13 +1,15 @@
 """ROS maps: a YAML file and the image that it names."""
 
 import io
+import math
 import warnings
+import zlib
 from pathlib import Path, PureWindowsPath
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image
+from PIL import Image, UnidentifiedImageError
 from pydantic import BaseModel, field_validator
 
 from star_gym.errors import ScenarioError, warn
@@ -76,19 +78,31 @@ def _read_image(path: Path) -> tuple[NDArray[np.uint16], int, int, NDArray[np.bo
     """Each pixel's sum of colour channels, the channel count, a channel's maximum, and what is opaque."""
     data = read_bytes(path, limit=8 * MAX_CELLS)
     try:
-        with (
-            warnings.catch_warnings(action="ignore"),
-            Image.open(io.BytesIO(data), formats=_FORMATS) as image,
-        ):
+        with warnings.catch_warnings(action="ignore"), Image.open(io.BytesIO(data), formats=_FORMATS) as image:
             if image.width * image.height > MAX_CELLS:
                 raise Image.DecompressionBombError
+            if image.format == "PNG":
+                _check_rows(data, image.width, image.height)
             return _channel_sums(image)
     except Image.DecompressionBombError:
         raise ScenarioError(f"{path}: claims more than the limit of {MAX_CELLS:,} cells") from None
-    except Image.UnidentifiedImageError:
+    except UnidentifiedImageError:
         raise ScenarioError(f"{path}: not a PGM, PNG or BMP image") from None
     except Exception as error:  # Pillow's decoders raise many kinds of error on damaged files
         raise ScenarioError(f"{path}: the image is damaged or shorter than it claims ({error})") from None
+
+
+def _check_rows(png: bytes, width: int, height: int) -> None:
+    """Pillow fills in black for rows that a PNG's header promises and its data lacks."""
+    bits = png[24] * {2: 3, 4: 2, 6: 4}.get(png[25], 1)
+    lacking, stream, start = height * (1 + math.ceil(width * bits / 8)), zlib.decompressobj(), 8
+    while lacking > 0 and start < len(png):
+        end = start + 8 + int.from_bytes(png[start : start + 4])
+        if png[start + 4 : start + 8] == b"IDAT":
+            lacking -= len(stream.decompress(png[start + 8 : end], lacking))
+        start = end + 4
+    if lacking > 0:
+        raise ValueError("rows are missing")
 
 
 def _channel_sums(image: Image.Image) -> tuple[NDArray[np.uint16], int, int, NDArray[np.bool_] | bool]:

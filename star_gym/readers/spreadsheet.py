@@ -64,9 +64,7 @@ class Sheet:
             cell = _tidy(cell)
         mark = "," if cell.rfind(",") > cell.rfind(".") else "."
         if mark != self.decimal_mark and _GROUPED[mark].fullmatch(cell):
-            raise self.error(
-                row, f"{what} {cell!r} is ambiguous; use one decimal mark, and no thousands separator"
-            )
+            raise self.error(row, f"{what} {cell!r} is ambiguous; use one decimal mark, and no thousands separator")
         whole, point, fraction = cell.partition(mark)
         if _OTHER[mark] in whole and _GROUPED[_OTHER[mark]].fullmatch(whole):
             whole = whole.replace(_OTHER[mark], "")

@@ -165,8 +165,6 @@ def _aligned(sheet: Sheet, values: NDArray[np.float64], down: list[str], across:
     if down and across:
         order = {label.casefold(): column for column, label in enumerate(across)}
         if len(order) != len(across) or {label.casefold() for label in down} != order.keys():
-            raise ScenarioError(
-                f"{sheet.path}: its rows and its columns should have the same labels, once each"
-            )
+            raise ScenarioError(f"{sheet.path}: its rows and its columns should have the same labels, once each")
         values = values[:, [order[label.casefold()] for label in down]]
     return Matrix(values, down or across or None)

@@ -61,12 +61,7 @@ class Server:
         if not (self._robot and self._driver):
             return {}
         robot = self._robot
-        return {
-            "now": robot.now,
-            "odometer": robot.odometer,
-            "pose": robot.pose,
-            "retries": self._driver.retries,
-        }
+        return {"now": robot.now, "odometer": robot.odometer, "pose": robot.pose, "retries": self._driver.retries}
 
     def _heartbeat(self) -> None:
         if self._abandoned.is_set():

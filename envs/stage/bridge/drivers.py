@@ -23,9 +23,7 @@ class Follower:
     def __init__(self, robot: Robot, options: Mapping[str, Any]) -> None:
         self._robot = robot
         self.retries = 0
-        robot.until(
-            lambda: robot.wheels.get_num_connections() > 0, f"nothing listens on {robot.topics['cmd_vel']}"
-        )
+        robot.until(lambda: robot.wheels.get_num_connections() > 0, f"nothing listens on {robot.topics['cmd_vel']}")
 
     def drive(self, leg: Mapping[str, Any]) -> Iterator[None]:
         robot, pursuit = self._robot, Pursuit(leg["path"], leg["speed"], leg["lookahead"])
@@ -90,12 +88,8 @@ class MoveBase:
             if state == states.SUCCEEDED:
                 return
             if state != states.ABORTED:
-                raise FaultError(
-                    f"move_base's goal was cancelled or rejected: {self._client.get_goal_status_text()}"
-                )
-        raise FaultError(
-            f"move_base aborted the goal {_ATTEMPTS} times: {self._client.get_goal_status_text()}"
-        )
+                raise FaultError(f"move_base's goal was cancelled or rejected: {self._client.get_goal_status_text()}")
+        raise FaultError(f"move_base aborted the goal {_ATTEMPTS} times: {self._client.get_goal_status_text()}")
 
     def halt(self) -> None:
         if self._active:

@@ -15,10 +15,7 @@ from nav_msgs.msg import Odometry
 from std_msgs.msg import Float32, Float32MultiArray, Int32
 from std_srvs.srv import Empty
 
-_POSE_TYPES = {
-    "nav_msgs/Odometry": Odometry,
-    "geometry_msgs/PoseWithCovarianceStamped": PoseWithCovarianceStamped,
-}
+_POSE_TYPES = {"nav_msgs/Odometry": Odometry, "geometry_msgs/PoseWithCovarianceStamped": PoseWithCovarianceStamped}
 
 
 class FaultError(Exception):
@@ -36,9 +33,7 @@ class Robot:
         master, uri = rosgraph.Master("/star_gym"), rosgraph.get_master_uri()
         self.until(master.is_online, f"no ROS master answers at {uri}")
         name = self.topics["pose"]
-        self.until(
-            lambda: name in dict(master.getPublishedTopics("")), f"nothing publishes the pose on {name}"
-        )
+        self.until(lambda: name in dict(master.getPublishedTopics("")), f"nothing publishes the pose on {name}")
         kind = dict(master.getPublishedTopics(""))[name]
         if kind not in _POSE_TYPES:
             raise FaultError(f"{name} carries {kind}; the pose should be {' or '.join(_POSE_TYPES)}")
@@ -79,9 +74,7 @@ class Robot:
         if now > self.now:
             self.now, self._ticked = now, time.monotonic()
         elif time.monotonic() - self._ticked > self.timeout:
-            raise FaultError(
-                f"the clock has stood still for {self.timeout:g} s; is the simulator paused or dead?"
-            )
+            raise FaultError(f"the clock has stood still for {self.timeout:g} s; is the simulator paused or dead?")
         self.heartbeat()
         return fresh
 

@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := $(CURDIR)/.venv/bin
+STAGED := build/staged
+
+.PHONY: demo test lint wheel-check
+
+demo: .venv/core
+	@echo "The first run compiles the model, which takes about half a minute."
+	$(BIN)/star-gym compare office-9 -a tree -a heuristic -a dp -a random -a tour -a beam -a learned
+
+test: lint
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+# mypy and import-linter must see the folders as they are installed: all inside star_gym.
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	rm -rf $(STAGED) && mkdir -p $(STAGED)/star_gym
+	tar -c --exclude __pycache__ -C star_gym . -C .. agents configs envs scripts | tar -x -C $(STAGED)/star_gym
+	cp pyproject.toml $(STAGED)
+	cd $(STAGED) && $(BIN)/mypy --cache-dir $(CURDIR)/.mypy_cache -p star_gym
+	cd $(STAGED) && $(BIN)/lint-imports --no-cache --no-logo
+
+# The wheel, with the core dependencies only, from a folder outside the checkout.
+wheel-check:
+	set -e; work=$$(mktemp -d); trap 'rm -rf $$work' EXIT; rm -rf build/lib; \
+	$(PYTHON) -m venv $$work/venv; \
+	$$work/venv/bin/pip wheel --quiet --no-deps --wheel-dir $$work .; \
+	$$work/venv/bin/pip install --quiet --no-compile $$work/*.whl; \
+	cd $$work; venv/bin/python $(CURDIR)/tests/installed.py
+
+.venv/core: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+.venv/dev: .venv/core
+	$(BIN)/pip install --quiet torch==2.13.0 --editable '.[dev]'
+	touch $@

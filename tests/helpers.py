@@ -1,0 +1,121 @@
+import os
+import time
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from hypothesis import strategies as st
+from PIL import Image
+
+import star_gym
+from star_gym.agents import make_agent
+
+ROOT = Path(__file__).parent.parent
+SHARED = ROOT.parent / "shared"
+EXAMPLE = {
+    "distances": [[0, 20, 30, 40], [20, 0, 25, 35], [30, 25, 0, 15], [40, 35, 15, 0]],
+    "areas": [{"decay_rate": rate} for rate in (0.001, 0.002, 0.0025)],
+}
+EXAMPLE_STATE = star_gym.State(time=0, location=0, battery=100, elapsed=[100, 200, 300])
+NOISY = {"delay_spread": 1, "hidden_rates": 0.4, "drift": 0.3}
+
+
+def missing(reason):
+    """CI has everything, so there a skip is a failure."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def eventually(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.03)
+    return value
+
+
+def alive(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
+    except OSError:
+        return False
+
+
+def children_of(pid):
+    return [int(child) for path in Path(f"/proc/{pid}/task").glob("*/children") for child in path.read_text().split()]
+
+
+def mission(scenario, agent, seed=0, **arguments):
+    agent = make_agent(agent) if isinstance(agent, str) else agent
+    return star_gym.rollout(gym.make("Star-v0", scenario=scenario, **arguments), agent, seed)
+
+
+def ready(name, scenario, **options):
+    agent = make_agent(name, **options)
+    agent.reset(star_gym.load_scenario(scenario), seed=0)
+    return agent
+
+
+def from_reference(case):
+    areas = [{"decay_rate": rate} for rate in case["decay_rates"]]
+    return star_gym.load_scenario({"distances": case["distances"], "areas": areas})
+
+
+def two_rooms():
+    """8 × 6 m at 0.1 m a cell, as an image: a wall with a door, and a sealed closet at the top left."""
+    shades = np.full((60, 80), 254, np.uint8)
+    shades[[0, -1]] = shades[:, [0, -1]] = shades[:42, 40] = shades[15, :16] = shades[:16, 15] = 0
+    return shades
+
+
+def write_map(folder, image=None, name="floor.png", **keys):
+    image = two_rooms() if image is None else image
+    if isinstance(image, bytes):
+        (folder / name).write_bytes(image)
+    else:
+        (Image.fromarray(image) if isinstance(image, np.ndarray) else image).save(folder / name)
+    usual = {"image": name, "resolution": 0.1, "origin": [0, 0, 0], "occupied_thresh": 0.65, "free_thresh": 0.196}
+    (folder / "floor.yaml").write_text("".join(f"{key}: {value}\n" for key, value in (usual | keys).items()))
+    return folder / "floor.yaml"
+
+
+def site_on(floor, *positions, charger=(1.05, 1.05), **keys):
+    positions = positions or [(3.05, 5.05), (7.05, 5.05)]
+    areas = [{"position": position, "decay_rate": 0.002} for position in positions]
+    return {"map": str(floor), "charger": charger, "areas": areas, **keys}
+
+
+@st.composite
+def scenarios(draw, most_areas=5):
+    """Small sites as data. Few distinct values make ties common, and small batteries make them tight."""
+    count = draw(st.integers(1, most_areas))
+    lengths = draw(st.sampled_from([st.just(20.0), st.sampled_from([10.0, 30.0]), st.floats(3, 60)]))
+    rates = draw(st.sampled_from([st.just(0.002), st.floats(1e-5, 0.02)]))
+    return {
+        "distances": [[0.0 if a == b else draw(lengths) for b in range(count + 1)] for a in range(count + 1)],
+        "areas": [
+            {"decay_rate": draw(rates), "weight": draw(st.sampled_from([1, 1, 1, 0, 2.5]))} for _ in range(count)
+        ],
+        "level": draw(st.sampled_from([{}, {"restored": 420, "limit": 600, "threshold": 470}])),
+        "robot": {
+            "battery": draw(st.sampled_from([17.31, 100])),
+            "reserve": draw(st.sampled_from([0, 1.13])),
+            "speed": draw(st.sampled_from([1, 0.8, 2])),
+        },
+        "delay": draw(st.sampled_from([0.25, 0])),
+        "duration": draw(st.sampled_from([151.3, 603.7])),
+        "decay": draw(st.sampled_from(["exponential", "linear"])),
+        "loss": draw(st.sampled_from(["squared", "convex"])),
+    }
+
+
+@st.composite
+def situations(draw, most_areas=5):
+    """A site, and a state from which its robot can get home."""
+    data = draw(scenarios(most_areas))
+    count, robot = len(data["areas"]), data["robot"]
+    location = draw(st.integers(0, count))
+    lowest = 0.1 * data["distances"][location][0] / robot["speed"] + 0.01371
+    battery = lowest + draw(st.sampled_from([0, 0.0731, 0.4177, 0.9999])) * (robot["battery"] - lowest)
+    waits = draw(st.sampled_from([st.just(0.0), st.just(100.0), st.floats(0, 900)]))
+    return data, star_gym.State(0, location, battery, [draw(waits) for _ in range(count)])

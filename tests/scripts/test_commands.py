@@ -1,0 +1,142 @@
+import csv
+import io
+import json
+
+import pytest
+from PIL import Image
+from pytest import approx
+
+import star_gym
+from star_gym.scripts.comparison import load_comparison
+from tests.helpers import EXAMPLE, mission, site_on, write_map
+
+
+@pytest.fixture
+def site(tmp_path):
+    areas = [area | {"name": name} for area, name in zip(EXAMPLE["areas"], ["lobby", "=1+1", "lab"], strict=True)]
+    (tmp_path / "site.json").write_text(json.dumps(EXAMPLE | {"areas": areas}))
+    return "site.json"
+
+
+def test_run_prints_the_missions_score(command):
+    code, output, _ = command("run", "open-9", "-a", "tree:depth=2", "--placement", 1, "--set", "robot.speed=2")
+    assert code == 0
+    assert f"{mission('open-9', 'tree:depth=2', placement=1, robot={'speed': 2}).total_loss:,.0f}" in output
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "run nowhere",
+        "run -a tree:depth=x",
+        "run --set robot",
+        "run --set robot.sped=1",
+        "run --robots 2 -a dp",
+        "run --robots 2 --backend stage",
+        "run --backend x",
+        "run --video x.avi",
+        "run -a human",
+        "plan office-4 --levels 1,2",
+        "plan office-4 --levels 1=200",
+        "plan office-4 --location attic",
+        "plan office-4 --location 1 --battery 0.1",
+        "plan office-4 --format xml",
+        "plan office-4 --robots 2 --battery 50",
+        "compare -a tree -a tree",
+        "compare --reference beam",
+        "compare --placements 0",
+        "report .",
+        "reproduce --maps .",
+        "tune heuristic --sweep depth",
+        "train --set steep=1",
+        "bench nothing",
+        "init --map floor.png",
+    ],
+)
+def test_bad_input_is_one_line_and_exit_2(command, arguments, tmp_path):
+    code, _, errors = command(*arguments.split())
+    assert (code, errors.count("\n"), errors[:7]) == (2, 1, "error: ")
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("extra", [["--watch"], ["--robots", 2]])
+def test_run_records_a_video(command, tmp_path, extra):
+    assert command("run", "-a", "tour", "--set", "duration=48", "--video", "out.gif", *extra)[0] == 0
+    assert Image.open(tmp_path / "out.gif").n_frames == 11
+
+
+def test_run_records_an_mp4(command, tmp_path):
+    assert command("run", "-a", "tour", "--set", "duration=20", "--video", "out.mp4")[0] == 0
+    assert b"ftyp" in (tmp_path / "out.mp4").read_bytes()[:12]
+
+
+def test_plan_from_a_given_state(command, site):
+    arguments = ["plan", site, "--location", "Lobby", "--battery", 40, "--levels", "lab=45", "-a", "heuristic"]
+    _, output, verdict = command(*arguments, "--format", "json")
+    plan = json.loads(output)
+    first = plan["visits"][0]
+    assert (first["name"], first["arrive"], first["done"], first["battery"]) == ("lab", 43.75, 46.5, approx(36.28))
+    assert not plan["holds_threshold"] and plan["time_below"]["lab"] >= 46.5
+    assert "does NOT hold" in verdict and "lab for" in verdict
+    rows = list(csv.DictReader(io.StringIO(command(*arguments, "--format", "csv")[1])))
+    assert len(rows) == len(plan["visits"]) and "'=1+1" in {row["name"] for row in rows}
+
+
+def test_plan_from_the_start_for_a_fleet(command, tmp_path):
+    assert "This plan holds" in command("plan", "office-4", "--robots", 2, "-a", "split", "--out", "plan.json")[1]
+    visits, positions = json.loads((tmp_path / "plan.json").read_text())["visits"], star_gym.load_scenario().positions
+    assert {visit["robot"] for visit in visits} == {0, 1}
+    assert all([visit["x"], visit["y"]] == positions[visit["visit"]].tolist() for visit in visits)
+
+
+def test_size_finds_the_fewest_robots(command, tmp_path):
+    # The areas lie 200 s apart and last 160 s, and each has a neighbour to shuttle to.
+    areas = [{"position": [x, y], "time_to_threshold": 160} for x in (-80, 80) for y in (0, 20)]
+    (tmp_path / "far.json").write_text(json.dumps({"charger": [0, 0], "areas": areas, "duration": 400}))
+    assert command("size", "far.json")[1].endswith("for 400 s: 2.\n")
+    assert "No fleet of up to 1" in command("size", "far.json", "--most", 1)[1]
+
+
+def test_check_lists_every_problem_and_draws(command, tmp_path):
+    data = site_on(write_map(tmp_path), (4.05, 4), (9, 1), (0.75, 5.25), (7, 5), (2, 2), dealy=1, robot={"battery": 2})
+    data["areas"][4]["decay_rate"] = -1
+    (tmp_path / "bad.json").write_text(json.dumps(data))
+    code, output, _ = command("check", "bad.json")
+    assert code == 2 and "6 problems" in output
+    assert all(
+        cause in output for cause in ("dealy", "inside a wall", "off the map", "cut off", "too far", "decay_rate")
+    )
+    assert (213, 94, 0) in {colour for _, colour in Image.open("bad-check.png").convert("RGB").getcolors(99999)}
+
+
+def test_init_writes_a_scenario_that_runs_and_overwrites_nothing(command, tmp_path):
+    (tmp_path / "my maps").mkdir()
+    floor = write_map(tmp_path / "my maps", origin=[2, 3, 1])
+    assert command("init", "--map", floor, "--out", "sites/a.yaml")[0] == 0
+    assert "no problems" in command("check", "sites/a.yaml")[1]
+    assert mission("sites/a.yaml", "tour").time_below == 0
+    assert command("init", "--map", "office", "--out", "sites/a.yaml")[0] == 2
+
+
+def test_tune_confirms_on_other_placements(command):
+    sweep = ["--sweep", "depth=1,4", "--placements", 3, "--workers", 1, "--out", "t"]
+    code, output, _ = command("tune", "dp", "office-4", *sweep)
+    assert code == 0 and "Winner: dp:depth=1" in output
+    stages = [
+        [site.scenario.placement for site in load_comparison(f"t/{name}").sites] for name in ("sweep", "confirmation")
+    ]
+    assert stages == [[0, 1, 2], [3, 4, 5]]
+
+
+def test_reproduce_on_the_papers_maps(command, shared, tmp_path, monkeypatch):
+    monkeypatch.setattr("star_gym.scripts.comparison.report.write_report", lambda *_: None)
+    arguments = ["--maps", shared / "maps" / "paper", "--placements", 1, "--repeats", 1, "--workers", 1, "--out", "r"]
+    code, output, _ = command("reproduce", *arguments)
+    assert code == 0 and all(text in output for text in ("1.41 (sd 0.55)", "266 (sd 144)", "office-12-slow"))
+    assert load_comparison("r/paper-s1").sites[0].scenario.positions[0].tolist() == [-25, -23]
+    assert (tmp_path / "r" / "report.html").read_text().count("<img") == 2
+
+
+def test_bench_reports_ratios(command):
+    code, output, _ = command("bench", "planners", "fleet", "memory", "--scale", 0.002)
+    assert code == 0 and output.count("× as fast") == 3 and output.count("× the cost") == 6

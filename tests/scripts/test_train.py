@@ -1,0 +1,79 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+
+import star_gym
+from star_gym.agents import make_agent
+from star_gym.scripts.playing import play
+from star_gym.scripts.training import baseline, generalist, session, train
+from star_gym.scripts.training.recipe import load_recipe
+from tests.helpers import mission
+
+SMALL = {"scenario": "office-4", "envs": 16, "settings": {"n_steps": 64, "batch_size": 256}}
+
+
+@pytest.fixture(autouse=True)
+def quick_references(monkeypatch):
+    monkeypatch.setattr(session, "_REFERENCES", ("random", "tour"))
+
+
+def test_the_default_recipe_beats_random_and_resumes(command, tmp_path):
+    arguments = ["train", "--scenario", "office-4", "--set", "envs=32", "--set", "checkpoint_every=10000", "--out", "p"]
+    assert command(*arguments, "--steps", 20_000)[0] == 0
+    earlier = (tmp_path / "p" / "curve.csv").read_text()
+    assert command(*arguments, "--steps", 40_000)[0] == 0
+    later = (tmp_path / "p" / "curve.csv").read_text()
+    assert later.startswith(earlier) and 40_000 <= int(later.splitlines()[-1].split(",")[0]) < 42_000
+    assert mission("office-4", "p").total_loss < 0.8 * np.mean(
+        [mission("office-4", "random", s).total_loss for s in range(5)]
+    )
+    assert (tmp_path / "p" / "curve.png").exists() and list(tmp_path.glob("p/tensorboard/events.*"))
+    assert "trained for 4 areas" in command("compare", "office-9", "-a", "p")[2]
+    assert "different training (other seed)" in command(*arguments, "--seed", 1)[2]
+
+
+def test_a_shared_fleet_policy_beats_random(tmp_path):
+    folder = train("fleet", out=tmp_path, steps=25_000, **SMALL)
+    site = star_gym.load_scenario("office-4", robots=2)
+    chance = np.mean([play(site, make_agent("fleet-random"), seed).total_loss for seed in range(5)])
+    assert play(site, make_agent(folder), 0).total_loss < chance
+
+
+@pytest.mark.parametrize("name", ["maskable-ppo", "ppo", "dqn"])
+def test_the_stored_policy_acts_as_the_model_does(tmp_path, name):
+    changes = {"scenario": "office-4", "envs": 4, "steps": 600, "reward": "opportunity_cost"}
+    agent, recipe = make_agent(train(name, out=tmp_path, **changes)), load_recipe(name, changes)
+    model = baseline._new_model(recipe, baseline._new_env(recipe, star_gym.load_scenario()))
+    model.set_parameters(torch.load(tmp_path / "checkpoint.pt", weights_only=True)["saved"])
+    env = gym.make("Star-v0")
+    (observation, info), policy = env.reset(seed=0), model.policy
+    agent.reset(env.unwrapped.scenario)
+    for step in range(20):
+        inputs = torch.tensor(observation[None])
+        values = policy.q_net(inputs) if name == "dqn" else policy.get_distribution(inputs).distribution.logits
+        assert agent.act(info["state"]) == np.where(info["action_mask"], values.detach()[0], -np.inf).argmax()
+        observation, *_, info = env.step(step * step % 5)
+
+
+def test_the_same_seed_gives_the_same_policy(tmp_path):
+    folders = [
+        train(out=tmp_path / name, steps=2048, seed=seed, **SMALL) for name, seed in zip("abc", (1, 1, 2), strict=True)
+    ]
+    first, again, other = (np.load(folder / "policy.npz")["2.weight"] for folder in folders)
+    assert np.array_equal(first, again) and not np.array_equal(first, other)
+
+
+def test_plain_ppo_works_as_it_is():
+    from stable_baselines3 import PPO
+
+    assert PPO("MlpPolicy", gym.make("Star-v0"), n_steps=128).learn(256).ep_info_buffer[0]["r"] < 0
+
+
+def test_the_recipe_of_learned_gives_a_policy_for_any_site(tmp_path, monkeypatch):
+    monkeypatch.setattr(generalist, "trial_sites", lambda: [star_gym.load_scenario("office-4")])
+    monkeypatch.setattr("star_gym.scripts.training.sites._BASES", ("office-4",))
+    small = {"sizes": [4, 6], "demonstrations": 12, "teacher_effort": 0.02, "layers": 1, "imitation_epochs": 15}
+    agent = make_agent(train("learned", out=tmp_path, steps=1, **small))
+    assert len((tmp_path / "curve.csv").read_text().splitlines()) == 3
+    assert mission("open-9", agent).total_loss < mission("open-9", "random").total_loss

@@ -1,0 +1,34 @@
+import re
+import shlex
+
+import pytest
+import typer
+
+from star_gym.scripts.cli import app
+from tests.helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
+def test_python_examples_run(page, tmp_path, monkeypatch, capsys, request):
+    monkeypatch.chdir(tmp_path)
+    code = "\n".join(blocks(page, "python"))
+    if "StarStage" in code:
+        code = code.replace('"StarStage-v0"', f'"StarStage-v0", stageros={request.getfixturevalue("stand_in")!r}')
+    exec(compile(code, page.name, "exec"), {"__name__": "__main__"})
+    assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_commands_parse_and_links_lead_somewhere(page):
+    commands = typer.main.get_command(app).commands
+    for line in re.findall(r"^star-gym (.*)", "".join(blocks(page, "sh")), re.M):
+        name, *arguments = shlex.split(line, comments=True)
+        commands[name].make_context(name, arguments)
+    links = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    assert [link for link in links if not (page.parent / link).exists()] == []
