@@ -9,7 +9,7 @@ import time
 
 from star_gym.envs.stage.processes import Processes
 from star_gym.envs.stage.settings import StageOptions
-from star_gym.envs.stage.world import write_world
+from star_gym.envs.stage.world import WATCHDOG, write_world
 from star_gym.errors import StageError
 from star_gym.scenario import Scenario
 
@@ -20,7 +20,9 @@ def start_simulator(processes: Processes, scenario: Scenario, options: StageOpti
     """Returns the environment variables with which a node joins it."""
     stageros = _program(options.stageros, "install ros-noetic-stage-ros and put its lib/stage_ros on the PATH")
     rosmaster = _program("rosmaster", "install python3-rosmaster, or source your ROS setup file")
-    world = write_world(scenario, processes.folder, options.speedup, laser=False)
+    world = write_world(
+        scenario, processes.folder, options.speedup, laser=False, watched=bool(os.environ.get("DISPLAY"))
+    )
     with socket.create_server((_LOOPBACK, 0)) as probe:
         port = probe.getsockname()[1]
     env = {key: value for key, value in os.environ.items() if key != "ROS_NAMESPACE"}
@@ -32,7 +34,7 @@ def start_simulator(processes: Processes, scenario: Scenario, options: StageOpti
     _await_port(processes, port, options.timeout)
     renamed = {"cmd_vel": options.names["cmd_vel"], "base_pose_ground_truth": options.names["pose"]}
     remaps = [f"{old}:={new}" for old, new in renamed.items()]
-    processes.start("stageros", [stageros, *remaps, str(world)], env)
+    processes.start("stageros", [stageros, *remaps, f"_base_watchdog_timeout:={WATCHDOG}", str(world)], env)
     return env
 
 

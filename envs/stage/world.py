@@ -12,15 +12,21 @@ from star_gym.files import write_file
 from star_gym.maps.floor import Floor
 from star_gym.scenario import Scenario
 
+# Stage makes up for each redraw with a burst of steps that no command can reach. Its default of 25 redraws
+# a second, with its watchdog of 0.2 s, would stop the robot for a fifth of the time.
+WATCHDOG = 0.4  # simulated seconds
+_REDRAW = 200  # milliseconds
 _MOST_MARKERS = 200
 _LASER = """  ranger(
     sensor( range [ 0 12 ] fov 270 samples 271 )
     size [ 0.05 0.05 0.05 ]
   )
 """
-_LAUNCH = """<launch>
+_LAUNCH = f"""<launch>
   <param name="/use_sim_time" value="true"/>
-  <node pkg="stage_ros" type="stageros" name="stageros" args="'$(dirname)/site.world'"/>
+  <node pkg="stage_ros" type="stageros" name="stageros" args="'$(dirname)/site.world'">
+    <param name="base_watchdog_timeout" value="{WATCHDOG}"/>
+  </node>
   <node pkg="map_server" type="map_server" name="map_server" args="'$(dirname)/map.yaml'"/>
   <!-- The world's odometry is exact, and in the map's frame. -->
   <node pkg="tf2_ros" type="static_transform_publisher" name="map_to_odom" args="0 0 0 0 0 0 map odom"/>
@@ -34,7 +40,7 @@ def floor_of(scenario: Scenario) -> Floor:
     return scenario.floor
 
 
-def write_world(scenario: Scenario, folder: Path, speedup: float, laser: bool) -> Path:
+def write_world(scenario: Scenario, folder: Path, speedup: float, *, laser: bool, watched: bool) -> Path:
     """Stage stretches the obstacles' bounding box to the model's size. A border of wall pins it to the map."""
     floor, robot = floor_of(scenario), scenario.settings.robot
     write_file(folder / "walls.png", Floor.from_cells(np.pad(floor.free, 1), floor.resolution, floor.origin).png())
@@ -54,6 +60,7 @@ window(
   center [ {middle[0]:.6f} {middle[1]:.6f} ]
   scale {min(460 / extent[0], 350 / extent[1]):.6f}
   show_grid 0
+  interval {_REDRAW if watched else 1000 * _REDRAW}
 )
 
 model(
@@ -95,7 +102,7 @@ model( name "vertex_{vertex}" pose [ {x:.6f} {y:.6f} 0 0 ] size [ 0.8 0.8 0.01 ]
 
 def export(scenario: Scenario, folder: Path, speedup: float) -> None:
     floor = floor_of(scenario)
-    write_world(scenario, folder, speedup, laser=True)
+    write_world(scenario, folder, speedup, laser=True, watched=True)
     write_file(folder / "map.png", floor.png())
     origin = ", ".join(f"{value:.9f}" for value in floor.origin)
     header = f"image: map.png\nresolution: {floor.resolution:.9f}\norigin: [{origin}]\n"

@@ -17,7 +17,7 @@ from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Empty
 
-STEP, WATCHDOG = 0.1, 0.2
+STEP = 0.1
 
 
 class World:
@@ -29,6 +29,7 @@ class World:
         self.size, self.frame = self.numbers("walls", "size")[:2], self.numbers("walls", "pose")
         self.radius, self.top_speed = self.numbers("robot", "size")[0] / 2, self.numbers("robot", "velocity_bounds")[1]
         self.now, self.command, self.commanded = 0.0, (0.0, 0.0), 0.0
+        self.watchdog = rospy.get_param("~base_watchdog_timeout", 0.2)
         self.reset()
 
     def numbers(self, model, key):
@@ -48,7 +49,7 @@ class World:
         return self.walls[*cells.astype(int).T].any()
 
     def step(self):
-        forward, turn = self.command if self.now - self.commanded < WATCHDOG - 1e-6 else (0, 0)
+        forward, turn = self.command if self.now - self.commanded < self.watchdog - 1e-6 else (0, 0)
         forward, (x, y, heading) = min(forward, self.top_speed), self.pose
         moved = x + STEP * forward * math.cos(heading), y + STEP * forward * math.sin(heading), heading + STEP * turn
         if not self.blocked(*moved[:2]):
