@@ -17,15 +17,16 @@ from star_gym.maps.floor import Floor
 from star_gym.maps.paths import distance_matrix
 from star_gym.model import CHARGER
 from star_gym.placement import Placer, central_spot, reach_of
+from star_gym.readers.area_lists import read_areas
 from star_gym.readers.graphs import Graph, read_graph
+from star_gym.readers.matrices import read_matrix
 from star_gym.readers.ros_maps import read_map
-from star_gym.readers.tables import read_areas, read_matrix
 from star_gym.readers.text import find_file, locate
 from star_gym.scenario import Scenario
 from star_gym.schema import Point, problems_in
 from star_gym.settings import Area, Rule, Settings
 
-_GEOMETRY = ("map", "distances", "graph", "charger", "areas")
+_GEOMETRY = ("map", "distances", "graph", "charger", "areas", "encoding")
 
 
 class _Charger(BaseModel):
@@ -48,6 +49,7 @@ class Inspection:
         self.floor: Floor | None = None
         self.scenario: Scenario | None = None
         self._data, self._folder, self._name = data, folder, name
+        self._encoding = str(data["encoding"]) if data.get("encoding") else None
         self._areas: list[Area | None] = []
         self._names: list[str] = []
         self._read_settings()
@@ -159,7 +161,7 @@ class Inspection:
     def _read_areas(self, written: object) -> None:
         from_file = isinstance(written, str | Path)
         if from_file:
-            written = read_areas(locate(self._folder, written), self.problems)
+            written = read_areas(locate(self._folder, written), self._encoding, self.problems)
         if not isinstance(written, list | tuple) or not written:
             got = "is missing" if written is None else f"is {brief(written)}"
             raise ScenarioError(f"areas: {got}; give a list of areas, a CSV file or a placement rule")
@@ -207,7 +209,7 @@ class Inspection:
             self._read_charger()
         written, size, labels = self._data["distances"], len(self.labels), None
         if isinstance(written, str | Path):
-            written, labels = read_matrix(locate(self._folder, written))
+            written, labels = read_matrix(locate(self._folder, written), self._encoding)
         wanted = f"distances: should be a {size} × {size} matrix (the charger, then {size - 1} areas)"
         try:
             distances = np.array(written, dtype=np.float64)

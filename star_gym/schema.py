@@ -46,6 +46,7 @@ Share = Annotated[Number, Field(ge=0, le=1)]
 Whole = Annotated[int, BeforeValidator(_not_boolean), Field(ge=0, lt=2**63)]
 Count = Annotated[int, BeforeValidator(_not_boolean), Field(ge=1, le=10**12)]
 Name = Annotated[str, BeforeValidator(_text)]
+ANY_CASE = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
 Point = tuple[Number, Number]
 
 

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from star_gym import chance, model
 from star_gym.compiled import Floats
 from star_gym.limits import MAX_AREAS, MAX_ROBOTS, SMALLEST
-from star_gym.schema import Count, Name, NonNegative, Number, Point, Positive, Section
+from star_gym.schema import ANY_CASE, Count, Name, NonNegative, Number, Point, Positive, Section
 
 Spread = Annotated[NonNegative, Field(le=10)]
 
@@ -81,8 +81,8 @@ class Settings(Section):
     robot: Robot = Robot()
     delay: NonNegative = 0.25
     duration: Positive = 2100.0
-    decay: Literal["exponential", "linear"] = "exponential"
-    loss: Literal["squared", "convex"] = "squared"
+    decay: Annotated[Literal["exponential", "linear"], ANY_CASE] = "exponential"
+    loss: Annotated[Literal["squared", "convex"], ANY_CASE] = "squared"
     uncertainty: Uncertainty = Uncertainty()
     robots: Annotated[tuple[Member, ...], Field(min_length=1, max_length=MAX_ROBOTS)] = (Member(),)
     charger_slots: Count | None = None

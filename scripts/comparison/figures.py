@@ -104,7 +104,7 @@ def routes(comparison: Comparison, site: int) -> Figure:
         legs = Counter((robot, *sorted((origin, target))) for robot, origin, target, _ in log).most_common(_MOST_LEGS)
         for (robot, origin, target), count in legs:
             hue = colour(robot if scenario.n_robots > 1 else agent)
-            axes.plot(*scenario.path(origin, target).T, color=hue, alpha=0.75, linewidth=0.5 + 3 * count / legs[0][1])
+            axes.plot(*scenario.path(origin, target).T, color=hue, alpha=0.75, linewidth=min(0.5 + count / 4, 4))
         axes.set_title(literal(label), fontsize="medium")
         axes.set(xticks=[], yticks=[])
     return figure

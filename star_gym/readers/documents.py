@@ -32,7 +32,7 @@ def read_document(path: Path) -> dict[str, Any]:
 
 def parse_yaml(source: object, text: str) -> object:
     try:
-        events = yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+        events = yaml.parse(text.replace(":\u00a0", ": "), getattr(yaml, "CBaseLoader", yaml.BaseLoader))
         return _Builder(source, events).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0

@@ -5,19 +5,19 @@ import math
 import warnings
 import zlib
 from pathlib import Path, PureWindowsPath
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, UnidentifiedImageError
-from pydantic import BaseModel, field_validator
+from pydantic import BaseModel
 
 from star_gym.errors import ScenarioError, warn
 from star_gym.limits import MAX_CELLS
 from star_gym.maps.floor import Floor
 from star_gym.readers.documents import read_document
 from star_gym.readers.text import is_file, locate, read_bytes
-from star_gym.schema import Number, Positive, Share, parse
+from star_gym.schema import ANY_CASE, Number, Positive, Share, parse
 
 _UNKNOWN_GREY = 205
 _FORMATS = ("PNG", "PPM", "BMP", "JPEG", "GIF", "TIFF")
@@ -32,12 +32,7 @@ class _Header(BaseModel):
     negate: bool = False
     occupied_thresh: Share
     free_thresh: Share
-    mode: Literal["trinary", "scale", "raw"] = "trinary"
-
-    @field_validator("mode", mode="before")
-    @classmethod
-    def _any_case(cls, mode: object) -> object:
-        return mode.lower() if isinstance(mode, str) else mode
+    mode: Annotated[Literal["trinary", "scale", "raw"], ANY_CASE] = "trinary"
 
 
 def read_map(path: Path) -> Floor:

@@ -78,9 +78,9 @@ class Sheet:
         return ScenarioError(f"{self.path}, line {row.line}: {cause}")
 
 
-def read_sheet(path: Path, fit: Callable[[list[Row]], float]) -> Sheet:
+def read_sheet(path: Path, encoding: str | None, fit: Callable[[list[Row]], float]) -> Sheet:
     """Split a file by the separator under which `fit` rates its first rows highest."""
-    text = read_text(path)
+    text = read_text(path, encoding)
 
     def rows(separator: str, limit: int | None = None) -> list[Row]:
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)

@@ -51,24 +51,34 @@ def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
         raise ScenarioError(f"{path}: {error.strerror}") from None
 
 
-def read_text(path: Path) -> str:
-    """The file's text, with composed accents and plain line ends."""
-    text = _decode(path, read_bytes(path)).lstrip("\ufeff").rstrip("\x1a\0")
+def read_text(path: Path, code_page: str | None = None) -> str:
+    """The file's text, with composed accents and plain line ends. `code_page` applies if it is not Unicode."""
+    text = _decode(path, read_bytes(path), code_page).lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise ScenarioError(f"{path}: not a text file; from a spreadsheet, save it as CSV")
     return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(path: Path, data: bytes) -> str:
+def _decode(path: Path, data: bytes, code_page: str | None) -> str:
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked(data[:400])
     try:
         return data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
-        if encoding != "utf-8":
-            raise ScenarioError(f"{path}, line {line}: not valid {encoding}; save it as UTF-8") from None
+    if encoding == "utf-8" and code_page:
+        try:
+            return data.decode(code_page)
+        except (LookupError, ValueError):
+            raise ScenarioError(f"{path}: is neither UTF-8 nor in the encoding {brief(code_page)}") from None
+    lenient = data.decode("utf-8", errors="replace")
+    damaged = lenient.count("\ufffd")
+    if encoding != "utf-8" or sum(not character.isascii() for character in lenient) > 2 * damaged:
+        raise ScenarioError(f"{path}, line {line}: not valid {encoding}; mend that line, and save it as UTF-8")
     if b"\0" not in data:
-        warn(f"{path}, line {line}: not UTF-8, so read as Windows-1252; if names look wrong, save as UTF-8")
+        warn(
+            f"{path}, line {line}: not UTF-8, so read as Windows-1252; if names look wrong, save it as UTF-8 "
+            "or, for a CSV file, put its code page in the scenario, as in 'encoding: cp1251'"
+        )
     return data.decode("cp1252", errors="replace")
 
 

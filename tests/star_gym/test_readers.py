@@ -24,6 +24,7 @@ areas:
   - {<<: *first, name: 007, position: [6, 8]}
   - {name: Café, position: [1, 1], decay_rate: 0.002}
 robot:
+loss:\u00a0Convex
 """
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
 
@@ -72,6 +73,12 @@ def test_a_windows_code_page_is_read_with_a_warning(tmp_path):
         assert with_areas(tmp_path, AREAS.encode("cp1252")).names[0] == "Café"
 
 
+@pytest.mark.parametrize(("encoding", "name"), [("cp1251", "Кухня"), ("cp1250", "Łazienka"), ("cp932", "表室")])
+def test_other_code_pages_are_named_in_the_scenario(tmp_path, encoding, name):
+    path = saved(tmp_path, "areas.csv", AREAS.replace("Café", name).encode(encoding))
+    assert load_scenario({"charger": [0, 0], "areas": path, "encoding": encoding}).names[0] == name
+
+
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
@@ -83,6 +90,8 @@ def test_a_windows_code_page_is_read_with_a_warning(tmp_path):
         ('x,y,time to threshold\n1,2,"1,200"\n', "ambiguous"),
         ("x,y,time to threshold (min)\n1,2,12\n", "should be in s, not 'min'"),
         ("x,X,y,decay_rate\n", "repeated"),
+        (AREAS + "Total,-6.5,12.25,0.0022", "line 4: 'Total' looks like a sum"),
+        (AREAS.replace("Café", "Café à côté").encode() + b"\xe9,1,1,1", "line 4: not valid utf-8"),
         ("1,2,3\n", "no header row"),
         (b"PK\x03\x04\0\0\0\x08abcdefgh", "save it as CSV"),
     ],
@@ -120,8 +129,9 @@ def test_matrices_as_people_save_them(tmp_path, content):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (MATRIX.replace("25", "far"), "line 2: distance 3 should be a number"),
-        (MATRIX.replace(",25", ""), "line 2: distance 3 is missing"),
+        (MATRIX.replace("25", "far"), "line 2: distance 3 of 3 should be a number"),
+        (MATRIX.replace("20.5", "n/a"), "line 1: distance 2 of 3 should be a number"),
+        (MATRIX.replace(",25", ""), "line 2: distance 3 of 3 is missing"),
         (MATRIX.replace("20.5", "20,5"), "line 1: has more distances"),
         (LABELLED.replace("\nb", "\nc"), "same labels"),
         (LABELLED.replace("b", "c"), "no row of its own is labelled 'b'"),
@@ -151,7 +161,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" 
 @pytest.mark.parametrize(
     ("name", "content", "cause"),
     [
-        ("s.yaml", YAML + "charger: [1, 1]\n", "line 7: the key 'charger' is repeated"),
+        ("s.yaml", YAML + "charger: [1, 1]\n", "line 8: the key 'charger' is repeated"),
         ("s.json", '{"delay": 1, "delay": 2}', "the key 'delay' is repeated"),
         ("s.yaml", BOMB, "aliases expand"),
         ("s.yaml", "a: &a [*a]", "refers to nothing"),
