@@ -19,9 +19,9 @@ from star_gym.scripts.terminal import progress_bar, show
 
 
 def print_calibration(scenario: Scenario, legs: int, ros: Mapping[str, Any]) -> None:
-    """Drives the heuristic's visits, since legs like a mission's are the ones that matter."""
+    """Drives the tour. The paper's planners may repeat one short hop, whose turns would overstate the delay."""
     endless = min(max(scenario.duration, 100 * legs * scenario.distances.max() * scenario.problem.robot.pace), LARGEST)
-    site, agent, rows = (load_scenario(scenario, duration=endless, uncertainty=None), make_agent("heuristic"), [])
+    site, agent, rows = (load_scenario(scenario, duration=endless, uncertainty=None), make_agent("tour"), [])
     with closing(make_env(site, "stage", ros)) as env, progress_bar("legs", legs) as advance:
         state = env.reset(seed=0)[1]["state"]
         agent.reset(env.scenario)
