@@ -23,9 +23,10 @@ lint: .venv/dev
 
 # The wheel, with the core dependencies only, from a folder outside the checkout.
 wheel-check:
-	set -e; work=$$(mktemp -d); trap 'rm -rf $$work' EXIT; rm -rf build/lib; \
+	set -e; work=$$(mktemp -d); trap 'rm -rf $$work' EXIT; mkdir $$work/source; \
+	cp -r pyproject.toml README.md LICENSE star_gym agents configs envs scripts $$work/source; \
 	$(PYTHON) -m venv $$work/venv; \
-	$$work/venv/bin/pip wheel --quiet --no-deps --wheel-dir $$work .; \
+	$$work/venv/bin/pip wheel --quiet --no-deps --wheel-dir $$work $$work/source; \
 	$$work/venv/bin/pip install --quiet --no-compile $$work/*.whl; \
 	cd $$work; venv/bin/python $(CURDIR)/tests/installed.py
 

@@ -128,7 +128,7 @@ def _along_tour(search: _Search, area: int, direction: int, now: float) -> int:
     for _ in range(len(search.restored)):
         target = search.successors[direction, target]
         if now - search.restored[target - 1] > search.fresh:
-            return target
+            return int(target)
     return int(search.successors[direction, area])
 
 

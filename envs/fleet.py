@@ -56,7 +56,7 @@ class _Fleet:
     def display(self) -> Display:
         return self._mission.display
 
-    def observation_space(self, agent: str) -> Box:
+    def observation_space(self, agent: str) -> "Box[Any]":
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> "Discrete[np.int64]":

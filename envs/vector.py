@@ -71,8 +71,7 @@ class StarVectorEnv(VectorEnv[Singles, Ints, Any]):
         self._random = isinstance(placement, str)
         self._batch, self._sites = engine.allocate(self._placed, num_envs, reward, self._random)
         self._strict, self._mode = check_invalid_action(invalid_action), AutoresetMode(autoreset_mode)
-        self._over, self._started = np.zeros(num_envs, np.bool_), np.zeros(num_envs, np.bool_)
-        self._ready = False
+        self._over, self._started = np.zeros(num_envs, np.bool_), False
         areas = self._placed[0].n_areas
         self._vertices, self._size = areas + 1, observation.size(areas)
         self._threads = max(min(_cores(), num_envs * areas // _AREAS_PER_THREAD), 1)
@@ -102,7 +101,7 @@ class StarVectorEnv(VectorEnv[Singles, Ints, Any]):
     ) -> tuple[Singles, dict[str, Any]]:
         options = dict(options or {})
         chosen = np.array(options.pop("reset_mask", np.ones(self.num_envs, np.bool_)))
-        if chosen.shape != (self.num_envs,) or chosen.dtype != np.bool_ or not (chosen | self._started).all():
+        if chosen.shape != (self.num_envs,) or chosen.dtype != np.bool_ or not (self._started or chosen.all()):
             raise ScenarioError(f"reset_mask should hold {self.num_envs} booleans, and follow a full reset")
         seeds: Sequence[int | None]
         if seed is None or isinstance(seed, int | np.integer):
@@ -114,7 +113,7 @@ class StarVectorEnv(VectorEnv[Singles, Ints, Any]):
         begin = bind(engine.begin, batch, self._sites, 0, 0)
         look = bind(engine.look, batch, 0, outputs.observations[0], outputs.masks[0])
         for index in np.flatnonzero(chosen).tolist():
-            if seeds[index] is None and self._started[index]:
+            if seeds[index] is None and self._started:
                 luck = chance.next_luck(batch.missions["luck"][index])
             else:
                 luck = chance.draw_luck(seeding.np_random(seeds[index])[0])
@@ -123,7 +122,7 @@ class StarVectorEnv(VectorEnv[Singles, Ints, Any]):
                 engine.put(batch, index, state)
         for index in range(self.num_envs):
             look(batch, index, outputs.observations[index], outputs.masks[index])
-        self._over, self._started, self._ready = self._over & ~chosen, self._started | chosen, True
+        self._over, self._started = self._over & ~chosen, True
         return outputs.observations, self._view(outputs, chosen)
 
     def step(self, actions: Ints) -> tuple[Singles, Floats, Bools, Bools, dict[str, Any]]:
@@ -160,7 +159,7 @@ class StarVectorEnv(VectorEnv[Singles, Ints, Any]):
         return {"state": States(self._batch), "_state": present, "action_mask": outputs.masks, "_action_mask": present}
 
     def _checked(self, given: object) -> Ints:
-        if not self._ready or (self._mode is AutoresetMode.DISABLED and self._over.any()):
+        if not self._started or (self._mode is AutoresetMode.DISABLED and self._over.any()):
             raise gymnasium.error.ResetNeeded("call reset() first, and again for each mission that has ended")
         actions = np.asarray(given)
         if actions.shape != (self.num_envs,) or actions.dtype.kind not in "iu":

@@ -47,6 +47,7 @@ class StageEnv(StarEnv):
         self._floor = floor_of(site)
         self._ros: Link | None = None
         super().__init__(_with_reserve(site, self.options.reserve), placement, reward, invalid_action, render_mode)
+        self._start, self._log, self._news = site.start, list[Visit](), dict[str, Any]()
 
     def __getstate__(self) -> dict[str, Any]:
         """A simulator cannot be copied, so a copy needs a reset."""
@@ -66,7 +67,7 @@ class StageEnv(StarEnv):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Singles, dict[str, Any]]:
         observation, info = super().reset(seed=seed, options=options)
-        self._start, self._log, self._news = self._state(), list[Visit](), dict[str, Any]()
+        self._start, self._log, self._news = self._state(), [], {}
         with self._guarded():
             self._ros = self._ros or Link(self.scenario, self.options)
             here = self._ros.ask("stand", seconds=0) if self.options.master else self._ros.ask("teleport")

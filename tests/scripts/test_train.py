@@ -42,7 +42,7 @@ def test_a_shared_fleet_policy_beats_random(tmp_path):
 
 @pytest.mark.parametrize("name", ["maskable-ppo", "ppo", "dqn"])
 def test_the_stored_policy_acts_as_the_model_does(tmp_path, name):
-    changes = {"scenario": "office-4", "envs": 4, "steps": 600, "reward": "opportunity_cost"}
+    changes = {"scenario": "office-4", "envs": 16, "steps": 1024, "reward": "opportunity_cost"}
     agent, recipe = make_agent(train(name, out=tmp_path, **changes)), load_recipe(name, changes)
     model = baseline._new_model(recipe, baseline._new_env(recipe, star_gym.load_scenario()))
     model.set_parameters(torch.load(tmp_path / "checkpoint.pt", weights_only=True)["saved"])
