@@ -28,13 +28,14 @@ wheel-check:
 	$(PYTHON) -m venv $$work/venv; \
 	$$work/venv/bin/pip wheel --quiet --no-deps --wheel-dir $$work $$work/source; \
 	$$work/venv/bin/pip install --quiet --no-compile $$work/*.whl; \
-	cd $$work; venv/bin/python $(CURDIR)/tests/installed.py
+	cd $$work; venv/bin/python -P $(CURDIR)/tests/installed.py
 
 .venv/core: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable .
+	$(BIN)/pip install --quiet --no-compile --editable .
 	touch $@
 
-.venv/dev: .venv/core
-	$(BIN)/pip install --quiet torch==2.13.0 --editable '.[dev]'
-	touch $@
+.venv/dev: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --no-compile torch==2.13.0 --editable '.[dev]'
+	touch .venv/core $@

@@ -60,7 +60,7 @@ def ten_times(scale: float) -> Iterator[Row]:
     search = partial(distance_field, usual.floor, 0.3, (row, column))
     first, again, one = side_by_side([_load(9, 1), partial(load_scenario, "office-9"), search], scale)
     yield Row("loading 9 areas on 800 × 600", first, "ten searches", 10 * one, at_most=1.5)
-    yield Row("loading them again", again, "one search", one, at_most=1)
+    yield Row("loading them again, with no search", again, "the first time", first)
     yield from _growth("loading 90 areas", _load(90, 1), "9 areas", _load(9, 1), 10)
     yield from _growth("loading 7.7 million cells", _load(9, 4), "0.48 million", _load(9, 1), 16)
     larger, longer = load_scenario(usual, areas={"count": 90}), load_scenario(usual, duration=21_600)
