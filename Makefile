@@ -1,6 +1,5 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
-STAGED := build/staged
 
 .PHONY: demo test lint wheel-check
 
@@ -11,20 +10,17 @@ demo: .venv/core
 test: lint
 	$(BIN)/pytest -n auto --maxprocesses 4
 
-# mypy and import-linter must see the folders as they are installed: all inside star_gym.
 lint: .venv/dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	rm -rf $(STAGED) && mkdir -p $(STAGED)/star_gym
-	tar -c --exclude __pycache__ -C star_gym . -C .. agents configs envs scripts | tar -x -C $(STAGED)/star_gym
-	cp pyproject.toml $(STAGED)
-	cd $(STAGED) && $(BIN)/mypy --cache-dir $(CURDIR)/.mypy_cache -p star_gym
-	cd $(STAGED) && $(BIN)/lint-imports --no-cache --no-logo
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 
-# The wheel, with the core dependencies only, from a folder outside the checkout.
+# The wheel, built without the links and with the core dependencies only, from a folder outside the checkout.
 wheel-check:
 	set -e; work=$$(mktemp -d); trap 'rm -rf $$work' EXIT; mkdir $$work/source; \
 	cp -r pyproject.toml README.md LICENSE star_gym agents configs envs scripts $$work/source; \
+	find $$work/source -type l -delete; \
 	$(PYTHON) -m venv $$work/venv; \
 	$$work/venv/bin/pip wheel --quiet --no-deps --wheel-dir $$work $$work/source; \
 	$$work/venv/bin/pip install --quiet --no-compile $$work/*.whl; \

@@ -6,13 +6,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from star_gym import model
-from star_gym.compiled import Bools
+from star_gym.core import model
+from star_gym.core.compiled import Bools
+from star_gym.core.observation import drops_and_mask
+from star_gym.core.parameters import Section, parse
+from star_gym.core.state import State
 from star_gym.errors import ScenarioError
-from star_gym.observation import drops_and_mask
-from star_gym.scenario import Scenario
-from star_gym.schema import Section, parse
-from star_gym.state import State
+from star_gym.scenarios.scenario import Scenario
 
 
 class Configured:

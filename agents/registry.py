@@ -6,20 +6,20 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from star_gym.agents.policy_file import FILE_NAME
+from star_gym.agents.policies.policy_file import FILE_NAME
+from star_gym.core.parameters import guess
 from star_gym.errors import ScenarioError, brief, unknown
-from star_gym.readers.text import is_file
-from star_gym.schema import guess
+from star_gym.scenarios.readers.text import is_file
 
 SINGLE = {
-    "tree": "tree:Tree",
-    "heuristic": "heuristic:Heuristic",
-    "dp": "dp:DynamicProgramme",
-    "random": "random:Random",
-    "tour": "tour:Tour",
-    "beam": "beam:Beam",
-    "mcts": "mcts:MonteCarlo",
-    "learned": "learned:Learned",
+    "tree": "planners.tree:Tree",
+    "heuristic": "planners.heuristic:Heuristic",
+    "dp": "planners.dp:DynamicProgramme",
+    "random": "planners.random:Random",
+    "tour": "planners.tour:Tour",
+    "beam": "planners.beam:Beam",
+    "mcts": "planners.mcts:MonteCarlo",
+    "learned": "policies.learned:Learned",
 }
 FLEET = {
     "fleet-random": "fleet.simple:Random",
@@ -33,7 +33,7 @@ FOR_FLEETS = {"random": "fleet-random", "heuristic": "fleet-heuristic", "tour": 
 def make_agent(name: str | Path, /, **options: Any) -> Any:
     """An agent with `reset(scenario, seed)` and `act(state)`. `options` add to those written in `name`."""
     if is_file(Path(name) / FILE_NAME):
-        return _load("star_gym.agents.trained:load_trained")(Path(name), **options)
+        return _load("star_gym.agents.policies.trained:load_trained")(Path(name), **options)
     head, written = split_options(str(name))
     if head in SINGLE | FLEET:
         return _load(f"star_gym.agents.{(SINGLE | FLEET)[head]}")(**(written | options))

@@ -7,14 +7,14 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Box, Discrete
 
-from star_gym import observation
-from star_gym.compiled import Singles
-from star_gym.envs.fleet_mission import FleetMission
-from star_gym.envs.rendering import METADATA, Display
+from star_gym.core import observation
+from star_gym.core.compiled import Singles
+from star_gym.envs.engine.fleet_mission import FleetMission
+from star_gym.envs.rendering.display import METADATA, Display
 from star_gym.errors import ScenarioError, require
-from star_gym.loading import Source
-from star_gym.scenario import Scenario
-from star_gym.scores import Visit
+from star_gym.evaluation.scores import Visit
+from star_gym.scenarios.loading import Source
+from star_gym.scenarios.scenario import Scenario
 
 pettingzoo = require("pettingzoo", "fleet")
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from star_gym.compiled import Bools
+from star_gym.core.compiled import Bools
+from star_gym.core.state import State
 from star_gym.errors import ScenarioError, brief, unknown
-from star_gym.loading import Source, load_scenario
-from star_gym.scenario import Scenario
-from star_gym.state import State
+from star_gym.scenarios.loading import Source, load_scenario
+from star_gym.scenarios.scenario import Scenario
 
 
 def load_placed(source: Source, placement: Any, overrides: Mapping[str, Any]) -> Scenario:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from star_gym.compiled import Bools, Singles
-from star_gym.envs.engine import MEASURES
+from star_gym.core.compiled import Bools, Singles
+from star_gym.envs.engine.batch import MEASURES
 from star_gym.envs.vector import StarVectorEnv
 from star_gym.errors import require
 

@@ -7,15 +7,15 @@ import gymnasium
 import numpy as np
 from gymnasium.spaces import Discrete
 
-from star_gym import chance, observation, rewards
-from star_gym.compiled import Bools, Singles, bind
-from star_gym.envs import engine
+from star_gym.core import observation, randomness, rewards
+from star_gym.core.compiled import Bools, Singles, bind
+from star_gym.core.state import State, trusted_state
+from star_gym.envs.engine import batch as engine
 from star_gym.envs.options import check_action, check_invalid_action, load_alone, starting_state
-from star_gym.envs.rendering import METADATA, Display
-from star_gym.envs.scene import lone_scene
-from star_gym.loading import Source
-from star_gym.scenario import Scenario
-from star_gym.state import State, trusted_state
+from star_gym.envs.rendering.display import METADATA, Display
+from star_gym.envs.rendering.scene import lone_scene
+from star_gym.scenarios.loading import Source
+from star_gym.scenarios.scenario import Scenario
 
 Step = tuple[Singles, float, bool, bool, dict[str, Any]]
 
@@ -88,7 +88,7 @@ class StarEnv(gymnasium.Env[Singles, int]):
     ) -> tuple[Singles, dict[str, Any]]:
         super().reset(seed=seed)
         fresh = seed is not None or not self._started
-        luck = chance.draw_luck(self.np_random) if fresh else chance.next_luck(self.luck)
+        luck = randomness.draw_luck(self.np_random) if fresh else randomness.next_luck(self.luck)
         out, mask = np.empty(self._size, np.float32), np.empty(self._vertices, np.bool_)
         self._begin(self._batch, self._sites, 0, luck)
         self._scenario, self._started = None if self._random else self._base, True

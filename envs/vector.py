@@ -12,14 +12,14 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from star_gym import chance, observation, rewards
-from star_gym.compiled import Bools, Floats, Ints, Singles, bind
-from star_gym.envs import engine
+from star_gym.core import observation, randomness, rewards
+from star_gym.core.compiled import Bools, Floats, Ints, Singles, bind
+from star_gym.core.state import State
+from star_gym.envs.engine import batch as engine
 from star_gym.envs.options import check_action, check_invalid_action, load_alone, starting_state
 from star_gym.errors import ScenarioError, brief, unknown
-from star_gym.loading import Source, load_scenario
-from star_gym.scenario import Scenario
-from star_gym.state import State
+from star_gym.scenarios.loading import Source, load_scenario
+from star_gym.scenarios.scenario import Scenario
 
 _STEP_KEYS = ("visit", "replaced", *engine.MEASURES)
 _AREAS_PER_THREAD = 20_000  # with less to do in a step, waking a thread costs more than it saves
@@ -114,9 +114,9 @@ class StarVectorEnv(VectorEnv[Singles, Ints, Any]):
         look = bind(engine.look, batch, 0, outputs.observations[0], outputs.masks[0])
         for index in np.flatnonzero(chosen).tolist():
             if seeds[index] is None and self._started:
-                luck = chance.next_luck(batch.missions["luck"][index])
+                luck = randomness.next_luck(batch.missions["luck"][index])
             else:
-                luck = chance.draw_luck(seeding.np_random(seeds[index])[0])
+                luck = randomness.draw_luck(seeding.np_random(seeds[index])[0])
             begin(batch, self._sites, index, luck)
             if options and (state := starting_state(self.scenario_of(index), options)):
                 engine.put(batch, index, state)

@@ -4,21 +4,22 @@ Importing the package registers `Star-v0` and `StarStage-v0`. The names below lo
 that the command starts without Numba.
 """
 
+import sys
 from importlib import import_module
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
 from star_gym.errors import ScenarioError, ScenarioWarning, StageError
+from star_gym.moved import MovedModules
 
 if TYPE_CHECKING:
-    from star_gym.bounds import cost_bounds
-    from star_gym.loading import load_scenario
-    from star_gym.missions import rollout
-    from star_gym.scenario import Scenario
-    from star_gym.scores import Result
-    from star_gym.state import FleetState, State
+    from star_gym.core.state import FleetState, State
+    from star_gym.evaluation.bounds import cost_bounds
+    from star_gym.evaluation.rollout import rollout
+    from star_gym.evaluation.scores import Result
+    from star_gym.scenarios.loading import load_scenario
+    from star_gym.scenarios.scenario import Scenario
 
 __version__ = "0.1.0"
 __all__ = [
@@ -35,19 +36,14 @@ __all__ = [
 ]
 
 _HOMES = {
-    "FleetState": "state",
-    "Result": "scores",
-    "Scenario": "scenario",
-    "State": "state",
-    "cost_bounds": "bounds",
-    "load_scenario": "loading",
-    "rollout": "missions",
+    "FleetState": "core.state",
+    "Result": "evaluation.scores",
+    "Scenario": "scenarios.scenario",
+    "State": "core.state",
+    "cost_bounds": "evaluation.bounds",
+    "load_scenario": "scenarios.loading",
+    "rollout": "evaluation.rollout",
 }
-
-# In a checkout the subpackages lie beside this folder, not in it.
-_here = Path(__file__).parent
-if not (_here / "agents").is_dir():
-    __path__.append(str(_here.parent))
 
 
 def __getattr__(name: str) -> Any:
@@ -60,5 +56,6 @@ def __dir__() -> list[str]:
     return __all__
 
 
+sys.meta_path.append(MovedModules())
 gymnasium.register("Star-v0", "star_gym.envs.single:StarEnv", vector_entry_point="star_gym.envs.vector:StarVectorEnv")
 gymnasium.register("StarStage-v0", "star_gym.envs.stage.env:StageEnv", nondeterministic=True)

@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from star_gym.scores import Result
+    from star_gym.evaluation.scores import Result
 
 
 class ScenarioError(ValueError):

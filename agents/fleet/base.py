@@ -4,13 +4,13 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from star_gym import model, team
 from star_gym.agents.base import Configured
-from star_gym.compiled import Bools, Floats
+from star_gym.core import fleet_rules, model
+from star_gym.core.compiled import Bools, Floats
+from star_gym.core.observation import drops_and_mask
+from star_gym.core.state import FleetState, State
 from star_gym.errors import ScenarioError
-from star_gym.observation import drops_and_mask
-from star_gym.scenario import Scenario
-from star_gym.state import FleetState, State
+from star_gym.scenarios.scenario import Scenario
 
 
 class FleetAgent(Configured, ABC):
@@ -24,7 +24,7 @@ class FleetAgent(Configured, ABC):
             if self.scenario.n_robots > 1:
                 raise ScenarioError(f"{self.name}: a fleet's agent takes the fleet env's info['state']")
             mask = np.append(drops_and_mask(self.scenario.problem_at(state), state)[1], False)
-            here, battery, idle = (np.array([value]) for value in (state.location, state.battery, team.IDLE))
+            here, battery, idle = (np.array([value]) for value in (state.location, state.battery, fleet_rules.IDLE))
             state = FleetState(state.time, 0, here, battery, idle, np.zeros(1), state.elapsed, state.decay_rates, mask)
         return self._decide(state)
 
@@ -33,7 +33,10 @@ class FleetAgent(Configured, ABC):
 
     def _alone(self, state: FleetState) -> tuple[model.Problem, Floats, Bools]:
         """The deciding robot's problem, the drops, and its mask if it had no teammates."""
-        problem, robot = (team.problem_of(self.scenario.problem_at(state), self._robots, state.robot), state.robot)
+        problem, robot = (
+            fleet_rules.problem_of(self.scenario.problem_at(state), self._robots, state.robot),
+            state.robot,
+        )
         problem = problem._replace(robot=model.Robot(*map(float, problem.robot)))
         own = State(state.time, state.locations[robot], state.batteries[robot], state.elapsed)
         return problem, *drops_and_mask(problem, own)

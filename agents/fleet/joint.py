@@ -5,18 +5,18 @@ from collections import deque
 
 import numpy as np
 
-from star_gym import model, team
-from star_gym.agents.annealing import neighbours
-from star_gym.agents.beam import Beam
-from star_gym.agents.cycles import lap_time, shortest_cycle
 from star_gym.agents.fleet.base import FleetAgent
 from star_gym.agents.fleet.schedules import Task, anneal, evaluate
 from star_gym.agents.fleet.split import shares
-from star_gym.agents.routes import Goal, below_price, rates_differ
-from star_gym.agents.tour import next_lap
-from star_gym.compiled import Ints
-from star_gym.scenario import Scenario
-from star_gym.state import FleetState, State
+from star_gym.agents.planners.beam import Beam
+from star_gym.agents.planners.tour import next_lap
+from star_gym.agents.search.annealing import neighbours
+from star_gym.agents.search.cycles import lap_time, shortest_cycle
+from star_gym.agents.search.routes import Goal, below_price, rates_differ
+from star_gym.core import fleet_rules, model
+from star_gym.core.compiled import Ints
+from star_gym.core.state import FleetState, State
+from star_gym.scenarios.scenario import Scenario
 
 _TRIALS = 40_000  # on each candidate, at effort 1
 _REPAIR_TRIALS = 4000
@@ -90,7 +90,7 @@ class Joint(FleetAgent):
         ]
 
     def _task(self, state: FleetState) -> Task:
-        problem, crew = self.scenario.problem_at(state), team.new_team(self.scenario)
+        problem, crew = self.scenario.problem_at(state), fleet_rules.new_team(self.scenario)
         columns = {
             "location": state.locations,
             "goal": state.goals,

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from star_gym import chance, model, team
-from star_gym.agents.annealing import TRIALS_PER_CALL, accepts, mutate, temperature
-from star_gym.agents.cycles import exchange
-from star_gym.agents.routes import Goal, close_cycle, drop_now, open_cost, rewind
-from star_gym.compiled import Floats, Ints, copy, inlined, kernel
-from star_gym.team import IDLE, Team
+from star_gym.agents.search.annealing import TRIALS_PER_CALL, accepts, mutate, temperature
+from star_gym.agents.search.cycles import exchange
+from star_gym.agents.search.routes import Goal, close_cycle, drop_now, open_cost, rewind
+from star_gym.core import fleet_rules, model, randomness
+from star_gym.core.compiled import Floats, Ints, copy, inlined, kernel
+from star_gym.core.fleet_rules import IDLE, Team
 
 
 class Task(NamedTuple):
@@ -62,11 +62,11 @@ def anneal(task: Task, routes: Ints, near: Ints, trials: int) -> Ints:
 @kernel
 def _dispatch(task: Task, routes: Ints, trace: Trace, robot: int, now: float) -> None:
     """Send an idle robot on its next visit. It passes over claimed areas, and charges when it must."""
-    problem, member = team.problem_of(task.problem, trace.crew.robots, robot), trace.crew.members[robot]
+    problem, member = fleet_rules.problem_of(task.problem, trace.crew.robots, robot), trace.crew.members[robot]
     while member["goal"] == IDLE and trace.used[robot] < routes.shape[1]:
         target, location = routes[robot, trace.used[robot]], member["location"]
         trace.used[robot] += 1
-        if target == location or team.is_claimed(trace.crew, target):
+        if target == location or fleet_rules.is_claimed(trace.crew, target):
             continue
         drop = drop_now(problem, trace.restored, target, now)
         if not model.feasible(problem, location, target, member["battery"], drop):
@@ -74,7 +74,7 @@ def _dispatch(task: Task, routes: Ints, trace: Trace, robot: int, now: float) ->
                 continue
             target = model.CHARGER
             trace.used[robot] -= 1
-        team.depart(problem, trace.crew, robot, target, drop, problem.rules.delay)
+        fleet_rules.depart(problem, trace.crew, robot, target, drop, problem.rules.delay)
         trace.visits[robot, trace.counts[robot]], trace.departures[robot, trace.counts[robot]] = target, now
         trace.counts[robot] += 1
 
@@ -92,9 +92,9 @@ def _drive(task: Task, routes: Ints, trace: Trace) -> float:
         for robot in range(robots):
             if trace.crew.members[robot]["goal"] == IDLE:
                 _dispatch(task, routes, trace, robot, now)
-        now += team.next_event(trace.crew)
+        now += fleet_rules.next_event(trace.crew)
         for robot in range(robots):
-            target = team.arrive(trace.crew, robot)
+            target = fleet_rules.arrive(trace.crew, robot)
             if target != IDLE:
                 cost += close_cycle(task.problem, task.goal, trace.restored, target, now)
     return cost + open_cost(task.problem, task.goal, trace.restored, task.goal.horizon)
@@ -103,10 +103,10 @@ def _drive(task: Task, routes: Ints, trace: Trace) -> float:
 @inlined
 def _trade(routes: Ints, used: Ints, giver: int, key: int) -> None:
     """Two robots trade at about the same point of their routes: one visit, or all that follows."""
-    taker = (giver + 1 + chance.choice(key, 12, len(routes) - 1)) % len(routes)
-    share, end, kind = chance.uniform(key, 13), routes.shape[1] - 1, chance.choice(key, 14, 3)
+    taker = (giver + 1 + randomness.choice(key, 12, len(routes) - 1)) % len(routes)
+    share, end, kind = randomness.uniform(key, 13), routes.shape[1] - 1, randomness.choice(key, 14, 3)
     here = min(int(share * used[giver]), end - 1)
-    there = min(max(int(share * used[taker]) + chance.choice(key, 15, 5) - 2, 0), end - 1)
+    there = min(max(int(share * used[taker]) + randomness.choice(key, 15, 5) - 2, 0), end - 1)
     if kind == 0:
         exchange(routes[taker], there, end, end)
         routes[taker, there] = routes[giver, here]
@@ -121,10 +121,10 @@ def _try_moves(task: Task, versions: Ints, near: Ints, first: int, last: int, he
     best, current, trial = versions[0], versions[1], versions[2]
     least, cost = _drive(task, best, trace), _drive(task, current, trace)
     for number in range(first, last):
-        key = chance.derive(chance.SEARCH, number)
-        robot = chance.choice(key, 10, len(trial))
+        key = randomness.derive(randomness.SEARCH, number)
+        robot = randomness.choice(key, 10, len(trial))
         copy(current, trial)
-        if len(trial) > 1 and chance.choice(key, 11, 4) == 0:
+        if len(trial) > 1 and randomness.choice(key, 11, 4) == 0:
             _trade(trial, trace.used, robot, key)
         else:
             mutate(trial[robot], max(trace.used[robot], 1), task.start.members[robot]["location"], near, key)

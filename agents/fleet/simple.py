@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from star_gym.agents import heuristic
 from star_gym.agents.base import generator
 from star_gym.agents.fleet.base import FleetAgent
-from star_gym.scenario import Scenario
-from star_gym.state import FleetState
+from star_gym.agents.planners import heuristic
+from star_gym.core.state import FleetState
+from star_gym.scenarios.scenario import Scenario
 
 
 class Random(FleetAgent):

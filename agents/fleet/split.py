@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from star_gym import model
-from star_gym.agents.cycles import shortest_cycle
 from star_gym.agents.fleet.base import FleetAgent
-from star_gym.agents.tour import next_lap
-from star_gym.compiled import Floats, Ints
-from star_gym.scenario import Scenario
-from star_gym.state import FleetState
+from star_gym.agents.planners.tour import next_lap
+from star_gym.agents.search.cycles import shortest_cycle
+from star_gym.core import model
+from star_gym.core.compiled import Floats, Ints
+from star_gym.core.state import FleetState
+from star_gym.scenarios.scenario import Scenario
 
 _WORK = 50_000_000  # starting points × robots × areas²
 

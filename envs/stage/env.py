@@ -6,9 +6,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from star_gym import model
-from star_gym.compiled import Bools, Singles
-from star_gym.envs import engine
+from star_gym.core import model
+from star_gym.core.compiled import Bools, Singles
+from star_gym.core.parameters import parse
+from star_gym.core.state import State
+from star_gym.envs.engine import batch as engine
 from star_gym.envs.options import load_alone
 from star_gym.envs.single import StarEnv, Step
 from star_gym.envs.stage.legs import plot_course
@@ -16,11 +18,9 @@ from star_gym.envs.stage.link import Link, Message
 from star_gym.envs.stage.settings import StageOptions
 from star_gym.envs.stage.world import floor_of
 from star_gym.errors import StageError
-from star_gym.loading import Source, load_scenario
-from star_gym.scenario import Scenario
-from star_gym.schema import parse
-from star_gym.scores import Result, Visit, score
-from star_gym.state import State
+from star_gym.evaluation.scores import Result, Visit, score
+from star_gym.scenarios.loading import Source, load_scenario
+from star_gym.scenarios.scenario import Scenario
 
 _DETOUR = 0.25  # the share of a leg that the default reserve allows for
 _UNLIMITED = 1e18

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from star_gym.compiled import Floats
+from star_gym.core.compiled import Floats
 from star_gym.errors import StageError
-from star_gym.maps.floor import Floor
-from star_gym.maps.paths import Cell, shortest_path
+from star_gym.scenarios.maps.floor import Floor
+from star_gym.scenarios.maps.paths import Cell, shortest_path
 
 _MARGINS = (0.25, 0.15, 0.08, 0.0)  # metres beyond the robot's radius
 _SNAP = 0.6  # metres within which an end is joined to the roomier path

@@ -15,7 +15,7 @@ from star_gym.envs.stage.processes import Processes
 from star_gym.envs.stage.settings import StageOptions
 from star_gym.envs.stage.simulator import start_simulator
 from star_gym.errors import StageError
-from star_gym.scenario import Scenario
+from star_gym.scenarios.scenario import Scenario
 
 Message = dict[str, Any]
 

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from star_gym.schema import NonNegative, Positive, Section
+from star_gym.core.parameters import NonNegative, Positive, Section
 
 RosName = Annotated[str, Field(pattern=r"^/?([A-Za-z]\w*(/[A-Za-z_]\w*)*/?)?$")]
 

@@ -11,7 +11,7 @@ from star_gym.envs.stage.processes import Processes
 from star_gym.envs.stage.settings import StageOptions
 from star_gym.envs.stage.world import WATCHDOG, write_world
 from star_gym.errors import StageError
-from star_gym.scenario import Scenario
+from star_gym.scenarios.scenario import Scenario
 
 _LOOPBACK = "127.0.0.1"
 

@@ -9,8 +9,8 @@ import numpy as np
 from star_gym.envs.stage.bridge.pursuit import TURN_RATE
 from star_gym.errors import ScenarioError
 from star_gym.files import write_file
-from star_gym.maps.floor import Floor
-from star_gym.scenario import Scenario
+from star_gym.scenarios.maps.floor import Floor
+from star_gym.scenarios.scenario import Scenario
 
 # Stage makes up for each redraw with a burst of steps that no command can reach. Its default of 25 redraws
 # a second, with its watchdog of 0.2 s, would stop the robot for a fifth of the time.

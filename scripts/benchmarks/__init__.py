@@ -7,8 +7,8 @@ import loky
 
 from star_gym.errors import ScenarioError, unknown
 from star_gym.scripts.benchmarks import planners, sizes, stepping
-from star_gym.scripts.tables import Table
-from star_gym.scripts.terminal import show
+from star_gym.scripts.output.tables import Table
+from star_gym.scripts.output.terminal import show
 
 PARTS = {
     "env": stepping.single_and_vector,

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from star_gym.agents import make_agent
+from star_gym.core.state import State
 from star_gym.envs.single import StarEnv
-from star_gym.loading import load_scenario
-from star_gym.scenario import Scenario
+from star_gym.scenarios.loading import load_scenario
+from star_gym.scenarios.scenario import Scenario
 from star_gym.scripts.benchmarks.timing import Row, side_by_side
-from star_gym.scripts.playing import play
-from star_gym.state import State
+from star_gym.scripts.missions import play
 
 
 def scattered(areas: int, **overrides: Any) -> Scenario:

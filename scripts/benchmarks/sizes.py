@@ -10,15 +10,15 @@ from pathlib import Path
 import numpy as np
 
 from star_gym.agents import make_agent
-from star_gym.inspection import load_floor
-from star_gym.loading import load_scenario
-from star_gym.maps.floor import Floor
-from star_gym.maps.paths import distance_field
-from star_gym.scenario import Scenario
+from star_gym.scenarios.building import load_floor
+from star_gym.scenarios.loading import load_scenario
+from star_gym.scenarios.maps.floor import Floor
+from star_gym.scenarios.maps.paths import distance_field
+from star_gym.scenarios.scenario import Scenario
 from star_gym.scripts.benchmarks.stepping import in_new_process
 from star_gym.scripts.benchmarks.timing import Row, side_by_side, timed
 from star_gym.scripts.comparison import compare
-from star_gym.scripts.playing import play
+from star_gym.scripts.missions import play
 
 _UNSEEN = count(1)
 

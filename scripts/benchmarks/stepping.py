@@ -15,7 +15,7 @@ import numpy as np
 from star_gym.agents import make_agent
 from star_gym.scripts.benchmarks.planners import scattered
 from star_gym.scripts.benchmarks.timing import Row, side_by_side, timed
-from star_gym.scripts.playing import play
+from star_gym.scripts.missions import play
 
 _STEPS = 500
 _BATCH = 1024

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from star_gym.errors import ScenarioError, brief
-from star_gym.readers.documents import parse_yaml
+from star_gym.scenarios.readers.documents import parse_yaml
 
 Site = Annotated[str, Argument(metavar="SCENARIO", help="A built-in name or a scenario file.")]
 Placement = Annotated[int, Option(help="Which placement, where a rule places the areas.")]

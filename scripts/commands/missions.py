@@ -24,8 +24,8 @@ def run(
     ros: flags.RosSettings = None,
 ) -> None:
     """Run one mission, and print its visits and scores."""
-    from star_gym.loading import load_scenario
-    from star_gym.scripts.run import run_mission
+    from star_gym.scenarios.loading import load_scenario
+    from star_gym.scripts.output.mission_tables import run_mission
 
     site = load_scenario(scenario, placement, **flags.assignments(settings, robots=robots))
     run_mission(site, agent, seed, backend, flags.assignments(ros), watch, video, speed)
@@ -45,8 +45,8 @@ def plan(
     settings: flags.Settings = None,
 ) -> None:
     """Print the next visits for a real site, and whether they hold the threshold."""
-    from star_gym.loading import load_scenario
-    from star_gym.scripts.plan import print_plan, starting_point
+    from star_gym.scenarios.loading import load_scenario
+    from star_gym.scripts.planning.timetable import print_plan, starting_point
 
     site = load_scenario(scenario, placement, **flags.assignments(settings, robots=robots))
     print_plan(site, agent, starting_point(site, location, battery, levels), visits, style, out)
@@ -60,8 +60,8 @@ def size(
     settings: flags.Settings = None,
 ) -> None:
     """Find the fewest robots with which the joint planner holds the threshold."""
-    from star_gym.loading import load_scenario
-    from star_gym.scripts.size import print_sizes
+    from star_gym.scenarios.loading import load_scenario
+    from star_gym.scripts.planning.sizing import print_sizes
 
     print_sizes(load_scenario(scenario, placement, **flags.assignments(settings)), most, repeats)
 

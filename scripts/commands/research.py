@@ -61,7 +61,7 @@ def reproduce(
     settings: flags.Settings = None,
 ) -> None:
     """Run all the paper's experiments, and set the results beside the published ones."""
-    from star_gym.scripts.reproduce import reproduce_paper
+    from star_gym.scripts.comparison.reproduction import reproduce_paper
 
     folder = out or Path("results") / ("reproduce-paper-maps" if maps else "reproduce")
     running = {"placements": placements, "repeats": repeats, "workers": workers, "scheduler": scheduler}
@@ -82,7 +82,7 @@ def tune(
     settings: flags.Settings = None,
 ) -> None:
     """Sweep an agent's options on some placements, and confirm the winner on others."""
-    from star_gym.scripts.tune import tune_agent
+    from star_gym.scripts.comparison.tuning import tune_agent
 
     running = {"placements": placements, "repeats": repeats, "workers": workers, "scheduler": scheduler}
     overrides = flags.assignments(settings, robots=robots)

@@ -16,7 +16,7 @@ def init(
     radius: Annotated[float, Option(help="The robot's, in metres.")] = 0.3,
 ) -> None:
     """Write a commented scenario for a map, with areas placed for you to edit."""
-    from star_gym.scripts.init import write_scenario
+    from star_gym.scenarios.template import write_scenario
 
     write_scenario(floor, out, areas, radius)
     print(f"Wrote {out}. Edit it, then run: star-gym check {out}")
@@ -29,7 +29,7 @@ def check(
     settings: flags.Settings = None,
 ) -> None:
     """List all of a scenario's problems, and draw it."""
-    from star_gym.scripts.check import check_scenario
+    from star_gym.scripts.output.site_picture import check_scenario
 
     picture = out or Path(f"{Path(scenario).stem}-check.png")
     raise Exit(0 if check_scenario(scenario, placement, flags.assignments(settings), picture) else 2)
@@ -44,7 +44,7 @@ def export_stage(
 ) -> None:
     """Write a Stage world, a ROS map and a launch file, for starting ROS yourself."""
     from star_gym.envs.stage.world import export
-    from star_gym.loading import load_scenario
+    from star_gym.scenarios.loading import load_scenario
 
     if out.is_dir() and any(out.iterdir()):
         raise ScenarioError(f"{out} is not empty; choose another --out")
@@ -60,8 +60,8 @@ def calibrate(
     ros: flags.RosSettings = None,
 ) -> None:
     """Drive some legs on ROS, and estimate the site's delay ε."""
-    from star_gym.loading import load_scenario
-    from star_gym.scripts.calibrate import print_calibration
+    from star_gym.scenarios.loading import load_scenario
+    from star_gym.scripts.planning.calibration import print_calibration
 
     print_calibration(load_scenario(scenario, placement, **flags.assignments(settings)), legs, flags.assignments(ros))
 

@@ -10,17 +10,17 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from star_gym.agents import make_agent
 from star_gym.agents.base import Configured
-from star_gym.agents.policy_file import FILE_NAME
+from star_gym.agents.policies.policy_file import FILE_NAME
 from star_gym.agents.registry import for_robots
+from star_gym.core.parameters import Count, Name, Section, Whole, parse
 from star_gym.errors import ScenarioError, unknown
 from star_gym.files import built_in
-from star_gym.loading import load_scenario, merged
-from star_gym.readers.documents import read_document
-from star_gym.readers.text import find_file, is_file, locate
-from star_gym.scenario import Scenario
-from star_gym.schema import Count, Name, Section, Whole, parse
-from star_gym.scripts.playing import Backend, check_backend
-from star_gym.snapshots import snapshot
+from star_gym.scenarios.loading import load_scenario, merged
+from star_gym.scenarios.readers.documents import read_document
+from star_gym.scenarios.readers.text import find_file, is_file, locate
+from star_gym.scenarios.scenario import Scenario
+from star_gym.scenarios.snapshots import snapshot
+from star_gym.scripts.missions import Backend, check_backend
 
 PAPER_AGENTS = ("tree", "heuristic", "dp", "random")
 _MOST_MISSIONS = 1_000_000

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from star_gym.scripts.comparison.statistics import Summary, mean_interval
 from star_gym.scripts.comparison.store import Comparison
-from star_gym.scripts.plotting import colour, draw_site, literal, new_figure
+from star_gym.scripts.output.plotting import colour, draw_site, literal, new_figure
 
 _MOST_LEGS = 300  # of a mission; the most travelled ones are drawn
 _MOST_MAPS = 12

@@ -8,10 +8,10 @@ import cloudpickle
 import numpy as np
 
 from star_gym.errors import ScenarioError
-from star_gym.loading import load_scenario
-from star_gym.scenario import Scenario
-from star_gym.scores import Result
-from star_gym.scripts.playing import play
+from star_gym.evaluation.scores import Result
+from star_gym.scenarios.loading import load_scenario
+from star_gym.scenarios.scenario import Scenario
+from star_gym.scripts.missions import play
 
 CURVE_POINTS = 36
 

@@ -7,9 +7,9 @@ from star_gym.scripts.comparison import figures
 from star_gym.scripts.comparison.statistics import groups, summarise
 from star_gym.scripts.comparison.store import COLUMNS, Comparison
 from star_gym.scripts.comparison.summary import excursion_table, failure_table, scores_table
-from star_gym.scripts.folders import slug
-from star_gym.scripts.pages import Page
-from star_gym.scripts.tables import Table
+from star_gym.scripts.output.folders import slug
+from star_gym.scripts.output.pages import Page
+from star_gym.scripts.output.tables import Table
 
 
 def write_report(comparison: Comparison, folder: Path) -> None:

@@ -18,8 +18,8 @@ from star_gym.scripts.comparison.experiment import describe, load_experiment, ma
 from star_gym.scripts.comparison.mission import Job, mission_seed, run_job
 from star_gym.scripts.comparison.store import Comparison, load_missions, open_folder, save_mission
 from star_gym.scripts.comparison.workers import on_cluster, on_cores
-from star_gym.scripts.folders import slug, versions
-from star_gym.scripts.terminal import progress_bar
+from star_gym.scripts.output.folders import slug, versions
+from star_gym.scripts.output.terminal import progress_bar
 
 OWN_FOLDER = Path("results")  # as `out`: a folder in it that is named after the experiment
 

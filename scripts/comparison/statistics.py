@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from star_gym.compiled import Floats
+from star_gym.core.compiled import Floats
 from star_gym.scripts.comparison.store import Comparison
 
 _RESAMPLES = 2000

@@ -12,10 +12,10 @@ from pydantic import BaseModel, ValidationError
 
 from star_gym.errors import ScenarioError, warn
 from star_gym.files import write_json
+from star_gym.scenarios.snapshots import floor_snapshot, from_snapshots, snapshot
 from star_gym.scripts.comparison.experiment import Site
 from star_gym.scripts.comparison.mission import Key
-from star_gym.scripts.folders import FORMAT, claim_folder, read_stored
-from star_gym.snapshots import floor_snapshot, from_snapshots, snapshot
+from star_gym.scripts.output.folders import FORMAT, claim_folder, read_stored
 
 MANIFEST = "experiment.json"
 _SCORES = ("total_loss", "time_below", "charges", "distance", "planning_time")

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 from star_gym.scripts.comparison.statistics import Estimate, Summary, groups, summarise
 from star_gym.scripts.comparison.store import Comparison
-from star_gym.scripts.tables import Table
-from star_gym.scripts.terminal import show
+from star_gym.scripts.output.tables import Table
+from star_gym.scripts.output.terminal import show
 
 
 def plus_minus(estimate: Estimate, digits: int = 0, unit: float = 1) -> str:

@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from star_gym.errors import require
-from star_gym.scripts.tables import Table
-from star_gym.scripts.terminal import progress_bar, show
+from star_gym.scripts.output.tables import Table
+from star_gym.scripts.output.terminal import progress_bar, show
 from star_gym.scripts.training.recipe import Generalist, load_recipe
 
 __all__ = ["train"]

@@ -13,14 +13,14 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecMonitor
 
-from star_gym.agents.policy_file import Header, Policy
-from star_gym.compiled import Bools, Singles
+from star_gym.agents.policies.policy_file import Header, Policy
+from star_gym.core.compiled import Bools, Singles
+from star_gym.core.parameters import guess
 from star_gym.envs.options import load_placed
 from star_gym.envs.sb3 import StarVecEnv
 from star_gym.errors import ScenarioError
-from star_gym.loading import load_scenario
-from star_gym.scenario import Scenario
-from star_gym.schema import guess
+from star_gym.scenarios.loading import load_scenario
+from star_gym.scenarios.scenario import Scenario
 from star_gym.scripts.training.recipe import Baseline
 from star_gym.scripts.training.session import Session
 

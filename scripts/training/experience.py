@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from star_gym.agents.beam import Beam
-from star_gym.agents.set_network import Encoder
-from star_gym.compiled import Floats, Ints, Singles
+from star_gym.agents.planners.beam import Beam
+from star_gym.agents.policies.set_network import Encoder
+from star_gym.core.compiled import Floats, Ints, Singles
 from star_gym.envs.single import StarEnv
 from star_gym.scripts.training.sites import random_site
 

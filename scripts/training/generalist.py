@@ -8,11 +8,11 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from star_gym.agents.policy_file import Header, Policy
-from star_gym.agents.set_network import forward, shapes
-from star_gym.compiled import Floats, Ints, Singles
-from star_gym.loading import load_scenario
-from star_gym.scenario import Scenario
+from star_gym.agents.policies.policy_file import Header, Policy
+from star_gym.agents.policies.set_network import forward, shapes
+from star_gym.core.compiled import Floats, Ints, Singles
+from star_gym.scenarios.loading import load_scenario
+from star_gym.scenarios.scenario import Scenario
 from star_gym.scripts.training.experience import Samples, demonstrations, episodes
 from star_gym.scripts.training.recipe import Generalist
 from star_gym.scripts.training.session import Session

@@ -6,10 +6,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
-from star_gym.loading import merged
-from star_gym.readers.documents import read_document
-from star_gym.readers.text import find_file
-from star_gym.schema import Count, Positive, Section, Whole, parse
+from star_gym.core.parameters import Count, Positive, Section, Whole, parse
+from star_gym.scenarios.loading import merged
+from star_gym.scenarios.readers.documents import read_document
+from star_gym.scenarios.readers.text import find_file
 
 Seed = Annotated[Whole, Field(lt=2**32)]
 

@@ -10,15 +10,15 @@ import torch
 from torch.utils.tensorboard import SummaryWriter
 
 from star_gym.agents import make_agent
-from star_gym.agents.policy_file import FILE_NAME, Policy, save_policy
+from star_gym.agents.policies.policy_file import FILE_NAME, Policy, save_policy
+from star_gym.agents.policies.trained import agent_for
 from star_gym.agents.registry import for_robots
-from star_gym.agents.trained import agent_for
 from star_gym.errors import ScenarioError
 from star_gym.files import check_format, csv_text, write_file
-from star_gym.scenario import Scenario
-from star_gym.scripts.folders import claim_folder
-from star_gym.scripts.playing import play
-from star_gym.scripts.plotting import colour, new_figure, png
+from star_gym.scenarios.scenario import Scenario
+from star_gym.scripts.missions import play
+from star_gym.scripts.output.folders import claim_folder
+from star_gym.scripts.output.plotting import colour, new_figure, png
 from star_gym.scripts.training.recipe import Baseline, Generalist
 
 _CHECKPOINT_FORMAT = 1

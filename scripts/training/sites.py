@@ -4,10 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from star_gym.loading import load_scenario
-from star_gym.placement import Pool
-from star_gym.scenario import Scenario
-from star_gym.settings import Settings
+from star_gym.scenarios.loading import load_scenario
+from star_gym.scenarios.placement import Pool
+from star_gym.scenarios.scenario import Scenario
+from star_gym.scenarios.settings import Settings
 
 _BASES = ("office-9", "office-9", "office-4", "cluttered-9", "cluttered-4", "open-9")
 

@@ -3,7 +3,7 @@ import pytest
 
 from star_gym import ScenarioError
 from star_gym.agents import make_agent
-from star_gym.agents.policy_file import Header, Policy, save_policy
+from star_gym.agents.policies.policy_file import Header, Policy, save_policy
 from tests.helpers import EXAMPLE_STATE, ROOT, mission, ready
 
 
@@ -54,4 +54,4 @@ def test_a_policy_stored_in_format_1_still_plays_the_same():
 
 
 def test_the_shipped_policy_is_small():
-    assert (ROOT / "agents" / "learned.npz").stat().st_size < 1_000_000
+    assert (ROOT / "agents" / "policies" / "learned.npz").stat().st_size < 1_000_000

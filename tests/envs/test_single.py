@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from star_gym import ScenarioError, State
-from star_gym.observation import observe
+from star_gym.core.observation import observe
 from tests.helpers import EXAMPLE, EXAMPLE_STATE, NOISY, mission, ready, situations
 
 VARIANTS = [{}, {"placement": "random", "reward": "accrued_loss"}, {"uncertainty": NOISY, "reward": "time_below"}]

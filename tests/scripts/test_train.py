@@ -5,7 +5,7 @@ import torch
 
 import star_gym
 from star_gym.agents import make_agent
-from star_gym.scripts.playing import play
+from star_gym.scripts.missions import play
 from star_gym.scripts.training import baseline, generalist, session, train
 from star_gym.scripts.training.recipe import load_recipe
 from tests.helpers import mission

@@ -13,10 +13,10 @@ from scipy import ndimage
 from scipy.sparse.csgraph import dijkstra
 
 from star_gym import ScenarioError, ScenarioWarning, load_scenario
-from star_gym.maps import floor as floor_module
-from star_gym.maps import paths
-from star_gym.maps.floor import Floor
-from star_gym.readers.ros_maps import read_map
+from star_gym.scenarios.maps import floor as floor_module
+from star_gym.scenarios.maps import paths
+from star_gym.scenarios.maps.floor import Floor
+from star_gym.scenarios.readers.ros_maps import read_map
 from tests.helpers import site_on, two_rooms, write_map
 
 SHADES = two_rooms()

@@ -41,7 +41,7 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
 
 
 def test_cached_kernels_notice_an_edit_in_another_file(tmp_path):
-    head = "from star_gym.compiled import inlined, kernel\n"
+    head = "from star_gym.core.compiled import inlined, kernel\n"
     (tmp_path / "outer.py").write_text(f"{head}import inner\n@kernel\ndef value(): return inner.value()")
     for value in (1, 22):
         (tmp_path / "inner.py").write_text(f"{head}@inlined\ndef value(): return {value}")

@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from star_gym import ScenarioError, ScenarioWarning, load_scenario
 from star_gym.files import built_in
-from star_gym.maps import paths
+from star_gym.scenarios.maps import paths
 from tests.helpers import EXAMPLE, site_on, write_map
 
 

@@ -23,7 +23,7 @@ from star_gym.agents import make_agent
 from star_gym.envs.stage.processes import Processes
 from star_gym.envs.stage.settings import StageOptions
 from star_gym.envs.stage.simulator import start_simulator
-from star_gym.readers.ros_maps import read_map
+from star_gym.scenarios.readers.ros_maps import read_map
 from tests.helpers import alive, children_of, eventually, mission, site_on, two_rooms, write_map
 
 HERE, SYSTEM_PYTHON = Path(__file__).parent, "/usr/bin/python3"

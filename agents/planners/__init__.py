@@ -1,0 +1,1 @@
+"""The planners for one robot, one a file."""

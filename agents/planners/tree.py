@@ -1,0 +1,178 @@
+"""The paper's tree search T, as exact depth-first branch and bound."""
+
+import math
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from star_gym.agents.base import Planner
+from star_gym.agents.planners.tie_breaking import Discount, compare
+from star_gym.core import model
+from star_gym.core.compiled import Bools, Floats, Ints, copy, inlined, kernel
+from star_gym.core.parameters import Count, Section
+from star_gym.core.state import State
+from star_gym.errors import warn
+from star_gym.scenarios.scenario import Scenario
+
+_WORK_PER_CALL = 2_000_000  # area updates between returns to Python, where Ctrl-C is heard
+_PATIENCE = 50  # such calls, about a second, before a slow search is reported
+
+
+class _Stack(NamedTuple):
+    """A row for each level of the path being searched, so memory grows with depth alone."""
+
+    elapsed: Floats
+    drops: Floats
+    masks: Bools  # the visits not yet tried
+    costs: Floats  # q of each of those
+    totals: Floats  # columns: Q so far, battery used so far, battery
+    path: Ints  # starts with the robot's location
+    best: Ints
+    record: Floats  # the best schedule's Q and battery use
+    weights: Floats  # γ^level
+    losses: Floats  # scratch
+
+
+class Tree(Planner):
+    """The feasible schedule of `depth` visits with the least Q (Eq. 5).
+
+    Ties go to the least battery use (Eq. 6), then to the lowest visit numbers. It carries out the
+    whole schedule, unless `replan` is set.
+    """
+
+    name = "tree"
+
+    class Options(Section):
+        depth: Annotated[Count, Field(le=1000)] = 4
+        discount: Discount = 0.25
+        replan: bool = False
+
+    def reset(self, scenario: Scenario, seed: int | None = None) -> None:
+        super().reset(scenario, seed)
+        problem = scenario.problem
+        hops = problem.distances + np.diag(np.full(len(problem.distances), np.inf))
+        self._shortest = float(hops.min()) * problem.robot.pace * (1 + problem.rules.delay)
+        self._warned = False
+
+    def _keeps_plan(self, state: State, mask: Bools) -> bool:
+        return not self.options.replan and super()._keeps_plan(state, mask)
+
+    def cost(self, state: State) -> float:
+        """Q of the best schedule from `state`."""
+        return float(self._search(self.scenario.problem_at(self.scenario.check_state(state)), state).record[0])
+
+    def _plan(self, problem: model.Problem, state: State) -> list[int]:
+        return list(self._search(problem, state).best[1:].tolist())
+
+    def _search(self, problem: model.Problem, state: State) -> _Stack:
+        levels, areas = self.options.depth + 1, len(state.elapsed)
+        stack = _Stack(
+            elapsed=np.empty((levels, areas)),
+            drops=np.empty((levels, areas)),
+            masks=np.zeros((levels, areas + 1), np.bool_),
+            costs=np.empty((levels, areas + 1)),
+            totals=np.zeros((levels, 3)),
+            path=np.full(levels, state.location),
+            best=np.zeros(levels, np.int64),
+            record=np.full(2, np.inf),
+            weights=self.options.discount ** np.arange(levels, dtype=np.float64),
+            losses=np.empty(areas),
+        )
+        stack.elapsed[0], stack.totals[0, 2] = state.elapsed, state.battery
+        budget = max(_WORK_PER_CALL // (areas * (areas + 1)), 1)
+        level, calls = _search(problem, stack, self._shortest, -1, budget), 0
+        while level >= 0:
+            calls += 1
+            if calls == _PATIENCE and not self._warned:
+                self._warned = True
+                warn(
+                    f"tree: depth {levels - 1} on {areas} areas has up to 10^{(levels - 1) * math.log10(areas):.0f} "
+                    "schedules and may never finish; Ctrl-C stops it. Lower the depth, or use heuristic or beam"
+                )
+            level = _search(problem, stack, self._shortest, level, budget)
+        return stack
+
+
+@inlined
+def _visit(problem: model.Problem, stack: _Stack, level: int, target: int) -> float:
+    """Write the next level's areas after a visit, and return the battery that it uses."""
+    elapsed, drops = stack.elapsed[level + 1], stack.drops[level + 1]
+    copy(stack.elapsed[level], elapsed)
+    copy(stack.drops[level], drops)
+    return model.advance(problem, stack.path[level], target, stack.totals[level, 2], elapsed, drops)[1]
+
+
+@kernel
+def _expand(problem: model.Problem, stack: _Stack, level: int) -> None:
+    model.fill_mask(problem, stack.path[level], stack.totals[level, 2], stack.drops[level], stack.masks[level])
+    for target in range(len(problem.distances)):
+        if stack.masks[level, target]:
+            _visit(problem, stack, level, target)
+            stack.costs[level, target] = model.opportunity_cost(
+                problem, stack.elapsed[level + 1], stack.drops[level + 1]
+            )
+
+
+@kernel
+def _least_remaining(problem: model.Problem, stack: _Stack, level: int, shortest: float) -> float:
+    """A lower bound on what the visits below `level` add to Q.
+
+    After k more visits at most k areas have been restored, and the others are older than they will
+    be after the shortest possible visit.
+    """
+    losses, bound = stack.losses, 0.0
+    for area in range(len(losses)):
+        losses[area] = model.area_loss(problem, area, stack.elapsed[level, area] + shortest)
+    for deeper in range(level, min(len(stack.path) - 1, level + len(losses) - 1)):
+        worst, rest = 0, 0.0
+        for area in range(len(losses)):
+            worst = area if losses[area] > losses[worst] else worst
+        losses[worst] = 0.0
+        for area in range(len(losses)):
+            rest += losses[area]
+        bound += stack.weights[deeper] * rest
+    return bound
+
+
+@inlined
+def _can_win(stack: _Stack, level: int, cost: float, use: float) -> bool:
+    """Whether a schedule that starts with the path to `level`, and costs at least this, can be the best."""
+    verdict = compare(cost, stack.record[0]) or compare(use, stack.record[1])
+    for step in range(1, level + 1):
+        verdict = verdict or stack.path[step] - stack.best[step]
+    return verdict <= 0
+
+
+@kernel
+def _search(problem: model.Problem, stack: _Stack, shortest: float, level: int, budget: int) -> int:
+    """Go on from `level` (-1 to begin) for `budget` nodes. Returns the level reached, or -1 when done."""
+    depth, totals = len(stack.path) - 1, stack.totals
+    if level < 0:
+        level = 0
+        model.fill_drops(problem, stack.elapsed[0], stack.drops[0])
+        _expand(problem, stack, 0)
+    while level >= 0 and budget > 0:
+        target, cheapest = -1, math.inf
+        for vertex in range(len(problem.distances)):
+            if stack.masks[level, vertex] and stack.costs[level, vertex] < cheapest:
+                target, cheapest = vertex, stack.costs[level, vertex]
+        cost = totals[level, 0] + stack.weights[level] * cheapest
+        if target < 0 or compare(cost, stack.record[0]) > 0:
+            level -= 1
+            continue
+        stack.masks[level, target], stack.path[level + 1] = False, target
+        budget -= 1
+        use = _visit(problem, stack, level, target)
+        used = totals[level, 1] + use
+        if not _can_win(stack, level + 1, cost + _least_remaining(problem, stack, level + 1, shortest), used):
+            continue
+        if level + 1 == depth:
+            stack.record[0], stack.record[1] = cost, used
+            copy(stack.path, stack.best)
+            continue
+        totals[level + 1, 0], totals[level + 1, 1] = cost, used
+        totals[level + 1, 2] = model.battery_after(problem.robot, target, totals[level, 2], use)
+        level += 1
+        _expand(problem, stack, level)
+    return level

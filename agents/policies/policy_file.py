@@ -1,0 +1,47 @@
+"""A trained policy on disk: one `.npz` archive of weights and a JSON header. Nothing in it is pickled."""
+
+import io
+import json
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from star_gym.core.compiled import Singles
+from star_gym.errors import ScenarioError
+from star_gym.files import check_format, write_file
+from star_gym.scenarios.readers.text import read_bytes
+from star_gym.core.parameters import Count, Section, parse
+
+FORMAT = 1
+FILE_NAME = "policy.npz"
+
+
+class Header(Section):
+    format: int = FORMAT
+    network: Literal["tanh", "relu", "set"]  # a multi-layer perceptron's activation, or the set network
+    areas: Count | None = None  # None where any number fits
+    robots: Count = 1
+
+
+class Policy(NamedTuple):
+    header: Header
+    weights: dict[str, Singles]
+
+
+def save_policy(path: Path, policy: Policy) -> None:
+    archive = io.BytesIO()
+    np.savez_compressed(archive, allow_pickle=False, header=policy.header.model_dump_json(), **policy.weights)
+    write_file(path, archive.getvalue())
+
+
+def load_policy(path: Path) -> Policy:
+    data = read_bytes(path)
+    try:
+        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
+            header = dict(json.loads(str(archive["header"])))
+            weights = {name: archive[name].astype(np.float32) for name in archive.files if name != "header"}
+    except Exception as error:  # zipfile, zlib, NumPy and json each have their own
+        raise ScenarioError(f"{path}: not a policy file, or damaged ({type(error).__name__})") from None
+    check_format(path, header.get("format"), FORMAT)
+    return Policy(parse(Header, header, path), weights)

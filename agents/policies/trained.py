@@ -1,0 +1,58 @@
+"""A policy that `star-gym train` wrote, as an agent. It needs NumPy alone."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from star_gym.agents.base import Configured
+from star_gym.agents.policies.learned import Learned
+from star_gym.agents.policies.policy_file import FILE_NAME, Policy, load_policy
+from star_gym.errors import ScenarioError
+from star_gym.core.fleet_observation import FleetEncoder
+from star_gym.core.observation import observe
+from star_gym.scenarios.scenario import Scenario
+from star_gym.core.state import FleetState, State
+
+
+def load_trained(folder: Path, **options: Any) -> "Learned | Perceptron":
+    return agent_for(load_policy(folder / FILE_NAME), folder, **options)
+
+
+def agent_for(policy: Policy, folder: Path, **options: Any) -> "Learned | Perceptron":
+    return Learned(policy, **options) if policy.header.network == "set" else Perceptron(policy, folder, **options)
+
+
+class Perceptron(Configured):
+    """Takes the feasible action that a network over the env's flat observation rates highest."""
+
+    name = "trained policy"
+
+    def __init__(self, policy: Policy, folder: Path, /, **options: Any) -> None:
+        super().__init__(**options)
+        self._policy, self._folder = policy, folder
+
+    def check(self, scenario: Scenario) -> None:
+        header = self._policy.header
+        if (header.areas, header.robots) != (scenario.n_areas, scenario.n_robots):
+            raise ScenarioError(
+                f"the policy in {self._folder} was trained for {header.areas} areas and {header.robots} robot(s), "
+                f"but {scenario.name} has {scenario.n_areas} and {scenario.n_robots}"
+            )
+
+    def reset(self, scenario: Scenario, seed: int | None = None) -> None:
+        super().reset(scenario, seed)
+        self._fleet = FleetEncoder(scenario) if scenario.n_robots > 1 else None
+
+    def act(self, state: State | FleetState) -> int:
+        if isinstance(state, State):
+            values, mask = observe(self.scenario, self.scenario.check_state(state))
+        else:
+            assert self._fleet is not None
+            values, mask = self._fleet.observe(state), state.action_mask
+        weights = self._policy.weights
+        for layer in range(len(weights) // 2):
+            if layer:
+                values = np.tanh(values) if self._policy.header.network == "tanh" else np.maximum(values, 0)
+            values = weights[f"{layer}.weight"] @ values + weights[f"{layer}.bias"]
+        return int(np.where(mask, values, -np.inf).argmax())

@@ -1,0 +1,7 @@
+"""The missions that the envs are shells around."""
+
+from functools import partial
+
+from star_gym.moved import find_moved
+
+__getattr__ = partial(find_moved, __name__)

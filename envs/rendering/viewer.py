@@ -1,0 +1,188 @@
+"""Draws a mission with pygame. It needs no display."""
+
+import numpy as np
+import pygame
+from numpy.typing import NDArray
+
+from star_gym.core import model
+from star_gym.core.compiled import Floats
+from star_gym.envs.rendering.scene import Leg, Scene
+from star_gym.scenarios.scenario import Scenario
+
+SIZE = (896, 672)
+_MAP, _CHART = pygame.Rect(12, 12, 656, 492), pygame.Rect(56, 532, 812, 112)
+_SIDE = 688  # the left edge of the side panel
+
+_PAPER, _INK, _FAINT, _WALL, _FLOOR = ((246, 247, 249), (30, 34, 40), (175, 181, 190), (74, 79, 87), (255, 255, 255))
+# From restored through the threshold to the limit: blue to orange, which colour blindness keeps apart.
+_RAMP = np.array([(33, 102, 172), (146, 197, 222), (253, 224, 144), (230, 120, 20), (140, 60, 10)])
+_ROBOTS = ((0, 158, 115), (204, 121, 167), (30, 34, 40), (86, 180, 233), (213, 94, 0), (120, 94, 240))
+_MOST_BARS, _MOST_LINES = 6, 60
+
+
+class Viewer:
+    """Reads `scenes` as the env adds to it. Frames are drawn in the order of time."""
+
+    def __init__(self, scenario: Scenario, scenes: list[Scene]) -> None:
+        pygame.font.init()
+        self._scenario, self._scenes, self._charted = scenario, scenes, 0
+        self._fonts = {size: pygame.font.Font(None, size) for size in (20, 22, 44)}
+        self._threshold = scenario.settings.level.drop_of(scenario.settings.level.threshold)
+        self._radius = int(np.clip(60 / np.sqrt(scenario.n_areas), 3, 13))
+        self._ways: dict[tuple[int, int], tuple[Floats, Floats]] = {}
+        corners = scenario.layout if scenario.floor is None else scenario.floor.corners()
+        low, high = corners.min(0), corners.max(0)
+        room = np.array(_MAP.size) - (0 if scenario.floor else 70)
+        self._centre, self._scale = (low + high) / 2, float((room / np.maximum(high - low, 1e-9)).min())
+        self._spots = self._pixels(scenario.layout)
+        self._backdrop = self._draw_backdrop()
+
+    def vertex_at(self, pixel: tuple[int, int]) -> int | None:
+        gaps = np.hypot(*(self._spots - pixel).T)
+        return int(gaps.argmin()) if gaps.min() <= self._radius + 12 else None
+
+    def frame(self, time: float) -> NDArray[np.uint8]:
+        pixels = pygame.image.tobytes(self.draw(time), "RGB")
+        return np.frombuffer(pixels, np.uint8).reshape(SIZE[1], SIZE[0], 3).copy()
+
+    def draw(self, time: float) -> pygame.Surface:
+        """The moment `time`, which lies in the latest scene."""
+        for scene in self._scenes[self._charted : -1]:
+            self._chart(self._backdrop, scene, scene.end)
+        self._charted = len(self._scenes) - 1
+        surface, scene = self._backdrop.copy(), self._scenes[-1]
+        self._chart(surface, scene, time)
+        drops = self._drops(scene, scene.elapsed_after if time >= scene.end else scene.elapsed + (time - scene.start))
+        robots = [self._draw_way(surface, leg, time, _ROBOTS[r % len(_ROBOTS)]) for r, leg in enumerate(scene.legs)]
+        for area, drop in enumerate(drops, 1):
+            self._draw_area(surface, self._spots[area], drop, str(area))
+        for robot, spot in enumerate(robots):
+            for radius, colour in ((9, _FLOOR), (7, _ROBOTS[robot % len(_ROBOTS)])):
+                diamond = spot + radius * np.array([(1, 0), (0, 1), (-1, 0), (0, -1)]) * 1.2
+                pygame.draw.polygon(surface, colour, diamond.tolist())
+        self._draw_panel(surface, scene, time, int((drops > self._threshold).sum()))
+        return surface
+
+    def _pixels(self, metres: Floats) -> Floats:
+        return np.asarray((metres - self._centre) * (self._scale, -self._scale) + _MAP.center)
+
+    def _drops(self, scene: Scene, elapsed: Floats) -> Floats:
+        drops = np.empty(len(elapsed))
+        model.fill_drops(self._scenario.problem._replace(rates=scene.rates), elapsed, drops)
+        return drops
+
+    def _colour(self, drop: float) -> list[int]:
+        stops = np.array([0, 0.5, 1, 1, 1]) * self._threshold + np.array([0, 0, 0, 0.3, 1]) * (1 - self._threshold)
+        return [int(np.interp(drop, stops, channel)) for channel in _RAMP.T]
+
+    def _text(
+        self, surface: pygame.Surface, text: str, size: int, colour: tuple[int, ...] = _INK, **anchor: object
+    ) -> None:
+        image = self._fonts[size].render(text, True, colour)
+        surface.blit(image, image.get_rect(**anchor))
+
+    def _draw_backdrop(self) -> pygame.Surface:
+        surface, level = pygame.Surface(SIZE), self._scenario.settings.level
+        surface.fill(_PAPER)
+        pygame.draw.rect(surface, _FLOOR, _MAP)
+        if floor := self._scenario.floor:  # four samples a pixel, so that thin walls stay visible
+            fine = np.stack(np.meshgrid(*(np.arange(2 * side) / 2 for side in _MAP.size), indexing="ij"), -1)
+            cells = floor.cells_of(
+                (fine + 0.25 + _MAP.topleft - _MAP.center) / (self._scale, -self._scale) + self._centre
+            )
+            rows, columns = np.moveaxis(np.clip(cells, -1, floor.shape), -1, 0) + 1
+            image = np.array([_WALL, _FLOOR], np.uint8)[np.pad(floor.free, 1)[rows, columns].astype(np.intp)]
+            surface.blit(pygame.transform.smoothscale(pygame.surfarray.make_surface(image), _MAP.size), _MAP)
+        self._draw_charger(surface, self._spots[0])
+        pygame.draw.rect(surface, _FLOOR, _CHART)
+        pygame.draw.rect(surface, _FAINT, _CHART, 1)
+        for value in (level.restored, level.threshold, level.limit):
+            self._text(surface, f"{value:g}", 20, midright=(_CHART.left - 6, self._chart_y(level.drop_of(value))))
+        for x in range(_CHART.left, _CHART.right - 5, 10):
+            pygame.draw.line(
+                surface, _INK, (x, self._chart_y(self._threshold)), (x + 5, self._chart_y(self._threshold))
+            )
+        self._text(
+            surface,
+            "level of each area; the dashed line is the threshold",
+            20,
+            bottomleft=(_CHART.left, _CHART.top - 4),
+        )
+        for share in (0, 0.5, 1):
+            self._text(
+                surface,
+                _clock(share * self._scenario.duration),
+                20,
+                midtop=(_CHART.left + share * _CHART.width, _CHART.bottom + 6),
+            )
+        for row, (drop, words) in enumerate(
+            ((0, "restored"), (0.9, "near the threshold"), (1.2, "past the threshold"))
+        ):
+            self._draw_area(surface, np.array([_SIDE + 14, 386 + 34 * row]), min(drop * self._threshold, 1), "")
+            self._text(surface, words, 22, midleft=(_SIDE + 38, 386 + 34 * row))
+        self._draw_charger(surface, np.array([_SIDE + 14, 488]))
+        self._text(surface, "charger", 22, midleft=(_SIDE + 38, 488))
+        return surface
+
+    def _draw_charger(self, surface: pygame.Surface, spot: Floats) -> None:
+        pygame.draw.rect(surface, _INK, (*(spot - 11), 22, 22), border_radius=4)
+        bolt = np.array([(2, -8), (-5, 2), (-1, 2), (-2, 8), (5, -2), (1, -2)])
+        pygame.draw.polygon(surface, (240, 228, 66), (spot + bolt).tolist())
+
+    def _draw_area(self, surface: pygame.Surface, spot: Floats, drop: float, label: str) -> None:
+        radius, colour, centre = self._radius, self._colour(drop), spot.tolist()
+        pygame.draw.aacircle(surface, _INK, centre, radius + 1)
+        pygame.draw.aacircle(surface, colour, centre, radius)
+        if radius >= 9:
+            self._text(surface, label, 22, _FLOOR if sum(colour) < 420 else _INK, center=centre)
+        if drop > self._threshold:
+            corner = spot + np.array([radius, -radius])
+            pygame.draw.polygon(surface, _INK, (corner + np.array([(0, -11), (-9, 6), (9, 6)])).tolist())
+            self._text(surface, "!", 20, _FLOOR, center=(corner + np.array([0.5, 0.5])).tolist())
+
+    def _draw_way(self, surface: pygame.Surface, leg: Leg, time: float, colour: tuple[int, int, int]) -> Floats:
+        """Draw a robot's path, and return where on it the robot is."""
+        if leg.origin == leg.target:
+            return np.asarray(self._spots[leg.origin])
+        if (leg.origin, leg.target) not in self._ways:
+            points = self._pixels(self._scenario.path(leg.origin, leg.target))
+            self._ways[leg.origin, leg.target] = (points, np.append(0, np.cumsum(np.hypot(*np.diff(points, axis=0).T))))
+        points, along = self._ways[leg.origin, leg.target]
+        pygame.draw.lines(surface, colour, False, points.tolist(), 2)
+        covered = np.interp(time, (leg.departs, leg.arrives), (0, along[-1]))
+        return np.array([np.interp(covered, along, axis) for axis in points.T])
+
+    def _draw_panel(self, surface: pygame.Surface, scene: Scene, time: float, overdue: int) -> None:
+        duration = self._scenario.duration
+        self._text(surface, _clock(min(time, duration)), 44, topleft=(_SIDE, 14))
+        self._text(surface, f"of {_clock(duration)}", 22, topleft=(_SIDE, 50))
+        self._text(surface, f"{overdue} of {len(scene.rates)} past the threshold", 22, topleft=(_SIDE, 84))
+        for robot, leg in enumerate(scene.legs[:_MOST_BARS]):
+            since = leg.arrives if leg.target == model.CHARGER else leg.departs
+            charge, top = (
+                np.interp(time, (since, leg.ends), (leg.battery_before, leg.battery_after)),
+                122 + 38 * robot,
+            )
+            self._text(surface, f"battery {charge:.0%}", 20, topleft=(_SIDE, top))
+            pygame.draw.rect(surface, _ROBOTS[robot], (_SIDE, top + 15, 190 * charge, 12))
+            pygame.draw.rect(surface, _FAINT, (_SIDE, top + 15, 190, 12), 1)
+        if len(scene.legs) > _MOST_BARS:
+            self._text(surface, f"and {len(scene.legs) - _MOST_BARS} more robots", 20, topleft=(_SIDE, 350))
+
+    def _chart_y(self, drop: float) -> float:
+        level = self._scenario.settings.level
+        return _CHART.top + (_CHART.height - 1) * (drop if level.restored > level.limit else 1 - drop)
+
+    def _chart(self, surface: pygame.Surface, scene: Scene, until: float) -> None:
+        times = np.linspace(min(scene.start, self._scenario.duration), min(until, self._scenario.duration), 4)
+        drops = [self._drops(scene, scene.elapsed + max(time - scene.start, 0)) for time in times]
+        xs = (_CHART.left + (_CHART.width - 1) * times / self._scenario.duration).tolist()
+        for area in range(0, len(scene.rates), 1 + len(scene.rates) // _MOST_LINES):
+            points = [(x, self._chart_y(row[area])) for x, row in zip(xs, drops, strict=True)]
+            colour = _RAMP[3 if drops[-1][area] > self._threshold else 0].tolist()
+            pygame.draw.aalines(surface, colour, False, points)
+
+
+def _clock(seconds: float) -> str:
+    minutes, rest = divmod(int(seconds), 60)
+    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes >= 60 else f"{minutes}:{rest:02}"

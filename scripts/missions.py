@@ -1,0 +1,52 @@
+"""One mission, in whichever env the scenario and backend call for."""
+
+from collections.abc import Mapping
+from contextlib import closing
+from typing import Any, Literal, get_args
+
+from star_gym.agents.registry import for_robots, make_agent
+from star_gym.core.parameters import parse
+from star_gym.envs.single import StarEnv
+from star_gym.envs.stage.env import StageEnv
+from star_gym.envs.stage.settings import StageOptions
+from star_gym.envs.stage.world import floor_of
+from star_gym.errors import ScenarioError, require, unknown
+from star_gym.evaluation.rollout import Decider, rollout
+from star_gym.evaluation.scores import Result
+from star_gym.scenarios.scenario import Scenario
+
+Backend = Literal["model", "stage"]
+
+
+def make_env(scenario: Scenario, backend: str = "model", ros: Mapping[str, Any] = {}, **arguments: Any) -> Any:
+    check_backend(scenario, backend, ros)
+    if backend == "stage":
+        return StageEnv(scenario, **ros, **arguments)
+    if scenario.n_robots > 1:
+        from star_gym.envs import fleet
+
+        return fleet.env(scenario, **arguments)
+    return StarEnv(scenario, **arguments)
+
+
+def check_backend(scenario: Scenario, backend: str, ros: Mapping[str, Any]) -> None:
+    if backend not in get_args(Backend):
+        raise ScenarioError(unknown("backend", backend, get_args(Backend)))
+    if backend == "stage":
+        parse(StageOptions, ros, "--ros")
+        floor_of(scenario)
+        if scenario.n_robots > 1:
+            raise ScenarioError("the stage backend drives one robot, not a fleet")
+    elif ros:
+        raise ScenarioError("--ros needs --backend stage")
+    elif scenario.n_robots > 1:
+        require("pettingzoo", "fleet")
+
+
+def agent_on(name: str, scenario: Scenario) -> Any:
+    return make_agent(for_robots(name, scenario.n_robots))
+
+
+def play(scenario: Scenario, agent: Decider, seed: int, backend: str = "model", ros: Mapping[str, Any] = {}) -> Result:
+    with closing(make_env(scenario, backend, ros)) as env:
+        return rollout(env, agent, seed)

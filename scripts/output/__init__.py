@@ -1,0 +1,1 @@
+"""Tables, figures, pages, videos and folders."""

@@ -1,0 +1,65 @@
+"""`star-gym run`."""
+
+from collections.abc import Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from star_gym.errors import StageError
+from star_gym.evaluation.rollout import rollout
+from star_gym.evaluation.scores import Result
+from star_gym.scenarios.scenario import Scenario
+from star_gym.scripts.missions import agent_on, make_env
+from star_gym.scripts.output.tables import Table
+from star_gym.scripts.output.terminal import show
+from star_gym.scripts.output.video import Human, Recorder
+
+
+def run_mission(
+    scenario: Scenario,
+    name: str,
+    seed: int,
+    backend: str,
+    ros: Mapping[str, Any],
+    watch: bool,
+    video: Path | None,
+    speed: float,
+) -> None:
+    mode = "human" if watch or name == "human" else "rgb_array" if video else None
+    recorder = Recorder(video, scenario.duration, speed) if video else None
+    with closing(make_env(scenario, backend, ros, render_mode=mode)) as env:
+        env.display.speed, env.display.on_scene = speed, recorder
+        agent = Human(env.display) if name == "human" else agent_on(name, scenario)
+        try:
+            print_result(rollout(env, agent, seed), name)
+        except (StageError, KeyboardInterrupt):
+            if backend == "stage" and (so_far := env.result()).log:
+                print_result(so_far, name)
+            raise
+    if recorder:
+        recorder.save()
+        print(f"Video: {video}")
+
+
+def print_result(result: Result, agent: str) -> None:
+    scenario, fleet = result.scenario, result.scenario.n_robots > 1
+    visits = [
+        [f"{v.end:.1f}", *[str(v.robot)] * fleet, str(v.target), scenario.vertex_name(v.target), f"{v.battery:.1f}"]
+        for v in result.log
+    ]
+    show(Table(f"{agent} on {scenario.name}", ["done (s)", *["robot"] * fleet, "visit", "name", "battery"], visits))
+    by_area = zip(scenario.names, result.mean_levels, result.lowest_levels, result.time_below_by_area, strict=True)
+    rows = [[name, *(f"{value:.1f}" for value in values)] for name, *values in by_area]
+    show(Table("Areas", ["name", "mean level", "worst level", "time below (s)"], rows))
+    excursions = result.excursions
+    scores = {
+        "total loss": f"{result.total_loss:,.0f}",
+        "time below (s)": f"{result.time_below:,.1f}",
+        "excursions": f"{len(excursions)}" + (f" of {sum(excursions) / len(excursions):.0f} s" if excursions else ""),
+        "distance (m)": f"{result.distance:,.0f}",
+        "charges": str(result.charges),
+        "planning (s)": f"{result.planning_time:.3f}",
+    }
+    show(Table(f"Scores over {result.end - result.start.time:g} s", ["score", "value"], [*map(list, scores.items())]))
+    if result.failure:
+        raise StageError(result.failure)

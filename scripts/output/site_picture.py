@@ -1,0 +1,63 @@
+"""`star-gym check`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from scipy import ndimage
+
+from star_gym.core.model import CHARGER
+from star_gym.errors import ScenarioError
+from star_gym.files import write_file
+from star_gym.scenarios.building import Inspection
+from star_gym.scenarios.loading import inspect
+from star_gym.scripts.output.plotting import COLOURS, FREE, REACHABLE, WALL, draw_site, literal, new_figure, png
+
+
+def check_scenario(source: str, placement: int, overrides: Mapping[str, Any], picture: Path) -> bool:
+    if picture.suffix.lower() != ".png":
+        raise ScenarioError(f"{picture}: the picture's name should end in .png")
+    found = inspect(source, placement, overrides)
+    if scenario := found.scenario:
+        farthest = scenario.distances[0].max()
+        print(f"{source}: no problems. {scenario.n_areas} areas, up to {farthest:.1f} m from the charger.")
+    else:
+        print(f"{source}: {len(found.problems)} problem{'s' * (len(found.problems) > 1)}")
+        print(*(f"- {problem}" for problem in found.problems), sep="\n")
+    if found.floor or found.positions or scenario:
+        write_file(picture, _draw(found, source))
+        print(f"Picture: {picture}")
+    return scenario is not None
+
+
+def _draw(found: Inspection, title: str) -> bytes:
+    figure, floor, reachable = new_figure(9, 7), found.floor, None
+    axes, positions = (
+        figure.subplots(),
+        dict(enumerate(found.scenario.layout) if found.scenario else found.positions.items()),
+    )
+    key: list[Any] = [Line2D([], [], marker="X", markersize=11, color=COLOURS[4], linestyle="", label="has a problem")]
+    if floor:
+        reachable = floor.clear_by(found.settings.robot.radius)
+        words = "room for the robot"
+        if CHARGER in positions and CHARGER not in found.bad:
+            regions, home = ndimage.label(reachable)[0], floor.cells_of(positions[CHARGER])
+            reachable, words = (
+                reachable & (regions == regions[*np.clip(home, 0, np.array(floor.shape) - 1)]),
+                "reachable from C, the charger",
+            )
+        shades = {words: REACHABLE, "free, but out of reach": FREE, "wall or unknown": WALL}
+        key += [Patch(facecolor=shade, edgecolor="grey", label=label) for label, shade in shades.items()]
+    draw_site(axes, floor, positions, found.bad, reachable)
+    estimated = found.scenario and found.scenario.positions is None
+    axes.set(
+        xlabel="x (m)",
+        ylabel="y (m)",
+        title=literal(title, 60) + " (positions estimated from distances)" * bool(estimated),
+    )
+    axes.grid(alpha=0.25)
+    figure.legend(handles=key, loc="outside lower center", ncols=4, frameon=False)
+    return png(figure)

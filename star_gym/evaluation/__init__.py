@@ -1,0 +1,1 @@
+"""Playing a mission, and scoring it."""

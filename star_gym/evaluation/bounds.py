@@ -1,0 +1,25 @@
+"""The bounds on a schedule's cost Q of the paper's section IV-C."""
+
+import numpy as np
+
+from star_gym.core import model
+from star_gym.core.state import State
+from star_gym.scenarios.scenario import Scenario
+
+
+def cost_bounds(scenario: Scenario, state: State, depth: int, discount: float) -> tuple[float, float]:
+    """A lower and an upper bound on Q for schedules of `depth` visits from `state`.
+
+    The lower one always holds. The upper one holds only if visits take their travel time alone (no
+    work and no delay) and none is to the charger: it counts n − 1 areas, and charging leaves n.
+    """
+    problem = scenario.problem_at(scenario.check_state(state))
+    travel = problem.distances[~np.eye(scenario.n_areas + 1, dtype=bool)] * problem.robot.pace
+    mildest = problem._replace(rates=problem.rates.min(keepdims=True), weights=problem.weights.min(keepdims=True))
+    worst = problem._replace(rates=problem.rates.max(keepdims=True), weights=problem.weights.max(keepdims=True))
+    lower = upper = 0.0
+    for step in range(depth):
+        freshest = state.elapsed.min() if step == 0 else 0.0  # after a visit, some area may be fresh
+        lower += discount**step * model.area_loss(mildest, 0, freshest + travel.min())
+        upper += discount**step * model.area_loss(worst, 0, state.elapsed.max() + (step + 1) * travel.max())
+    return (scenario.n_areas - 1) * lower, (scenario.n_areas - 1) * upper

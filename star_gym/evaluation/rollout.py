@@ -1,0 +1,74 @@
+"""Running an agent through a whole mission."""
+
+import time
+from dataclasses import replace
+from typing import Any, Protocol
+
+import gymnasium
+
+from star_gym.errors import ScenarioError
+from star_gym.evaluation.scores import Result, Visit, score
+from star_gym.limits import MAX_VISITS
+from star_gym.scenarios.scenario import Scenario
+
+
+class Decider(Protocol):
+    """All that an agent must have. `state` is a `State`, or in a fleet a `FleetState`."""
+
+    def reset(self, scenario: Scenario, seed: int | None = None) -> None: ...
+
+    def act(self, state: Any) -> int: ...
+
+
+class _Record:
+    """The visits of a mission in progress, and the agent's time."""
+
+    def __init__(self, env: Any, agent: Decider, seed: int | None) -> None:
+        self.scenario: Scenario = env.scenario
+        self.luck, self.agent = env.luck, agent
+        self.log: list[Visit] = []
+        began = time.perf_counter()
+        agent.reset(self.scenario, seed=seed)
+        self.planning_time = time.perf_counter() - began
+
+    def ask(self, state: object) -> int:
+        if len(self.log) >= MAX_VISITS:
+            raise ScenarioError(f"the mission is past {MAX_VISITS:,} visits; shorten its duration")
+        began = time.perf_counter()
+        action = self.agent.act(state)
+        self.planning_time += time.perf_counter() - began
+        return action
+
+
+def rollout(env: Any, agent: Decider, seed: int | None = None, options: dict[str, Any] | None = None) -> Result:
+    """One whole mission in a single-robot env, or in the fleet's AEC env. `options` go to `reset`."""
+    if isinstance(env, gymnasium.Env):
+        return _alone(env, agent, seed, options)
+    return _together(env, agent, seed, options)
+
+
+def _alone(env: gymnasium.Env[Any, Any], agent: Decider, seed: int | None, options: dict[str, Any] | None) -> Result:
+    _, info = env.reset(seed=seed, options=options)
+    record, start, over = _Record(env.unwrapped, agent, seed), info["state"], False
+    while not over:
+        before = info["state"]
+        _, _, terminated, truncated, info = env.step(record.ask(before))
+        after, over = info["state"], terminated or truncated
+        if "failure" not in info:
+            visit = Visit(0, before.location, after.location, before.time, after.time, after.battery, info["distance"])
+            record.log.append(visit)
+    # A robot with a flat battery restores nothing more, so that mission is scored to its full length.
+    end = None if "failure" in info else after.time
+    result = score(record.scenario, start, record.log, record.luck, record.planning_time, end)
+    return replace(result, failure=info.get("failure"))
+
+
+def _together(env: Any, agent: Decider, seed: int | None, options: dict[str, Any] | None) -> Result:
+    if not hasattr(env, "agent_iter"):
+        raise ScenarioError(f"rollout takes a Gymnasium env or the fleet's AEC env (got {type(env).__name__})")
+    env.reset(seed=seed, options=options)
+    record = _Record(env.unwrapped, agent, seed)
+    while not (env.terminations[env.agent_selection] or env.truncations[env.agent_selection]):
+        env.step(record.ask(env.infos[env.agent_selection]["state"]))
+        record.log += env.unwrapped.finished_visits
+    return score(record.scenario, env.unwrapped.start, record.log, record.luck, record.planning_time)

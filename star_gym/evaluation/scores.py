@@ -1,0 +1,141 @@
+"""A mission's record, and its exact scores."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from star_gym.core import model, randomness
+from star_gym.core.compiled import Floats, Ints, kernel
+from star_gym.core.state import State
+from star_gym.scenarios.scenario import Scenario
+
+
+class Visit(NamedTuple):
+    robot: int
+    origin: int
+    target: int
+    start: float  # when the robot set off
+    end: float  # when the area was restored or the battery full; may lie past the mission's end
+    battery: float  # afterwards
+    distance: float
+
+
+class Cycles(NamedTuple):
+    """The stretches of time between an area's restorations. The first may begin before the mission."""
+
+    areas: Ints
+    begins: Floats
+    ends: Floats
+    rates: Floats  # the true ones
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """One mission. Scores are exact integrals from `start.time` to `end`, and use the true decay rates."""
+
+    total_loss: float
+    time_below: float
+    charges: int
+    distance: float
+    planning_time: float
+    end: float
+    visits: list[int] = field(repr=False)
+    excursions: list[float] = field(repr=False)  # seconds past the threshold, at each such restoration
+    mean_levels: Floats = field(repr=False)
+    lowest_levels: Floats = field(repr=False)  # for a rising property, the highest
+    time_below_by_area: Floats = field(repr=False)
+    log: list[Visit] = field(repr=False)
+    scenario: Scenario = field(repr=False)
+    start: State = field(repr=False)
+    luck: int = field(repr=False)
+    cycles: Cycles = field(repr=False)
+    failure: str | None = None  # why a mission on a real robot ended early
+
+    def loss_until(self, times: Floats) -> Floats:
+        """The total loss that has accrued by each of `times`."""
+        problem = _by_cycle(self.scenario, self.cycles)
+        scratch = np.empty((4, len(self.cycles.areas)))
+        totals = np.empty(len(times))
+        for index, time in enumerate(times):
+            _integrate(problem, self.cycles, self.start.time, min(float(time), self.end), scratch)
+            totals[index] = scratch[0].sum()
+        return totals
+
+
+def score(
+    scenario: Scenario,
+    start: State,
+    log: Sequence[Visit],
+    luck: int = 0,
+    planning_time: float = 0.0,
+    end: float | None = None,
+) -> Result:
+    """Score a log in which visits stand in the order of their ends. `end` cuts the mission short."""
+    end = scenario.duration if end is None else min(end, scenario.duration)
+    finished = [visit for visit in log if visit.end <= end]
+    cycles = _cycles(scenario, start, finished, luck, end)
+    loss, below, drop_time, last_drops = table = np.empty((4, len(cycles.areas)))
+    _integrate(_by_cycle(scenario, cycles), cycles, start.time, end, table)
+    worst = np.zeros(scenario.n_areas)
+    np.maximum.at(worst, cycles.areas, last_drops)
+    seconds = end - start.time
+    mean_drops = np.bincount(cycles.areas, drop_time) / seconds if seconds > 0 else worst
+    overdue = (cycles.ends - cycles.begins - scenario.problem.rules.threshold_age / cycles.rates)[: -scenario.n_areas]
+    return Result(
+        total_loss=float(loss.sum()),
+        time_below=float(below.sum()),
+        charges=sum(visit.target == model.CHARGER for visit in finished),
+        distance=sum(visit.distance * _share_done(visit, end) for visit in log),
+        planning_time=planning_time,
+        end=end,
+        visits=[visit.target for visit in log],
+        excursions=overdue[overdue > 0].tolist(),
+        mean_levels=scenario.settings.level.level_of(mean_drops),
+        lowest_levels=scenario.settings.level.level_of(worst),
+        time_below_by_area=np.bincount(cycles.areas, below).astype(np.float64),
+        log=list(log),
+        scenario=scenario,
+        start=start,
+        luck=luck,
+        cycles=cycles,
+    )
+
+
+def _share_done(visit: Visit, end: float) -> float:
+    return 1.0 if visit.end <= end else max(end - visit.start, 0.0) / (visit.end - visit.start)
+
+
+def _cycles(scenario: Scenario, start: State, visits: Sequence[Visit], luck: int, end: float) -> Cycles:
+    """The cycles that a restoration ended, then each area's last one."""
+    noise, nominal = scenario.settings.noise, scenario.problem.rates
+    begins, rates = (start.time - start.elapsed).tolist(), np.empty(scenario.n_areas)
+    randomness.first_rates(noise, nominal, luck, start.time, rates)
+    rows, vary = [], randomness.rates_vary(noise)
+    for visit in visits:
+        if (area := visit.target - 1) >= 0:
+            rows.append((area, begins[area], visit.end, rates[area]))
+            begins[area] = visit.end
+            if vary:
+                rates[area] = randomness.true_rate(noise, nominal[area], luck, area, visit.end)
+    rows += [(area, begins[area], end, rates[area]) for area in range(scenario.n_areas)]
+    areas, *columns = np.array(rows).T.copy()
+    return Cycles(areas.astype(np.int64), *columns)
+
+
+def _by_cycle(scenario: Scenario, cycles: Cycles) -> model.Problem:
+    """A problem in which each cycle stands as an area."""
+    return scenario.problem._replace(rates=cycles.rates, weights=scenario.weights[cycles.areas])
+
+
+@kernel
+def _integrate(problem: model.Problem, cycles: Cycles, since: float, until: float, out: Floats) -> None:
+    """For each cycle within [since, until]: its loss, time below, integral of the drop, and last drop."""
+    for cycle in range(len(cycles.areas)):
+        early = max(since - cycles.begins[cycle], 0.0)
+        late = max(min(cycles.ends[cycle], until) - cycles.begins[cycle], early)
+        before, after = model.area_scores(problem, cycle, early), model.area_scores(problem, cycle, late)
+        out[0, cycle], out[1, cycle] = after[0] - before[0], after[1] - before[1]
+        out[2, cycle] = model.drop_integral(problem, cycle, late) - model.drop_integral(problem, cycle, early)
+        out[3, cycle] = model.area_drop(problem, cycle, late)

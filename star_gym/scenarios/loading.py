@@ -1,0 +1,77 @@
+"""`load_scenario`: a built-in name, a file, a dict or a `Scenario`, as a `Scenario`."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from star_gym.core.parameters import summarise
+from star_gym.errors import ScenarioError, brief
+from star_gym.scenarios.building import Inspection
+from star_gym.scenarios.readers.documents import read_document
+from star_gym.scenarios.readers.text import find_file
+from star_gym.scenarios.scenario import Scenario
+
+Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+
+
+def load_scenario(source: Source = "office-4", placement: int | None = None, **overrides: Any) -> Scenario:
+    """Read and check a scenario.
+
+    `placement` numbers the draw where a rule places the areas (default 0). `overrides` replace
+    keys of the file, such as `duration=3600`; a section such as `robot={"speed": 2}` is merged.
+    """
+    if placement is not None and (
+        not isinstance(placement, int | np.integer) or isinstance(placement, bool) or not 0 <= placement < 2**63
+    ):
+        raise ScenarioError(f"placement should be a whole number from 0 (got {brief(placement)})")
+    if isinstance(source, Scenario):
+        return _changed(source, source.placement if placement is None else int(placement), overrides)
+    return _accepted(source, inspect(source, int(placement or 0), overrides))
+
+
+def inspect(source: object, placement: int, overrides: Mapping[str, Any]) -> Inspection:
+    if isinstance(source, Mapping):
+        return Inspection(merged(source, overrides), Path(), "scenario", placement)
+    if not isinstance(source, str | os.PathLike):
+        raise ScenarioError(f"a scenario is a built-in name, a path or a dict (got {brief(source)})")
+    path = find_file(source, "scenario")
+    return Inspection(merged(read_document(path), overrides), path.parent, path.stem, placement)
+
+
+def merged(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    result = dict(data)
+    for key, value in overrides.items():
+        both_sections = isinstance(value, Mapping) and isinstance(result.get(key), Mapping)
+        result[key] = {**result[key], **value} if both_sections else value
+    return result
+
+
+def _accepted(source: object, inspection: Inspection) -> Scenario:
+    if inspection.scenario is None:
+        raise ScenarioError(summarise("scenario" if isinstance(source, Mapping) else source, inspection.problems))
+    return inspection.scenario
+
+
+def _changed(scenario: Scenario, placement: int, overrides: Mapping[str, Any]) -> Scenario:
+    """Write a scenario out as data again, so that a change meets every check."""
+    if placement == scenario.placement and not overrides:
+        return scenario
+    data = scenario.settings.model_dump()
+    radius = merged(data, overrides)["robot"]
+    resized = isinstance(radius, Mapping) and radius.get("radius") != scenario.settings.robot.radius
+    if scenario.placer:
+        data |= {"map": scenario.floor, "charger": scenario.placer.charger}
+        data["areas"] = scenario.placer.rule.model_dump()
+    else:
+        points = [None] * (scenario.n_areas + 1) if scenario.positions is None else scenario.positions.tolist()
+        columns = zip(scenario.names, points[1:], scenario.decay_rates, scenario.weights, strict=True)
+        data["areas"] = [dict(zip(("name", "position", "decay_rate", "weight"), row, strict=True)) for row in columns]
+        data |= {"charger": points[0]} if points[0] else {}
+        data |= {"map": scenario.floor} if scenario.floor and resized else {"distances": scenario.distances}
+    inspection = Inspection(merged(data, overrides), Path(), scenario.name, placement)
+    changed = _accepted(scenario.name, inspection)
+    return changed if changed.floor else replace(changed, floor=scenario.floor)

@@ -1,0 +1,189 @@
+"""The sections of a scenario file. docs/scenarios.md describes each key."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from star_gym.core import model, randomness
+from star_gym.core.compiled import Floats
+from star_gym.core.parameters import ANY_CASE, Count, Name, NonNegative, Number, Point, Positive, Section
+from star_gym.limits import MAX_AREAS, MAX_ROBOTS, SMALLEST
+
+Spread = Annotated[NonNegative, Field(le=10)]
+
+
+class Level(Section):
+    restored: Number = 100.0
+    limit: Number = 0.0
+    threshold: Number = 50.0
+
+    @model_validator(mode="after")
+    def _threshold_lies_between(self) -> Self:
+        if self.span < SMALLEST or not SMALLEST < self.drop_of(self.threshold) < 1:
+            raise ValueError(
+                f"threshold {self.threshold:g} should lie strictly between "
+                f"restored ({self.restored:g}) and limit ({self.limit:g})"
+            )
+        return self
+
+    @property
+    def span(self) -> float:
+        return abs(self.restored - self.limit)
+
+    def drop_of(self, level: float) -> float:
+        return (self.restored - level) / (self.restored - self.limit)
+
+    def level_of(self, drops: Floats) -> Floats:
+        return self.restored + (self.limit - self.restored) * np.asarray(drops)
+
+
+class Robot(Section):
+    speed: Positive = 1.0
+    radius: NonNegative = 0.3
+    battery: Positive = 100.0
+    reserve: NonNegative = 0.0
+    travel_drain: NonNegative = 0.1
+    restore_drain: NonNegative = 0.1
+    restore_rate: Positive = 25.0
+    charge_rate: Positive = 25.0
+
+    @model_validator(mode="after")
+    def _reserve_leaves_something(self) -> Self:
+        if self.reserve >= self.battery:
+            raise ValueError(f"reserve {self.reserve:g} should be less than battery ({self.battery:g})")
+        return self
+
+
+class Member(Section):
+    """How one robot of a fleet differs from the `robot` section."""
+
+    speed: Positive | None = None
+    battery: Positive | None = None
+
+
+class Uncertainty(Section):
+    delay_spread: Spread = 0.0
+    hidden_rates: Spread = 0.0
+    drift: Spread = 0.0
+    drift_period: Annotated[Number, Field(ge=1)] = 600.0
+    sensor_noise: Spread = 0.05
+
+    @property
+    def rates_vary(self) -> bool:
+        return self.hidden_rates > 0 or self.drift > 0
+
+
+class Settings(Section):
+    """Everything in a scenario but its geometry."""
+
+    level: Level = Level()
+    robot: Robot = Robot()
+    delay: NonNegative = 0.25
+    duration: Positive = 2100.0
+    decay: Annotated[Literal["exponential", "linear"], ANY_CASE] = "exponential"
+    loss: Annotated[Literal["squared", "convex"], ANY_CASE] = "squared"
+    uncertainty: Uncertainty = Uncertainty()
+    robots: Annotated[tuple[Member, ...], Field(min_length=1, max_length=MAX_ROBOTS)] = (Member(),)
+    charger_slots: Count | None = None
+
+    @field_validator("robots", mode="before")
+    @classmethod
+    def _a_count_means_identical_robots(cls, robots: object) -> object:
+        if not isinstance(robots, int | str | np.integer):
+            return robots
+        if not (str(robots).isdecimal() and len(str(robots)) < 9 and 1 <= int(robots) <= MAX_ROBOTS):
+            raise ValueError(f"should be a list of robots, or a count from 1 to {MAX_ROBOTS}")
+        return [{}] * int(robots)
+
+    @property
+    def rules(self) -> model.Rules:
+        linear = self.decay == "linear"
+        return model.Rules(
+            linear=linear,
+            convex=self.loss == "convex",
+            loss_scale=self.level.span**2,
+            threshold_age=model.age_at(linear, self.level.drop_of(self.level.threshold)),
+            delay=self.delay,
+            duration=self.duration,
+            cautious=self.uncertainty.rates_vary,
+        )
+
+    @property
+    def noise(self) -> randomness.Noise:
+        return randomness.Noise(**dict(self.uncertainty))
+
+    @property
+    def team(self) -> list[model.Robot]:
+        robot = self.robot
+        return [
+            model.Robot(
+                pace=1 / (member.speed or robot.speed),
+                capacity=member.battery or robot.battery,
+                reserve=robot.reserve,
+                travel_drain=robot.travel_drain,
+                restore_drain=robot.restore_drain,
+                restore_time=self.level.span / robot.restore_rate,
+                charge_rate=robot.charge_rate,
+            )
+            for member in self.robots
+        ]
+
+
+class Area(Section):
+    name: Name | None = None
+    position: Point | None = None
+    vertex: Name | None = None
+    decay_rate: Positive | None = None
+    time_to_threshold: Positive | None = None
+    weight: NonNegative = 1.0
+
+    @model_validator(mode="after")
+    def _one_rate(self) -> Self:
+        if self.decay_rate is None and self.time_to_threshold is None:
+            raise ValueError("decay_rate (or time_to_threshold) is missing")
+        if self.decay_rate is not None and self.time_to_threshold is not None:
+            raise ValueError("give decay_rate or time_to_threshold, not both")
+        return self
+
+    def rate(self, rules: model.Rules) -> float:
+        return self.decay_rate or rules.threshold_age / (self.time_to_threshold or 0.0)
+
+
+_PAPER_RANGES = ((0.00100, 0.00125), (0.00150, 0.00175), (0.00200, 0.00225), (0.00230, 0.00255))
+
+
+class Rule(Section):
+    """The paper's ways to place areas: S1 takes the quadrants in turn, and S2 places them anywhere."""
+
+    rule: Literal["S1", "S2"]
+    count: Annotated[Count, Field(le=MAX_AREAS)] | None = None
+    decay_ranges: Annotated[tuple[tuple[NonNegative, Positive], ...], Field(min_length=1)] | None = None
+    clearance: NonNegative = 1.0
+
+    @field_validator("rule", mode="before")
+    @classmethod
+    def _any_case(cls, rule: object) -> object:
+        return rule.upper() if isinstance(rule, str) else rule
+
+    @model_validator(mode="after")
+    def _ranges_ascend(self) -> Self:
+        if any(low > high for low, high in self.decay_ranges or ()):
+            raise ValueError("each of decay_ranges should be [low, high]")
+        return self
+
+    @property
+    def size(self) -> int:
+        return self.count or (4 if self.rule == "S1" else 9)
+
+    @property
+    def zone_count(self) -> int:
+        return 4 if self.rule == "S1" else 1
+
+    @property
+    def ranges(self) -> list[tuple[float, float]]:
+        """Each area's range of decay rates: by quadrant for S1, and in equal blocks for S2."""
+        ranges = self.decay_ranges or _PAPER_RANGES[: 4 if self.rule == "S1" else 3]
+        if self.rule == "S1":
+            return [ranges[area % 4 % len(ranges)] for area in range(self.size)]
+        return [ranges[area * len(ranges) // self.size] for area in range(self.size)]
