@@ -3,17 +3,18 @@
 import signal
 import sys
 import warnings
+from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 
 import star_gym
 from star_gym.errors import MissingExtraError, ScenarioError, ScenarioWarning, StageError
-from star_gym.scripts.commands import missions, research, sites
+from star_gym.scripts.commands import NAMES
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (*missions.COMMANDS, *research.COMMANDS, *sites.COMMANDS):
-    app.command()(command)
+for name in NAMES:
+    app.command()(getattr(import_module(f"star_gym.scripts.commands.{name}"), name))
 
 
 def _print_version(wanted: bool) -> None:

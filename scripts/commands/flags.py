@@ -8,6 +8,9 @@ from typer import Argument, Option
 from star_gym.errors import ScenarioError, brief
 from star_gym.scenarios.readers.documents import parse_yaml
 
+AGENT_HELP = "A name with options, such as tree:depth=6; my_module:MyAgent; or a trained policy's folder."
+
+Scenarios = Annotated[list[str] | None, Argument(help="Built-in names or scenario files.")]
 Site = Annotated[str, Argument(metavar="SCENARIO", help="A built-in name or a scenario file.")]
 Placement = Annotated[int, Option(help="Which placement, where a rule places the areas.")]
 Robots = Annotated[int | None, Option(help="The size of the fleet.")]

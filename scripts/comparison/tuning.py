@@ -1,4 +1,4 @@
-"""`star-gym tune`."""
+"""Sweeping an agent's options, and confirming the winner."""
 
 from collections.abc import Mapping, Sequence
 from itertools import product

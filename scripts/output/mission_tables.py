@@ -1,44 +1,9 @@
-"""`star-gym run`."""
-
-from collections.abc import Mapping
-from contextlib import closing
-from pathlib import Path
-from typing import Any
+"""One mission's visits and scores, as tables."""
 
 from star_gym.errors import StageError
-from star_gym.evaluation.rollout import rollout
 from star_gym.evaluation.scores import Result
-from star_gym.scenarios.scenario import Scenario
-from star_gym.scripts.missions import agent_on, make_env
 from star_gym.scripts.output.tables import Table
 from star_gym.scripts.output.terminal import show
-from star_gym.scripts.output.video import Human, Recorder
-
-
-def run_mission(
-    scenario: Scenario,
-    name: str,
-    seed: int,
-    backend: str,
-    ros: Mapping[str, Any],
-    watch: bool,
-    video: Path | None,
-    speed: float,
-) -> None:
-    mode = "human" if watch or name == "human" else "rgb_array" if video else None
-    recorder = Recorder(video, scenario.duration, speed) if video else None
-    with closing(make_env(scenario, backend, ros, render_mode=mode)) as env:
-        env.display.speed, env.display.on_scene = speed, recorder
-        agent = Human(env.display) if name == "human" else agent_on(name, scenario)
-        try:
-            print_result(rollout(env, agent, seed), name)
-        except (StageError, KeyboardInterrupt):
-            if backend == "stage" and (so_far := env.result()).log:
-                print_result(so_far, name)
-            raise
-    if recorder:
-        recorder.save()
-        print(f"Video: {video}")
 
 
 def print_result(result: Result, agent: str) -> None:

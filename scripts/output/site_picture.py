@@ -1,4 +1,4 @@
-"""`star-gym check`."""
+"""A scenario on its map, with its problems marked."""
 
 from collections.abc import Mapping
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Recording a mission, and playing one by hand."""
+"""Recording a mission as a GIF or an MP4."""
 
 import io
 from pathlib import Path
@@ -7,13 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from PIL import Image
 
-from star_gym.core.observation import observe
-from star_gym.core.state import FleetState, State
-from star_gym.envs.rendering.display import Display, Frame
+from star_gym.envs.rendering.display import Frame
 from star_gym.envs.rendering.scene import Scene
 from star_gym.errors import ScenarioError, require
 from star_gym.files import write_file
-from star_gym.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
     from star_gym.envs.rendering.viewer import Viewer
@@ -60,23 +57,3 @@ class Recorder:
                 file, "GIF", save_all=True, append_images=frames, duration=1000 / _FRAMES_PER_SECOND, loop=0
             )
         write_file(self._path, file.getvalue())
-
-
-class Human:
-    """An agent that waits for a click on a feasible vertex."""
-
-    def __init__(self, display: Display) -> None:
-        self._display = display
-
-    def reset(self, scenario: Scenario, seed: int | None = None) -> None:
-        self._scenario = scenario
-
-    def act(self, state: State | FleetState) -> int:
-        prompt = "click on an area or the charger"
-        if isinstance(state, FleetState):
-            mask, prompt = state.action_mask, f"robot {state.robot}: {prompt}, or press space to wait"
-        else:
-            mask = np.append(observe(self._scenario, state)[1], False)
-        while not mask[action := self._display.window.pick(self._display.viewer, state.time, prompt)]:
-            prompt = f"not feasible now; {prompt.removeprefix('not feasible now; ')}"
-        return int(action % len(mask))

@@ -1,4 +1,4 @@
-"""`star-gym calibrate`."""
+"""Measuring a site's delay ε on ROS."""
 
 from collections.abc import Mapping
 from contextlib import closing

@@ -1,4 +1,4 @@
-"""`star-gym size`."""
+"""The fewest robots that hold the threshold."""
 
 import numpy as np
 

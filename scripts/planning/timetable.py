@@ -1,4 +1,4 @@
-"""`star-gym plan`."""
+"""A mission's visits as a timetable, and whether they hold the threshold."""
 
 import json
 import math

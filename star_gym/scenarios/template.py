@@ -1,4 +1,4 @@
-"""`star-gym init`."""
+"""A commented scenario file for a map, to start from."""
 
 import json
 import os

@@ -6,7 +6,7 @@ import pygame
 import pytest
 
 from star_gym import State
-from star_gym.scripts.output.video import Human
+from star_gym.envs.rendering.human import Human
 from tests.helpers import EXAMPLE
 
 ROBOT = (0, 158, 115)

@@ -1,0 +1,48 @@
+"""`star-gym run`."""
+
+from contextlib import closing
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from star_gym.errors import StageError
+from star_gym.scripts.commands import flags
+
+
+def run(
+    scenario: flags.Site = "office-4",
+    agent: Annotated[str, Option("--agent", "-a", help=f"{flags.AGENT_HELP} With human, you click on areas.")] = "beam",
+    placement: flags.Placement = 0,
+    seed: flags.Seed = 0,
+    robots: flags.Robots = None,
+    backend: flags.Backend = "model",
+    watch: Annotated[bool, Option("--watch", help="Show the mission in a window.")] = False,
+    video: Annotated[Path | None, Option(help="Record it as a .gif or .mp4.")] = None,
+    speed: Annotated[float, Option(min=1, help="Mission seconds to a second of window or video.")] = 60,
+    settings: flags.Settings = None,
+    ros: flags.RosSettings = None,
+) -> None:
+    """Run one mission, and print its visits and scores."""
+    from star_gym.envs.rendering.human import Human
+    from star_gym.evaluation.rollout import rollout
+    from star_gym.scenarios.loading import load_scenario
+    from star_gym.scripts.missions import agent_on, make_env
+    from star_gym.scripts.output.mission_tables import print_result
+    from star_gym.scripts.output.video import Recorder
+
+    site = load_scenario(scenario, placement, **flags.assignments(settings, robots=robots))
+    mode = "human" if watch or agent == "human" else "rgb_array" if video else None
+    recorder = Recorder(video, site.duration, speed) if video else None
+    with closing(make_env(site, backend, flags.assignments(ros), render_mode=mode)) as env:
+        env.display.speed, env.display.on_scene = speed, recorder
+        decider = Human(env.display) if agent == "human" else agent_on(agent, site)
+        try:
+            print_result(rollout(env, decider, seed), agent)
+        except (StageError, KeyboardInterrupt):
+            if backend == "stage" and (so_far := env.result()).log:
+                print_result(so_far, agent)
+            raise
+    if recorder:
+        recorder.save()
+        print(f"Video: {video}")
