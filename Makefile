@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
+# Packages are installed uncompiled, so without bytecode every process that a test starts would compile them again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint wheel-check
 

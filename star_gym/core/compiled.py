@@ -4,13 +4,7 @@ Kernels never allocate: their callers hand them every array. That lets them run 
 reference counting, which would otherwise cost more than the model's arithmetic.
 """
 
-import hashlib
-import os
-import sys
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
-from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -18,6 +12,8 @@ import numpy as np
 from numba.core import cgutils, event
 from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
+
+from star_gym.core.kernel_cache import KERNEL_MODULES, KernelCache
 
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
@@ -27,9 +23,6 @@ Records = NDArray[Any]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_KERNEL_MODULES: set[str] = set()
-_USER_CACHE = numba.config.CACHE_DIR
-
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, and keep the machine code on disk."""
@@ -38,7 +31,7 @@ def kernel(function: Function) -> Function:
 
 def inlined(function: Function) -> Function:
     """A function that is compiled into the kernels that call it. Python callers run it uncompiled."""
-    _KERNEL_MODULES.add(function.__module__)
+    KERNEL_MODULES.add(function.__module__)
     return cast(Function, register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function))
 
 
@@ -49,6 +42,8 @@ def threaded(function: Function) -> Function:
 
 def bind(function: Function, *arguments: object) -> Function:
     """The kernel's machine code for these arguments' types, to call without any type check."""
+    if numba.config.DISABLE_JIT:
+        return function
     return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
 
 
@@ -62,7 +57,9 @@ def _memcpy(_: Any, source: Any, destination: Any) -> Any:
 
 
 # For kernels only: `destination[:] = source`, which Numba cannot do without allocating.
-copy: Callable[[NDArray[Any], NDArray[Any]], None] = intrinsic(_memcpy)
+copy: Callable[[NDArray[Any], NDArray[Any]], None] = (
+    (lambda source, destination: np.copyto(destination, source)) if numba.config.DISABLE_JIT else intrinsic(_memcpy)
+)
 
 
 class _ScalarLoops(event.Listener):  # type: ignore[misc]
@@ -73,7 +70,7 @@ class _ScalarLoops(event.Listener):  # type: ignore[misc]
 
     def on_start(self, compilation: Any) -> None:
         self._saved.append(numba.config.LOOP_VECTORIZE)
-        if compilation.data["dispatcher"].py_func.__module__ in _KERNEL_MODULES:
+        if compilation.data["dispatcher"].py_func.__module__ in KERNEL_MODULES:
             numba.config.LOOP_VECTORIZE = 0
 
     def on_end(self, compilation: Any) -> None:
@@ -84,28 +81,9 @@ event.register("numba:compile", _ScalarLoops())
 
 
 def _compile(function: Function, **options: bool) -> Function:
-    # Numba notices edits only in a kernel's own file, so the cache folder is named after the
-    # sources of the kernels that it calls as well.
-    _KERNEL_MODULES.add(function.__module__)
-    base = Path(_USER_CACHE or Path(__file__).parent / "__pycache__")
-    before = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = os.fspath(base / f"numba-{_fingerprint(function.__module__)}")
-    try:
-        settings = {"cache": True, "error_model": "numpy", "_nrt": False} | options
-        return cast(Function, numba.njit(no_cfunc_wrapper=True, **settings)(function))
-    finally:
-        numba.config.CACHE_DIR = before
-
-
-@cache
-def _fingerprint(name: str) -> str:
-    """A hash of a module's source and that of every module of kernels that it draws on."""
-    module = sys.modules[name]
-    homes = {
-        value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
-        for value in vars(module).values()
-    }
-    digest = hashlib.sha256(Path(__file__).read_bytes() + Path(str(module.__file__)).read_bytes())
-    for home in sorted((_KERNEL_MODULES - {name}) & homes):
-        digest.update(_fingerprint(home).encode())
-    return digest.hexdigest()[:16]
+    KERNEL_MODULES.add(function.__module__)
+    if numba.config.DISABLE_JIT:  # as in compiled code, integers wrap around and nothing warns
+        return np.errstate(all="ignore")(function)
+    dispatcher = numba.njit(no_cfunc_wrapper=True, error_model="numpy", _nrt=False, **options)(function)
+    dispatcher._cache = KernelCache(function)
+    return cast(Function, dispatcher)

@@ -34,7 +34,7 @@ def derive(key: int, label: int) -> int:
 @kernel
 def _mix(key: int, label: int) -> int:
     """SplitMix64, which needs compiled integers that wrap around."""
-    bits = np.uint64(key) + np.uint64(label + 1) * np.uint64(0x9E3779B97F4A7C15)
+    bits = np.uint64(np.int64(key)) + np.uint64(label + 1) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(1))  # type: ignore[return-value]
