@@ -22,6 +22,7 @@ class Configured:
         pass
 
     name: ClassVar[str] = "agent"
+    revision: ClassVar[int] = 1  # goes up whenever a built-in agent's decisions change, so that results never mix
     options: Any
 
     def __init__(self, **options: Any) -> None:
@@ -56,6 +57,11 @@ class Agent(Configured, ABC):
                 "fleets take joint, split, fleet-heuristic and fleet-random"
             )
 
+    def _problem_at(self, state: State) -> model.Problem:
+        if not isinstance(state, State):
+            raise ScenarioError(f"{self.name}: state should be a star_gym.State (got {type(state).__name__})")
+        return self.scenario.problem_at(state)
+
     @abstractmethod
     def act(self, state: State) -> int:
         """The next visit: 0 to charge, or an area's number."""
@@ -71,13 +77,13 @@ class Planner(Agent):
 
     def plan(self, state: State) -> list[int]:
         """The visits that this planner would make from `state`."""
-        return self._plan(self.scenario.problem_at(self.scenario.check_state(state)), state)
+        return self._plan(self._problem_at(state), state)
 
     @abstractmethod
     def _plan(self, problem: model.Problem, state: State) -> list[int]: ...
 
     def act(self, state: State) -> int:
-        problem = self.scenario.problem_at(self.scenario.check_state(state))
+        problem = self._problem_at(state)
         mask = drops_and_mask(problem, state)[1]
         if not (self._pending and state.location == self._heading_for and self._keeps_plan(state, mask)):
             self._pending = deque(self._plan(problem, state))

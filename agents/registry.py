@@ -51,6 +51,10 @@ def make_agent(name: str | Path, /, **options: Any) -> Any:
     return agent
 
 
+def revisions() -> dict[str, int]:
+    return {name: _load(f"star_gym.agents.{path}").revision for name, path in (SINGLE | FLEET).items()}
+
+
 def for_robots(name: str, robots: int) -> str:
     """An agent's name, with a single-robot planner's changed to its counterpart's if there is a fleet."""
     head, colon, options = name.partition(":")

@@ -53,6 +53,10 @@ class _Fleet:
         return self._mission.luck
 
     @property
+    def time(self) -> float:
+        return self._mission.time
+
+    @property
     def display(self) -> Display:
         return self._mission.display
 

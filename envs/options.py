@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from gymnasium.utils import seeding
 
+from star_gym.core import randomness
 from star_gym.core.compiled import Bools
-from star_gym.core.state import State
 from star_gym.errors import ScenarioError, brief, unknown
 from star_gym.scenarios.loading import Source, load_scenario
 from star_gym.scenarios.scenario import Scenario
@@ -15,7 +16,7 @@ from star_gym.scenarios.scenario import Scenario
 def load_placed(source: Source, placement: Any, overrides: Mapping[str, Any]) -> Scenario:
     random = isinstance(placement, str) and placement == "random"
     scenario = load_scenario(source, None if random else placement, **overrides)
-    if random and not scenario.placer:
+    if random and not scenario.follows_its_rule:
         raise ScenarioError(f"{scenario.name}: its areas are fixed; placement='random' needs a placement rule")
     return scenario
 
@@ -46,7 +47,17 @@ def check_action(action: object, count: int, mask: Bools | None = None) -> int:
     return int(value)
 
 
-def starting_state(scenario: Scenario, options: Mapping[str, Any]) -> State | None:
-    if strange := options.keys() - {"state"}:
+def given_state(options: Mapping[str, Any] | None) -> object:
+    """The state that `reset` is to start from, unchecked, or None."""
+    if strange := (options or {}).keys() - {"state"}:
         raise ScenarioError(unknown("reset option", strange.pop(), ["state"]))
-    return None if options.get("state") is None else scenario.check_start(options["state"])
+    return (options or {}).get("state")
+
+
+def luck_of(seed: object, last: int | None) -> int:
+    """The key of the next mission: from the seed, or else from the last mission's, or else a random one."""
+    if seed is None and last is not None:
+        return randomness.next_luck(last)
+    if seed is not None and not (isinstance(seed, int | np.integer) and seed >= 0):
+        raise ScenarioError(f"a seed is a whole number from 0 (got {brief(seed)})")
+    return randomness.draw_luck(seeding.np_random(None if seed is None else int(seed))[0])

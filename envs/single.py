@@ -11,7 +11,7 @@ from star_gym.core import observation, randomness, rewards
 from star_gym.core.compiled import Bools, Singles, bind
 from star_gym.core.state import State, trusted_state
 from star_gym.envs.engine import batch as engine
-from star_gym.envs.options import check_action, check_invalid_action, load_alone, starting_state
+from star_gym.envs.options import check_action, check_invalid_action, given_state, load_alone, luck_of
 from star_gym.envs.rendering.display import METADATA, Display
 from star_gym.envs.rendering.scene import lone_scene
 from star_gym.scenarios.loading import Source
@@ -58,7 +58,7 @@ class StarEnv(gymnasium.Env[Singles, int]):
         self._step = bind(engine.step, self._batch, 0, 0, out, mask)
         self._begin = bind(engine.begin, self._batch, self._sites, 0, 0)
         self._look = bind(engine.look, self._batch, 0, out, mask)
-        self._elapsed, self._estimates = self._batch.elapsed[0], self._batch.beliefs[0, 1]
+        self._elapsed, self._estimates = self._batch.elapsed[0], self._batch.beliefs[0, engine.ESTIMATES]
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | dict.fromkeys(("_step", "_begin", "_look", "_elapsed", "_estimates"))
@@ -86,18 +86,25 @@ class StarEnv(gymnasium.Env[Singles, int]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Singles, dict[str, Any]]:
-        super().reset(seed=seed)
-        fresh = seed is not None or not self._started
-        luck = randomness.draw_luck(self.np_random) if fresh else randomness.next_luck(self.luck)
+        luck = luck_of(seed, self.luck) if seed is not None or self._started else randomness.draw_luck(self.np_random)
+        given = given_state(options) if options else None
+        start = None if given is None else engine.checked_start(self._base, self._sites, luck, given)
+        if seed is not None:
+            super().reset(seed=int(seed))
+            randomness.draw_luck(
+                self.np_random
+            )  # the draw that gave `luck`, which users of `np_random` must not get again
         out, mask = np.empty(self._size, np.float32), np.empty(self._vertices, np.bool_)
         self._begin(self._batch, self._sites, 0, luck)
         self._scenario, self._started = None if self._random else self._base, True
-        if options and (state := starting_state(self.scenario, options)):
-            engine.put(self._batch, 0, state)
+        if start:
+            engine.put(self._batch, 0, start)
         self._look(self._batch, 0, out, mask)
         state = self._state()
         if self.render_mode:
-            self.display.start(self.scenario, lone_scene(self.scenario, self._batch.beliefs[0, 0], state, state))
+            self.display.start(
+                self.scenario, lone_scene(self.scenario, self._batch.beliefs[0, engine.TRUE_RATES], state, state)
+            )
         return out, {"state": state, "action_mask": mask}
 
     def step(self, action: int) -> Step:
@@ -108,7 +115,7 @@ class StarEnv(gymnasium.Env[Singles, int]):
         if not 0 <= action < self._vertices or self._strict or not self._started:
             self._check(action)
         if self.render_mode:
-            before, rates = self._state(), self._batch.beliefs[0, 0].copy()
+            before, rates = self._state(), self._batch.beliefs[0, engine.TRUE_RATES].copy()
         out, mask = np.empty(self._size, np.float32), np.empty(self._vertices, np.bool_)
         visit, time, battery, duration, distance, cost, loss, below, reward = self._visit(action, out, mask)
         state = trusted_state(

@@ -8,15 +8,14 @@ from typing import Any
 import gymnasium
 import numpy as np
 from gymnasium.spaces import Discrete
-from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from star_gym.core import observation, randomness, rewards
+from star_gym.core import arrays, observation, rewards
 from star_gym.core.compiled import Bools, Floats, Ints, Singles, bind
 from star_gym.core.state import State
 from star_gym.envs.engine import batch as engine
-from star_gym.envs.options import check_action, check_invalid_action, load_alone, starting_state
+from star_gym.envs.options import check_action, check_invalid_action, given_state, load_alone, luck_of
 from star_gym.errors import ScenarioError, brief, unknown
 from star_gym.scenarios.loading import Source, load_scenario
 from star_gym.scenarios.scenario import Scenario
@@ -30,7 +29,7 @@ class States(Sequence[State]):
 
     def __init__(self, batch: engine.Batch) -> None:
         self._missions, self._elapsed = batch.missions.view(np.int64).copy(), batch.elapsed.copy()
-        self._estimates = batch.beliefs[:, 1].copy() if batch.rules.cautious else None
+        self._estimates = batch.beliefs[:, engine.ESTIMATES].copy() if batch.rules.cautious else None
 
     def __len__(self) -> int:
         return len(self._elapsed)
@@ -89,6 +88,8 @@ class StarVectorEnv(VectorEnv[Singles, Ints, Any]):
 
     def scenario_of(self, index: int) -> Scenario:
         """The scenario of a sub-environment's current mission."""
+        index = range(self.num_envs)[index] if index in range(-self.num_envs, 0) else index
+        index = arrays.index("a sub-environment", index, self.num_envs)
         if self._random:
             return engine.site_of(self._placed[0], self._batch, self._sites, index)
         return self._placed[index % len(self._placed)]
@@ -103,23 +104,22 @@ class StarVectorEnv(VectorEnv[Singles, Ints, Any]):
         chosen = np.array(options.pop("reset_mask", np.ones(self.num_envs, np.bool_)))
         if chosen.shape != (self.num_envs,) or chosen.dtype != np.bool_ or not (self._started or chosen.all()):
             raise ScenarioError(f"reset_mask should hold {self.num_envs} booleans, and follow a full reset")
-        seeds: Sequence[int | None]
-        if seed is None or isinstance(seed, int | np.integer):
-            seeds = [None if seed is None else int(seed) + index for index in range(self.num_envs)]
-            super().reset(seed=seeds[0])
-        elif len(seeds := seed) != self.num_envs:
-            raise ScenarioError(f"seed should be one number, or {self.num_envs} (got {len(seeds)})")
-        outputs, batch = self._outputs(), self._batch
-        begin = bind(engine.begin, batch, self._sites, 0, 0)
+        seeds, given, batch = self._seeds(seed), given_state(options), self._batch
+        last = batch.missions["luck"].tolist() if self._started else [None] * self.num_envs
+        lucks = {index: luck_of(seeds[index], last[index]) for index in np.flatnonzero(chosen).tolist()}
+        starts = {
+            index: engine.checked_start(self._placed[index % len(self._placed)], self._sites, luck, given)
+            for index, luck in lucks.items()
+            if given is not None
+        }
+        if isinstance(seed, int | np.integer):
+            super().reset(seed=int(seed))
+        outputs, begin = self._outputs(), bind(engine.begin, batch, self._sites, 0, 0)
         look = bind(engine.look, batch, 0, outputs.observations[0], outputs.masks[0])
-        for index in np.flatnonzero(chosen).tolist():
-            if seeds[index] is None and self._started:
-                luck = randomness.next_luck(batch.missions["luck"][index])
-            else:
-                luck = randomness.draw_luck(seeding.np_random(seeds[index])[0])
+        for index, luck in lucks.items():
             begin(batch, self._sites, index, luck)
-            if options and (state := starting_state(self.scenario_of(index), options)):
-                engine.put(batch, index, state)
+            if starts:
+                engine.put(batch, index, starts[index])
         for index in range(self.num_envs):
             look(batch, index, outputs.observations[index], outputs.masks[index])
         self._over, self._started = self._over & ~chosen, True
@@ -144,6 +144,13 @@ class StarVectorEnv(VectorEnv[Singles, Ints, Any]):
         if workers := getattr(self, "_workers", None):
             workers[1].shutdown(wait=False)
         self._workers = None
+
+    def _seeds(self, seed: Any) -> Sequence[object]:
+        if seed is None or isinstance(seed, int | np.integer):
+            return [None if seed is None else int(seed) + index for index in range(self.num_envs)]
+        if not isinstance(seed, Sequence | np.ndarray) or np.shape(seed) != (self.num_envs,):
+            raise ScenarioError(f"seed should be one number, or {self.num_envs} (got {brief(seed)})")
+        return list(seed)
 
     def _outputs(self) -> engine.Outputs:
         count = self.num_envs

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from star_gym.scenarios.loading import load_scenario
     from star_gym.scenarios.scenario import Scenario
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "FleetState",
     "Result",

@@ -37,8 +37,12 @@ def write_file(path: Path, content: bytes | str) -> None:
         raise ScenarioError(f"cannot write {path}: {error.strerror}") from None
 
 
+def json_text(data: Mapping[str, Any]) -> str:
+    return json.dumps(data, separators=(",", ":"), allow_nan=False) + "\n"
+
+
 def write_json(path: Path, data: Mapping[str, Any]) -> None:
-    write_file(path, json.dumps(data, separators=(",", ":"), allow_nan=False) + "\n")
+    write_file(path, json_text(data))
 
 
 def check_format(path: Path, found: object, newest: int) -> None:

@@ -20,10 +20,11 @@ class FleetAgent(Configured, ABC):
 
     def act(self, state: FleetState | State) -> int:
         """The deciding robot's action. A `State` counts as that of a fleet of one."""
+        problem = self.scenario.problem_at(state)
         if isinstance(state, State):
             if self.scenario.n_robots > 1:
                 raise ScenarioError(f"{self.name}: a fleet's agent takes the fleet env's info['state']")
-            mask = np.append(drops_and_mask(self.scenario.problem_at(state), state)[1], False)
+            mask = np.append(drops_and_mask(problem, state)[1], False)
             here, battery, idle = (np.array([value]) for value in (state.location, state.battery, fleet_rules.IDLE))
             state = FleetState(state.time, 0, here, battery, idle, np.zeros(1), state.elapsed, state.decay_rates, mask)
         return self._decide(state)

@@ -56,7 +56,7 @@ class Beam(Planner):
         self._expected = scenario.start
 
     def act(self, state: State) -> int:
-        problem = self.scenario.problem_at(self.scenario.check_state(state))
+        problem = self._problem_at(state)
         if self._is_stale(problem, state):
             self._pending = deque(self._plan(problem, state))
             self._planned_rates, self._slip = problem.rates, 0.0

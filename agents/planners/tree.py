@@ -60,7 +60,7 @@ class Tree(Planner):
 
     def cost(self, state: State) -> float:
         """Q of the best schedule from `state`."""
-        return float(self._search(self.scenario.problem_at(self.scenario.check_state(state)), state).record[0])
+        return float(self._search(self._problem_at(state), state).record[0])
 
     def _plan(self, problem: model.Problem, state: State) -> list[int]:
         return list(self._search(problem, state).best[1:].tolist())

@@ -45,11 +45,13 @@ class Perceptron(Configured):
         self._fleet = FleetEncoder(scenario) if scenario.n_robots > 1 else None
 
     def act(self, state: State | FleetState) -> int:
-        if isinstance(state, State):
+        self.scenario.problem_at(state)
+        if self._fleet is None:
             values, mask = observe(self.scenario, self.scenario.check_state(state))
-        else:
-            assert self._fleet is not None
+        elif isinstance(state, FleetState):
             values, mask = self._fleet.observe(state), state.action_mask
+        else:
+            raise ScenarioError(f"{self.name}: a fleet's agent takes the fleet env's info['state']")
         weights = self._policy.weights
         for layer in range(len(weights) // 2):
             if layer:

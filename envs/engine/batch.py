@@ -14,6 +14,8 @@ from star_gym.scenarios.scenario import Scenario
 MISSION = np.dtype(
     [("time", "f8"), ("battery", "f8"), ("location", "i8"), ("luck", "i8"), ("count", "i8"), ("site", "i8")]
 )
+TRUE_RATES, ESTIMATES, INFERRED_DROPS = range(3)  # the last two are what the robot knows
+STEPPED, REPLACED, OVER = range(3)
 MEASURES = ("duration", "distance", "opportunity_cost", "accrued_loss", "time_below")
 # The visit made, the time and the battery after it, MEASURES, and the reward.
 Report = tuple[int, float, float, float, float, float, float, float, float]
@@ -35,7 +37,7 @@ class Batch(NamedTuple):
     masks: Bools
     elapsed: Floats
     drops: Floats
-    beliefs: Floats  # where rates vary: the true rates, the robot's estimates, and the drops that it infers
+    beliefs: Floats  # where rates vary: the rows TRUE_RATES, ESTIMATES and INFERRED_DROPS
 
 
 class Sites(NamedTuple):
@@ -51,7 +53,7 @@ class Outputs(NamedTuple):
     masks: Bools
     visits: Ints
     measures: Floats  # a row for each of MEASURES, and one for the reward
-    flags: Bools  # rows: stepped, replaced, over
+    flags: Bools  # the rows STEPPED, REPLACED and OVER
 
 
 def allocate(scenarios: Sequence[Scenario], count: int, reward: str, random: bool) -> tuple[Batch, Sites]:
@@ -59,7 +61,7 @@ def allocate(scenarios: Sequence[Scenario], count: int, reward: str, random: boo
     first, pool = scenarios[0], NO_POOL
     if random and first.placer:
         scenarios, pool = [first] * count, first.placer.pool()
-    areas, problem = first.n_areas, first.problem
+    areas, problem = first.n_areas, first.new_problem()
     missions = np.zeros(count, MISSION)
     missions["site"] = np.arange(count) % len(scenarios)
     batch = Batch(
@@ -79,7 +81,7 @@ def allocate(scenarios: Sequence[Scenario], count: int, reward: str, random: boo
     )
     positions = np.array([scenario.layout for scenario in scenarios])
     for site, scenario in enumerate(scenarios):
-        observation.encode_site(scenario.problem, positions[site], batch.backdrops[site])
+        observation.encode_site(scenario.new_problem(), positions[site], batch.backdrops[site])
     return batch, Sites(positions, pool, np.zeros((count, areas + 1), np.int64))
 
 
@@ -88,13 +90,22 @@ def site_of(scenario: Scenario, batch: Batch, sites: Sites, index: int) -> Scena
     return scenario.moved(sites.positions[index], batch.distances[index], batch.nominal_rates[index])
 
 
+def checked_start(scenario: Scenario, sites: Sites, luck: int, state: object) -> State:
+    """Check a start against the placement that a mission would draw, so that a refused reset changes nothing."""
+    if len(sites.pool.positions):
+        problem, positions = scenario.new_problem(), scenario.layout.copy()
+        draw_from_pool(sites.pool, luck, positions, problem, sites.spots[0].copy())
+        scenario = scenario.moved(positions, problem.distances, problem.rates)
+    return scenario.check_start(state)
+
+
 def put(batch: Batch, index: int, state: State) -> None:
     """Move a mission that has just begun to `state`."""
     for key in ("time", "battery", "location"):
         batch.missions[key][index] = getattr(state, key)
     batch.elapsed[index] = state.elapsed
     if state.decay_rates is not None:
-        batch.beliefs[index, 1] = state.decay_rates
+        batch.beliefs[index, ESTIMATES] = state.decay_rates
     settle(batch, index)
 
 
@@ -116,7 +127,7 @@ def _look(batch: Batch, index: int, out: Singles, mask: Bools) -> None:
     problem = belief(batch, index)
     copy(batch.backdrops[site], out)
     if batch.rules.cautious:
-        drops = batch.beliefs[index, 2]
+        drops = batch.beliefs[index, INFERRED_DROPS]
         model.fill_drops(problem, batch.elapsed[index], drops)
         observation.encode_rates(problem.rates, out)
     model.fill_mask(problem, mission["location"], mission["battery"], drops, known)
@@ -137,14 +148,14 @@ def begin(batch: Batch, sites: Sites, index: int, luck: int) -> None:
     mission["luck"], mission["count"] = luck, 0
     for area in range(len(batch.weights)):
         batch.elapsed[index, area] = 0.0
-        batch.beliefs[index, 1, area] = batch.nominal_rates[site, area]
+        batch.beliefs[index, ESTIMATES, area] = batch.nominal_rates[site, area]
     settle(batch, index)
 
 
 @kernel
 def settle(batch: Batch, index: int) -> None:
     """Work out the rest of a mission's first moment from its record and `elapsed`."""
-    mission, rates = batch.missions[index], batch.beliefs[index, 0]
+    mission, rates = batch.missions[index], batch.beliefs[index, TRUE_RATES]
     randomness.first_rates(batch.noise, batch.nominal_rates[mission["site"]], mission["luck"], mission["time"], rates)
     model.fill_drops(_problem(batch, mission["site"], rates), batch.elapsed[index], batch.drops[index])
 
@@ -152,12 +163,14 @@ def settle(batch: Batch, index: int) -> None:
 @inlined
 def truth(batch: Batch, index: int) -> model.Problem:
     site = batch.missions[index]["site"]
-    return _problem(batch, site, batch.beliefs[index, 0] if batch.rules.cautious else batch.nominal_rates[site])
+    return _problem(
+        batch, site, batch.beliefs[index, TRUE_RATES] if batch.rules.cautious else batch.nominal_rates[site]
+    )
 
 
 @inlined
 def belief(batch: Batch, index: int) -> model.Problem:
-    return _problem(batch, batch.missions[index]["site"], batch.beliefs[index, 1])
+    return _problem(batch, batch.missions[index]["site"], batch.beliefs[index, ESTIMATES])
 
 
 @inlined
@@ -175,7 +188,9 @@ def restore(batch: Batch, index: int, target: int) -> None:
     if batch.rules.cautious and target != model.CHARGER:
         mission, rates = batch.missions[index], batch.beliefs[index]
         nominal = batch.nominal_rates[mission["site"]]
-        randomness.measure(batch.noise, nominal, mission["luck"], target - 1, mission["time"], rates[0], rates[1])
+        randomness.measure(
+            batch.noise, nominal, mission["luck"], target - 1, mission["time"], rates[TRUE_RATES], rates[ESTIMATES]
+        )
 
 
 @inlined
@@ -236,5 +251,5 @@ def step_range(
         outputs.visits[index] = 0 if restart[index] else report[0]
         measures[0, index], measures[1, index], measures[2, index] = report[3:6]
         measures[3, index], measures[4, index], measures[5, index] = report[6:]
-        flags[0, index], flags[1, index] = not restart[index], report[0] != actions[index]
-        flags[2, index] = report[1] >= batch.rules.duration
+        flags[STEPPED, index], flags[REPLACED, index] = not restart[index], report[0] != actions[index]
+        flags[OVER, index] = report[1] >= batch.rules.duration

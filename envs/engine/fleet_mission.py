@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from gymnasium.utils import seeding
 
 from star_gym.core import fleet_rules, model, randomness, rewards
 from star_gym.core.compiled import Bools, Floats, Ints, kernel
@@ -13,7 +12,7 @@ from star_gym.core.fleet_rules import IDLE, Team
 from star_gym.core.observation import drops_and_mask
 from star_gym.core.state import FleetState
 from star_gym.envs.engine import batch as engine
-from star_gym.envs.options import check_action, check_invalid_action, load_placed
+from star_gym.envs.options import check_action, check_invalid_action, load_placed, luck_of
 from star_gym.envs.rendering.display import Display
 from star_gym.envs.rendering.scene import Scene, leg
 from star_gym.errors import ScenarioError
@@ -42,15 +41,16 @@ class FleetMission:
         self.luck = -1
 
     def reset(self, seed: int | None, state: object) -> None:
-        fresh = seed is not None or self.luck < 0
-        self.luck = randomness.draw_luck(seeding.np_random(seed)[0]) if fresh else randomness.next_luck(self.luck)
-        engine.begin(self._batch, self._sites, 0, self.luck)
+        luck, usual = luck_of(seed, None if self.luck < 0 else self.luck), self._base.start
+        start = usual if state is None else engine.checked_start(self._base, self._sites, luck, state)
+        if (start.location, start.battery) != (usual.location, usual.battery):
+            raise ScenarioError("a fleet starts at the charger, full; its state may set only the time and the levels")
+        self.luck, self.start, count = luck, start, self._base.n_robots
+        engine.begin(self._batch, self._sites, 0, luck)
         if self._random:
             self.scenario = engine.site_of(self._base, self._batch, self._sites, 0)
             self.encoder = FleetEncoder(self.scenario)
-        self.start, count = self.scenario.check_start(state or self.scenario.start), self.scenario.n_robots
-        if (self.start.location, self.start.battery) != (model.CHARGER, self.scenario.start.battery):
-            raise ScenarioError("a fleet starts at the charger, full; its state may set only the time and the levels")
+        self._problem = self.scenario.new_problem()
         engine.put(self._batch, 0, self.start)
         # The team as it is, and as the robots expect it to be, which is all that agents may see.
         self._team, self._expected = fleet_rules.new_team(self.scenario), fleet_rules.new_team(self.scenario)
@@ -72,7 +72,7 @@ class FleetMission:
 
     def mask(self, robot: int) -> Bools:
         mask, others_act = np.empty(self.wait + 1, np.bool_), robot in self.deciding[1:]
-        _fill_mask(self.scenario.problem, self._team, robot, self._drops, others_act, mask)
+        _fill_mask(self._problem, self._team, robot, self._drops, others_act, mask)
         return mask
 
     def state(self, robot: int) -> FleetState:
@@ -86,7 +86,7 @@ class FleetMission:
             goals=members["goal"].copy(),
             arrivals=np.maximum(expected["remaining"] + members["queued"], 0.0) * busy,
             elapsed=self._batch.elapsed[0].copy(),
-            decay_rates=self._batch.beliefs[0, 1].copy() if self._batch.rules.cautious else None,
+            decay_rates=self._batch.beliefs[0, engine.ESTIMATES].copy() if self._batch.rules.cautious else None,
             action_mask=self.mask(robot),
         )
 
@@ -98,7 +98,7 @@ class FleetMission:
         robot = self.deciding[0]
         mask, location = self.mask(robot), self._team.members["location"][robot]
         if not mask[action]:
-            nearest = model.nearest_area(self.scenario.problem, location, mask)
+            nearest = model.nearest_area(self._problem, location, mask)
             choices = (
                 (nearest, self.wait, model.CHARGER) if action in claimed_now else (model.CHARGER, nearest, self.wait)
             )
@@ -145,13 +145,13 @@ class FleetMission:
     def _scene(self) -> Scene:
         legs, elapsed = [], self._batch.elapsed[0].copy()
         for robot, (origin, goal, battery, remaining, *_) in enumerate(self._team.members.tolist()):
-            problem = fleet_rules.problem_of(self.scenario.problem, self._team.robots, robot)
+            problem = fleet_rules.problem_of(self._problem, self._team.robots, robot)
             if goal == IDLE:
                 legs.append(leg(problem, origin, origin, self.time, self.time, (battery, battery)))
             else:
                 batteries = (self._batteries[robot], battery)
                 legs.append(leg(problem, origin, goal, self._departures[robot], self.time + remaining, batteries))
-        return Scene(self.time, self.time, elapsed, elapsed, self._batch.beliefs[0, 0].copy(), legs)
+        return Scene(self.time, self.time, elapsed, elapsed, self._batch.beliefs[0, engine.TRUE_RATES].copy(), legs)
 
 
 @kernel

@@ -30,7 +30,10 @@ def tune_agent(
     if metric not in _METRICS:
         raise ScenarioError(unknown("metric", metric, _METRICS))
     sites = [load_scenario(source, **overrides) for source in scenarios]
-    placed, fixed = [site for site in sites if site.placer], [site for site in sites if not site.placer]
+    placed, fixed = (
+        [site for site in sites if site.follows_its_rule],
+        [site for site in sites if not site.follows_its_rule],
+    )
     if not placed and len(fixed) < 2:
         raise ScenarioError("tune needs a scenario with a placement rule, or several files, to confirm on others")
 

@@ -17,15 +17,17 @@ _CLAIM_COLUMNS, _ROBOT_COLUMNS = 2, 8
 
 class FleetEncoder:
     def __init__(self, scenario: "Scenario") -> None:
-        self._scenario, self._positions = scenario, scenario.layout.copy()
+        self._problem, self._positions = scenario.new_problem(), scenario.layout.copy()
         self._robots = np.array(scenario.settings.team)
         claims = _CLAIM_COLUMNS * (scenario.n_areas + 1)
         self.size = observation.size(scenario.n_areas) + claims + _ROBOT_COLUMNS * scenario.n_robots
 
     def observe(self, state: FleetState) -> Singles:
+        """`state` must fit the scenario."""
         out, drops = np.empty(self.size, np.float32), np.empty(len(state.elapsed))
         crew = (state.locations, state.goals, state.batteries, state.arrivals)
-        problem, moment = self._scenario.problem_at(state), (state.time, state.robot)
+        problem, moment = self._problem, (state.time, state.robot)
+        problem = problem if state.decay_rates is None else problem._replace(rates=state.decay_rates)
         _encode(problem, self._robots, self._positions, moment, crew, state.elapsed, drops, state.action_mask, out)
         return out
 

@@ -1,15 +1,19 @@
 """What an agent knows when it decides."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from star_gym.errors import ScenarioError
+from star_gym.core.arrays import index, numbers
+from star_gym.errors import ScenarioError, brief
 
 if TYPE_CHECKING:
     from star_gym.core.compiled import Bools, Floats, Ints
+
+_LARGEST = 1e300
 
 
 class _ComparedByValue:
@@ -78,3 +82,48 @@ class FleetState(_ComparedByValue):
     elapsed: "Floats"
     decay_rates: "Floats | None"
     action_mask: "Bools"  # the deciding robot's
+
+    def __post_init__(self) -> None:
+        """One made by hand may hold lists."""
+        for key, kind in _FLEET_ARRAYS.items():
+            if (given := getattr(self, key)) is not None and getattr(given, "dtype", None) != kind:
+                values = numbers(f"state: {key}", given)
+                if np.abs(values).max(initial=0) > 2**53 or (values.astype(kind) != values).any():
+                    raise ScenarioError(f"state: {key} should hold {kind.__name__} (got {brief(given)})")
+                self.__dict__[key] = values.astype(kind)
+
+
+_FLEET_ARRAYS: dict[str, type] = {"locations": np.int64, "goals": np.int64, "action_mask": np.bool_}
+_FLEET_ARRAYS |= dict.fromkeys(("batteries", "arrivals", "elapsed", "decay_rates"), np.float64)
+
+
+def check_fit(state: object, areas: int, capacities: Sequence[float]) -> None:
+    """Refuse a state that does not fit a site with so many areas and these robots."""
+    if not isinstance(state, State | FleetState):
+        raise ScenarioError(f"state should be a star_gym.State (got {type(state).__name__})")
+    if not (isinstance(state.time, int | float) and 0 <= state.time < np.inf):
+        raise ScenarioError(f"state: time should be finite and not negative (got {brief(state.time)})")
+    _check_array("elapsed", state.elapsed, np.float64, areas, 0, _LARGEST)
+    if state.decay_rates is not None:
+        _check_array("decay_rates", state.decay_rates, np.float64, areas, 1 / _LARGEST, _LARGEST)
+    if isinstance(state, State):
+        index("state: location", state.location, areas + 1)
+        if not 0 <= state.battery <= capacities[0]:
+            raise ScenarioError(f"state: battery should be 0 to {capacities[0]:g} (got {state.battery:g})")
+        return
+    robots = len(capacities)
+    index("state: robot", state.robot, robots)
+    _check_array("locations", state.locations, np.int64, robots, 0, areas)
+    _check_array("goals", state.goals, np.int64, robots, -1, areas)
+    _check_array("batteries", state.batteries, np.float64, robots, 0, max(capacities))
+    _check_array("arrivals", state.arrivals, np.float64, robots, 0, _LARGEST)
+    _check_array("action_mask", state.action_mask, np.bool_, areas + 2, 0, 1)
+
+
+def _check_array(key: str, values: object, kind: type, count: int, low: float, high: float) -> None:
+    if not isinstance(values, np.ndarray) or values.shape != (count,) or values.dtype != kind:
+        got = f"{values.dtype}{values.shape}" if isinstance(values, np.ndarray) else type(values).__name__
+        raise ScenarioError(f"state: {key} should hold {count} numbers, as an array of {kind.__name__} (got {got})")
+    if not low <= values.min() <= values.max() <= high:
+        span = f"{low:g} to {high:g}" if high < _LARGEST else f"finite and {'positive' if low else 'not negative'}"
+        raise ScenarioError(f"state: {key} should be {span}")

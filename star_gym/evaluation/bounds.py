@@ -4,6 +4,7 @@ import numpy as np
 
 from star_gym.core import model
 from star_gym.core.state import State
+from star_gym.errors import ScenarioError
 from star_gym.scenarios.scenario import Scenario
 
 
@@ -13,6 +14,8 @@ def cost_bounds(scenario: Scenario, state: State, depth: int, discount: float) -
     The lower one always holds. The upper one holds only if visits take their travel time alone (no
     work and no delay) and none is to the charger: it counts n − 1 areas, and charging leaves n.
     """
+    if not (isinstance(depth, int | np.integer) and depth >= 0 and 0 <= discount <= 1):
+        raise ScenarioError(f"depth should be a whole number, and discount 0 to 1 (got {depth!r} and {discount!r})")
     problem = scenario.problem_at(scenario.check_state(state))
     travel = problem.distances[~np.eye(scenario.n_areas + 1, dtype=bool)] * problem.robot.pace
     mildest = problem._replace(rates=problem.rates.min(keepdims=True), weights=problem.weights.min(keepdims=True))

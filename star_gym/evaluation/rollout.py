@@ -6,7 +6,8 @@ from typing import Any, Protocol
 
 import gymnasium
 
-from star_gym.errors import ScenarioError
+from star_gym.core.state import State
+from star_gym.errors import ScenarioError, warn
 from star_gym.evaluation.scores import Result, Visit, score
 from star_gym.limits import MAX_VISITS
 from star_gym.scenarios.scenario import Scenario
@@ -39,6 +40,14 @@ class _Record:
         self.planning_time += time.perf_counter() - began
         return action
 
+    def result(self, start: State, end: float) -> Result:
+        if cut_short := end < self.scenario.duration:
+            warn(
+                f"a wrapper such as max_episode_steps ended the mission at {end:g} s of {self.scenario.duration:g} s. "
+                "Its scores cover only that time, which differs between agents; to compare them, set duration instead"
+            )
+        return replace(score(self.scenario, start, self.log, self.luck, self.planning_time, end), cut_short=cut_short)
+
 
 def rollout(env: Any, agent: Decider, seed: int | None = None, options: dict[str, Any] | None = None) -> Result:
     """One whole mission in a single-robot env, or in the fleet's AEC env. `options` go to `reset`."""
@@ -49,7 +58,8 @@ def rollout(env: Any, agent: Decider, seed: int | None = None, options: dict[str
 
 def _alone(env: gymnasium.Env[Any, Any], agent: Decider, seed: int | None, options: dict[str, Any] | None) -> Result:
     _, info = env.reset(seed=seed, options=options)
-    record, start, over = _Record(env.unwrapped, agent, seed), info["state"], False
+    # `start` is a copy, since the agent may write into the arrays that it is given.
+    record, start, over = _Record(env.unwrapped, agent, seed), replace(info["state"]), False
     while not over:
         before = info["state"]
         _, _, terminated, truncated, info = env.step(record.ask(before))
@@ -58,9 +68,8 @@ def _alone(env: gymnasium.Env[Any, Any], agent: Decider, seed: int | None, optio
             visit = Visit(0, before.location, after.location, before.time, after.time, after.battery, info["distance"])
             record.log.append(visit)
     # A robot with a flat battery restores nothing more, so that mission is scored to its full length.
-    end = None if "failure" in info else after.time
-    result = score(record.scenario, start, record.log, record.luck, record.planning_time, end)
-    return replace(result, failure=info.get("failure"))
+    end = record.scenario.duration if "failure" in info else after.time
+    return replace(record.result(start, end), failure=info.get("failure"))
 
 
 def _together(env: Any, agent: Decider, seed: int | None, options: dict[str, Any] | None) -> Result:
@@ -71,4 +80,4 @@ def _together(env: Any, agent: Decider, seed: int | None, options: dict[str, Any
     while not (env.terminations[env.agent_selection] or env.truncations[env.agent_selection]):
         env.step(record.ask(env.infos[env.agent_selection]["state"]))
         record.log += env.unwrapped.finished_visits
-    return score(record.scenario, env.unwrapped.start, record.log, record.luck, record.planning_time)
+    return record.result(env.unwrapped.start, env.unwrapped.time)

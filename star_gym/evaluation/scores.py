@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from star_gym.core import model, randomness
+from star_gym.core.arrays import index, numbers
 from star_gym.core.compiled import Floats, Ints, kernel
 from star_gym.core.state import State
 from star_gym.scenarios.scenario import Scenario
@@ -52,15 +53,16 @@ class Result:
     luck: int = field(repr=False)
     cycles: Cycles = field(repr=False)
     failure: str | None = None  # why a mission on a real robot ended early
+    cut_short: bool = False  # a wrapper ended it before its duration, so its scores cover less time
 
     def loss_until(self, times: Floats) -> Floats:
         """The total loss that has accrued by each of `times`."""
-        problem = _by_cycle(self.scenario, self.cycles)
+        problem, times = _by_cycle(self.scenario, self.cycles), numbers("times", times)
         scratch = np.empty((4, len(self.cycles.areas)))
         totals = np.empty(len(times))
-        for index, time in enumerate(times):
+        for number, time in enumerate(times):
             _integrate(problem, self.cycles, self.start.time, min(float(time), self.end), scratch)
-            totals[index] = scratch[0].sum()
+            totals[number] = scratch[0].sum()
         return totals
 
 
@@ -73,6 +75,9 @@ def score(
     end: float | None = None,
 ) -> Result:
     """Score a log in which visits stand in the order of their ends. `end` cuts the mission short."""
+    scenario.check_state(start)
+    for target in {visit.target for visit in log}:
+        index("a visit's target", target, scenario.n_areas + 1)
     end = scenario.duration if end is None else min(end, scenario.duration)
     finished = [visit for visit in log if visit.end <= end]
     cycles = _cycles(scenario, start, finished, luck, end)
@@ -82,7 +87,7 @@ def score(
     np.maximum.at(worst, cycles.areas, last_drops)
     seconds = end - start.time
     mean_drops = np.bincount(cycles.areas, drop_time) / seconds if seconds > 0 else worst
-    overdue = (cycles.ends - cycles.begins - scenario.problem.rules.threshold_age / cycles.rates)[: -scenario.n_areas]
+    overdue = (cycles.ends - cycles.begins - scenario.settings.rules.threshold_age / cycles.rates)[: -scenario.n_areas]
     return Result(
         total_loss=float(loss.sum()),
         time_below=float(below.sum()),
@@ -109,7 +114,7 @@ def _share_done(visit: Visit, end: float) -> float:
 
 def _cycles(scenario: Scenario, start: State, visits: Sequence[Visit], luck: int, end: float) -> Cycles:
     """The cycles that a restoration ended, then each area's last one."""
-    noise, nominal = scenario.settings.noise, scenario.problem.rates
+    noise, nominal = scenario.settings.noise, scenario.decay_rates.copy()
     begins, rates = (start.time - start.elapsed).tolist(), np.empty(scenario.n_areas)
     randomness.first_rates(noise, nominal, luck, start.time, rates)
     rows, vary = [], randomness.rates_vary(noise)
@@ -126,7 +131,7 @@ def _cycles(scenario: Scenario, start: State, visits: Sequence[Visit], luck: int
 
 def _by_cycle(scenario: Scenario, cycles: Cycles) -> model.Problem:
     """A problem in which each cycle stands as an area."""
-    return scenario.problem._replace(rates=cycles.rates, weights=scenario.weights[cycles.areas])
+    return scenario.new_problem()._replace(rates=cycles.rates, weights=scenario.weights[cycles.areas])
 
 
 @kernel

@@ -1,32 +1,50 @@
 """From a scenario file's data to a `Scenario`, noting every problem on the way."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel
-from scipy.spatial.distance import cdist
 
-from star_gym.core.compiled import Floats
 from star_gym.core.model import CHARGER
-from star_gym.core.parameters import Point, problems_in
-from star_gym.errors import ScenarioError, brief, unknown
-from star_gym.limits import MAX_AREAS
-from star_gym.scenarios import validation
+from star_gym.core.parameters import Point
+from star_gym.errors import ScenarioError, unknown
+from star_gym.scenarios import geometry, validation
+from star_gym.scenarios.findings import Findings
+from star_gym.scenarios.geometry import Geometry, Positions
+from star_gym.scenarios.listed_areas import Listed, list_areas
 from star_gym.scenarios.maps.floor import Floor
-from star_gym.scenarios.maps.paths import distance_matrix
 from star_gym.scenarios.placement import Placer, central_spot, reach_of
-from star_gym.scenarios.readers.area_lists import read_areas
-from star_gym.scenarios.readers.graphs import Graph, read_graph
-from star_gym.scenarios.readers.matrices import read_matrix
+from star_gym.scenarios.readers.graphs import read_graph
 from star_gym.scenarios.readers.ros_maps import read_map
 from star_gym.scenarios.readers.text import find_file, locate
 from star_gym.scenarios.scenario import Scenario
-from star_gym.scenarios.settings import Area, Rule, Settings
+from star_gym.scenarios.settings import Rule, Settings
 
 _GEOMETRY = ("map", "distances", "graph", "charger", "areas", "encoding")
+
+
+class Inspection(NamedTuple):
+    """All that can be learned from a scenario's data. `scenario` is set only if `problems` is empty."""
+
+    scenario: Scenario | None
+    problems: list[str]
+    bad: set[int]  # the vertices that have a problem
+    positions: Positions
+    floor: Floor | None
+    settings: Settings
+
+
+class _Draft(NamedTuple):
+    """A scenario without its areas."""
+
+    name: str
+    data: Mapping[str, Any]
+    folder: Path
+    settings: Settings
+    robot_known: bool  # its sections are sound, so that its range can be checked
+    floor: Floor | None
 
 
 class _Charger(BaseModel):
@@ -38,212 +56,114 @@ def load_floor(written: object, folder: Path) -> Floor:
     return written if isinstance(written, Floor) else read_map(find_file(written, "map", folder))
 
 
-class Inspection:
-    """All that can be learned from `data`. `scenario` is set only if `problems` is empty."""
-
-    def __init__(self, data: Mapping[str, Any], folder: Path, name: str, placement: int) -> None:
-        self.problems: list[str] = []
-        self.bad: set[int] = set()  # the vertices that have a problem
-        self.labels = ["the charger"]
-        self.positions: dict[int, tuple[float, float]] = {}
-        self.floor: Floor | None = None
-        self.scenario: Scenario | None = None
-        self._data, self._folder, self._name = data, folder, name
-        self._encoding = str(data["encoding"]) if data.get("encoding") else None
-        self._areas: list[Area | None] = []
-        self._names: list[str] = []
-        self._read_settings()
-        if "distances" in data and (other := next((k for k in ("map", "graph") if k in data), None)):
-            self.problems.append(f"give {other} or distances, not both")
-        if "map" in data:
-            with self._noting("map"):
-                self.floor = load_floor(data["map"], folder)
-        areas = data.get("areas")
-        with self._noting():
-            if isinstance(areas, Mapping) and "graph" not in data:
-                self._place_by_rule(areas, placement)
-            elif placement:
-                raise ScenarioError(f"its areas are fixed, so it has no placement {placement}")
-            else:
-                self._place_as_listed(areas)
-
-    @contextmanager
-    def _noting(self, place: str = "") -> Iterator[None]:
-        try:
-            yield
-        except ScenarioError as error:
-            self.problems.append(f"{place}: {error}" if place else str(error))
-
-    def _note(self, faults: Iterable[tuple[int, str]]) -> None:
-        for vertex, cause in faults:
-            self.bad.add(vertex)
-            self.problems.append(f"{self.labels[vertex]}: {cause}")
-
-    def _read_settings(self) -> None:
-        """Sections that are wrong fall back to their defaults, so that the geometry is still checked."""
-        keys = (*_GEOMETRY, *Settings.model_fields)
-        self.problems += [unknown("key", key, keys) for key in self._data if key not in keys]
-        sound: dict[str, Any] = {}
-        for key in Settings.model_fields:
-            if key in self._data:
-                _, problems = problems_in(Settings, {key: self._data[key]})
-                self.problems += problems
-                sound |= {} if problems else {key: self._data[key]}
-        self.settings = Settings(**sound)
-        self._robot_known = all(key in sound or key not in self._data for key in ("robot", "robots", "level"))
-        for number, robot in enumerate(self.settings.team, 1):
-            if robot.capacity <= robot.reserve:
-                self.problems.append(f"robots[{number}]: battery should be more than the reserve")
-
-    def _read_charger(self) -> None:
-        parsed, problems = problems_in(_Charger, {"charger": self._data.get("charger")})
-        self.problems += problems
-        if parsed:
-            self.positions[CHARGER] = parsed.charger
-
-    def _place_by_rule(self, written: Mapping[str, Any], placement: int) -> None:
-        rule, problems = problems_in(Rule, written, "areas")
-        self.problems += problems
-        if "map" not in self._data:
-            raise ScenarioError("areas: a placement rule needs a map")
-        if rule is None or self.floor is None:
-            return
-        radius = self.settings.robot.radius
-        if "charger" in self._data:
-            self._read_charger()
+def build(data: Mapping[str, Any], folder: Path, name: str, placement: int) -> Inspection:
+    findings, floor, scenario, positions = Findings(), None, None, Positions()
+    settings, faulty = _read_settings(data, findings)
+    if "distances" in data and (other := next((key for key in ("map", "graph") if key in data), None)):
+        findings.problems.append(f"give {other} or distances, not both")
+    if "map" in data:
+        with findings.catching("map"):
+            floor = load_floor(data["map"], folder)
+    draft = _Draft(name, data, folder, settings, not faulty & {"robot", "robots", "level"}, floor)
+    with findings.catching():
+        if isinstance(data.get("areas"), Mapping) and "graph" not in data:
+            scenario, positions = _placed_by_rule(draft, placement, findings)
+        elif placement:
+            raise ScenarioError(f"its areas are fixed, so it has no placement {placement}")
         else:
-            self.positions[CHARGER] = central_spot(self.floor, radius, rule.clearance)
-        self._note(validation.misplaced(self.floor, radius, self.positions))
-        if self.problems:
-            return
-        reach = max(map(reach_of, self.settings.team))
-        placer = Placer(self.floor, radius, self.positions[CHARGER], rule, reach)
-        scenario = Scenario.placed(self._name, self.settings, placer, placement)
-        self.labels += scenario.names
-        self.positions = {vertex: (x, y) for vertex, (x, y) in enumerate(scenario.layout.tolist())}
-        self._note(validation.tiny_hops(self._name, self.settings, scenario.distances, self.labels))
-        self.scenario = None if self.problems else scenario
+            scenario, positions = _placed_as_listed(draft, findings)
+    scenario = None if findings.problems else scenario
+    return Inspection(scenario, findings.problems, findings.bad, positions, floor, settings)
 
-    def _place_as_listed(self, written: object) -> None:
-        graph = read_graph(locate(self._folder, self._data["graph"])) if "graph" in self._data else None
-        if graph and isinstance(written, Mapping):
-            home = str(self._data.get("charger", graph.vertices[0]))
-            written = [{**written, "vertex": vertex} for vertex in graph.vertices if vertex != home]
-        self._read_areas(written)
-        if graph:
-            vertices, distances = self._on_graph(graph)
-        elif "distances" in self._data:
-            vertices, distances = self._from_matrix()
-        else:
-            vertices, distances = self._from_positions()
-        labels = [self.labels[vertex] for vertex in vertices]
-        faults = list(validation.bad_distances(distances, labels))
-        if self._robot_known:
-            broken = {index for index, _ in faults}
-            faults += [fault for fault in validation.out_of_range(self.settings, distances) if fault[0] not in broken]
-        self._note((vertices[index], cause) for index, cause in faults)
-        if not self.problems:
-            self._note(validation.tiny_hops(self._name, self.settings, distances, self.labels))
-        if not self.problems:
-            areas, rules = [area for area in self._areas if area], self.settings.rules
-            everywhere = len(self.positions) == len(vertices)
-            self.scenario = Scenario(
-                name=self._name,
-                settings=self.settings,
-                names=tuple(self._names),
-                decay_rates=np.array([area.rate(rules) for area in areas]),
-                weights=np.array([area.weight for area in areas]),
-                distances=distances,
-                positions=np.array([self.positions[vertex] for vertex in vertices]) if everywhere else None,
-                floor=self.floor,
-            )
 
-    def _read_areas(self, written: object) -> None:
-        from_file = isinstance(written, str | Path)
-        if from_file:
-            written = read_areas(locate(self._folder, written), self._encoding, self.problems)
-        if not isinstance(written, list | tuple) or not written:
-            got = "is missing" if written is None else f"is {brief(written)}"
-            raise ScenarioError(f"areas: {got}; give a list of areas, a CSV file or a placement rule")
-        if len(written) > MAX_AREAS:
-            raise ScenarioError(f"areas: there are {len(written):,}, and the limit is {MAX_AREAS:,}")
-        seen = {"charger": CHARGER}
-        for vertex, entry in enumerate(written, 1):
-            given = entry.get("name") if isinstance(entry, Mapping) else None
-            self.labels.append(f"area {vertex}" + ("" if given is None else f" ({brief(given)})"))
-            area, problems = (None, []) if from_file and entry is None else problems_in(Area, entry, self.labels[-1])
-            self.problems += problems
-            self._areas.append(area)
-            self._names.append(area.name if area and area.name else f"area {vertex}")
-            if (first := seen.setdefault(self._names[-1], vertex)) != vertex:
-                self._note([(vertex, f"has the same name as {self.labels[first]}")])
-            if area and area.vertex is not None and "graph" not in self._data:
-                self._note([(vertex, "has a vertex, but the scenario has no graph")])
-            if area is None:
-                self.bad.add(vertex)
-                entry = {"charger": entry.get("position")} if isinstance(entry, Mapping) else {}
-                if spot := problems_in(_Charger, entry)[0]:
-                    self.positions[vertex] = spot.charger
-            elif area.position:
-                self.positions[vertex] = area.position
+def _read_settings(data: Mapping[str, Any], findings: Findings) -> tuple[Settings, set[str]]:
+    """Also returns the keys that are wrong. They fall back to their defaults, so that the geometry is still checked."""
+    keys = (*_GEOMETRY, *Settings.model_fields)
+    findings.problems += [unknown("key", key, keys) for key in data if key not in keys]
+    given = {key: data[key] for key in Settings.model_fields if key in data}
+    sound = {key: value for key, value in given.items() if findings.parse(Settings, {key: value})}
+    settings = Settings(**sound)
+    for number, robot in enumerate(settings.team, 1):
+        if robot.capacity <= robot.reserve:
+            findings.problems.append(f"robots[{number}]: battery should be more than the reserve")
+    return settings, given.keys() - sound.keys()
 
-    def _from_positions(self) -> tuple[list[int], Floats]:
-        """The vertices that lie somewhere sound, and the distances between them."""
-        self._read_charger()
-        self.positions = dict(sorted(self.positions.items()))
-        self._note((v, "position is missing") for v, a in enumerate(self._areas, 1) if a and not a.position)
-        radius = self.settings.robot.radius
-        faults = list(validation.misplaced(self.floor, radius, self.positions)) if self.floor else []
-        self._note(faults)
-        vertices = sorted(self.positions.keys() - {vertex for vertex, _ in faults})
-        if CHARGER not in vertices or ("map" in self._data and self.floor is None):
-            return [CHARGER], np.zeros((1, 1))
-        points = [self.positions[vertex] for vertex in vertices]
-        if self.floor is None:
-            return vertices, cdist(points, points)
-        cells = tuple(map(tuple, self.floor.cells_of(points).tolist()))
-        return vertices, distance_matrix(self.floor, radius, cells).copy()
 
-    def _from_matrix(self) -> tuple[list[int], Floats]:
-        if "charger" in self._data:
-            self._read_charger()
-        written, size, labels = self._data["distances"], len(self.labels), None
-        if isinstance(written, str | Path):
-            written, labels = read_matrix(locate(self._folder, written), self._encoding)
-        wanted = f"distances: should be a {size} × {size} matrix (the charger, then {size - 1} areas)"
-        try:
-            distances = np.array(written, dtype=np.float64)
-        except (TypeError, ValueError, OverflowError) as error:
-            cause = "its rows differ in length" if "sequence" in str(error) else str(error)[:120]
-            raise ScenarioError(f"{wanted}, but {cause}") from None
-        if distances.shape != (size, size):
-            raise ScenarioError(f"{wanted}, but is {' × '.join(map(str, distances.shape)) or brief(written)}")
-        order = self._order_of(labels) if labels else list(range(size))
-        return list(range(size)), distances[np.ix_(order, order)]
+def _read_charger(data: Mapping[str, Any], findings: Findings) -> Positions:
+    parsed = findings.parse(_Charger, {"charger": data.get("charger")})
+    return {CHARGER: parsed.charger} if parsed else {}
 
-    def _order_of(self, labels: list[str]) -> list[int]:
-        """Each vertex's row in a labelled matrix: by name where the areas are named in it."""
-        rows = {" ".join(label.split()).casefold(): row for row, label in enumerate(labels)}
-        found = [rows.get(name.casefold()) for name in self._names]
-        order = [row for row in found if row is not None]
-        if order and len(set(order)) < len(found):
-            missing = self._names[found.index(None)] if None in found else self._names[-1]
-            raise ScenarioError(f"distances: no row of its own is labelled {missing!r}")
-        order = order or [row for row in range(len(labels)) if row != rows.get("charger", 0)]
-        return [*(set(range(len(labels))) - set(order)), *order]
 
-    def _on_graph(self, graph: Graph) -> tuple[list[int], Floats]:
-        rows = {vertex: row for row, vertex in enumerate(graph.vertices)}
-        home = self._data.get("charger", graph.vertices[0])
-        if str(home) not in rows:
-            raise ScenarioError(f"charger: should be the id of a vertex of the graph (got {brief(home)})")
-        chosen = {CHARGER: rows[str(home)]}
-        for vertex, area in enumerate(self._areas, 1):
-            if area and area.vertex in rows:
-                chosen[vertex] = rows[area.vertex]
-                self._names[vertex - 1] = area.name or f"vertex {area.vertex}"
-            elif area:
-                self._note([(vertex, f"vertex should be an id in the graph (got {area.vertex})")])
-        self.positions = {vertex: tuple(graph.positions[row].tolist()) for vertex, row in chosen.items()}
-        order = list(chosen.values())
-        return list(chosen), graph.distances[np.ix_(order, order)]
+def _placed_by_rule(draft: _Draft, placement: int, findings: Findings) -> tuple[Scenario | None, Positions]:
+    rule, floor, radius = findings.parse(Rule, draft.data["areas"], "areas"), draft.floor, draft.settings.robot.radius
+    if "map" not in draft.data:
+        raise ScenarioError("areas: a placement rule needs a map")
+    if rule is None or floor is None:
+        return None, {}
+    given = "charger" in draft.data
+    home = _read_charger(draft.data, findings) if given else {CHARGER: central_spot(floor, radius, rule.clearance)}
+    findings.note(validation.misplaced(floor, radius, home))
+    if findings.problems:
+        return None, home
+    placer = Placer(floor, radius, home[CHARGER], rule, max(map(reach_of, draft.settings.team)))
+    scenario = Scenario.placed(draft.name, draft.settings, placer, placement)
+    findings.labels += scenario.names
+    findings.note(validation.tiny_hops(draft.name, draft.settings, scenario.distances, findings.labels))
+    return scenario, {vertex: (x, y) for vertex, (x, y) in enumerate(scenario.layout.tolist())}
+
+
+def _placed_as_listed(draft: _Draft, findings: Findings) -> tuple[Scenario | None, Positions]:
+    listed, (vertices, distances), positions = (_on_graph if "graph" in draft.data else _in_metres)(draft, findings)
+    faults = list(validation.bad_distances(distances, [findings.labels[vertex] for vertex in vertices]))
+    if draft.robot_known:
+        broken = {index for index, _ in faults}
+        faults += [fault for fault in validation.out_of_range(draft.settings, distances) if fault[0] not in broken]
+    findings.note((vertices[index], cause) for index, cause in faults)
+    if not findings.problems:
+        findings.note(validation.tiny_hops(draft.name, draft.settings, distances, findings.labels))
+    if findings.problems:
+        return None, positions
+    areas = [entry.area for entry in listed if entry.area]
+    scenario = Scenario(
+        name=draft.name,
+        settings=draft.settings,
+        names=tuple(entry.name for entry in listed),
+        decay_rates=np.array([area.rate(draft.settings.rules) for area in areas]),
+        weights=np.array([area.weight for area in areas]),
+        distances=distances,
+        positions=np.array([positions[vertex] for vertex in vertices]) if len(positions) == len(vertices) else None,
+        floor=draft.floor,
+    )
+    return scenario, positions
+
+
+def _encoding(data: Mapping[str, Any]) -> str | None:
+    return str(data["encoding"]) if data.get("encoding") else None
+
+
+def _on_graph(draft: _Draft, findings: Findings) -> tuple[Sequence[Listed], Geometry, Positions]:
+    graph, written = read_graph(locate(draft.folder, draft.data["graph"])), draft.data.get("areas")
+    home = draft.data.get("charger", graph.vertices[0])
+    if isinstance(written, Mapping):
+        written = [{**written, "vertex": vertex} for vertex in graph.vertices if vertex != str(home)]
+    listed = [
+        entry._replace(name=f"vertex {entry.area.vertex}") if entry.area and not entry.area.name else entry
+        for entry in list_areas(written, draft.folder, _encoding(draft.data), findings)
+    ]
+    return listed, *geometry.on_graph(graph, home, listed, findings)
+
+
+def _in_metres(draft: _Draft, findings: Findings) -> tuple[Sequence[Listed], Geometry, Positions]:
+    data, encoding = draft.data, _encoding(draft.data)
+    listed = list_areas(data.get("areas"), draft.folder, encoding, findings)
+    areas = {vertex: entry.area for vertex, entry in enumerate(listed, 1) if entry.area}
+    findings.note((v, "has a vertex, but the scenario has no graph") for v, area in areas.items() if area.vertex)
+    positions = _read_charger(data, findings) if "charger" in data or "distances" not in data else {}
+    positions |= {vertex: entry.position for vertex, entry in enumerate(listed, 1) if entry.position}
+    if "distances" in data:
+        names = [entry.name for entry in listed]
+        return listed, geometry.from_matrix(data["distances"], draft.folder, encoding, names), positions
+    findings.note((vertex, "position is missing") for vertex in areas if vertex not in positions)
+    if draft.floor:
+        return listed, geometry.on_floor(draft.floor, draft.settings.robot.radius, positions, findings), positions
+    return listed, geometry.NOTHING_SOUND if "map" in data else geometry.in_straight_lines(positions), positions

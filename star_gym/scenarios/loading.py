@@ -10,7 +10,7 @@ import numpy as np
 
 from star_gym.core.parameters import summarise
 from star_gym.errors import ScenarioError, brief
-from star_gym.scenarios.building import Inspection
+from star_gym.scenarios.building import Inspection, build
 from star_gym.scenarios.readers.documents import read_document
 from star_gym.scenarios.readers.text import find_file
 from star_gym.scenarios.scenario import Scenario
@@ -35,11 +35,11 @@ def load_scenario(source: Source = "office-4", placement: int | None = None, **o
 
 def inspect(source: object, placement: int, overrides: Mapping[str, Any]) -> Inspection:
     if isinstance(source, Mapping):
-        return Inspection(merged(source, overrides), Path(), "scenario", placement)
+        return build(merged(source, overrides), Path(), "scenario", placement)
     if not isinstance(source, str | os.PathLike):
         raise ScenarioError(f"a scenario is a built-in name, a path or a dict (got {brief(source)})")
     path = find_file(source, "scenario")
-    return Inspection(merged(read_document(path), overrides), path.parent, path.stem, placement)
+    return build(merged(read_document(path), overrides), path.parent, path.stem, placement)
 
 
 def merged(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -63,7 +63,7 @@ def _changed(scenario: Scenario, placement: int, overrides: Mapping[str, Any]) -
     data = scenario.settings.model_dump()
     radius = merged(data, overrides)["robot"]
     resized = isinstance(radius, Mapping) and radius.get("radius") != scenario.settings.robot.radius
-    if scenario.placer:
+    if scenario.placer and scenario.follows_its_rule:
         data |= {"map": scenario.floor, "charger": scenario.placer.charger}
         data["areas"] = scenario.placer.rule.model_dump()
     else:
@@ -72,6 +72,7 @@ def _changed(scenario: Scenario, placement: int, overrides: Mapping[str, Any]) -
         data["areas"] = [dict(zip(("name", "position", "decay_rate", "weight"), row, strict=True)) for row in columns]
         data |= {"charger": points[0]} if points[0] else {}
         data |= {"map": scenario.floor} if scenario.floor and resized else {"distances": scenario.distances}
-    inspection = Inspection(merged(data, overrides), Path(), scenario.name, placement)
+        placement *= placement != scenario.placement
+    inspection = build(merged(data, overrides), Path(), scenario.name, placement)
     changed = _accepted(scenario.name, inspection)
     return changed if changed.floor else replace(changed, floor=scenario.floor)

@@ -2,14 +2,17 @@
 
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from itertools import chain
 from typing import Any, Self
 
 import numpy as np
 
 from star_gym.core import model
+from star_gym.core.arrays import index, numbers
 from star_gym.core.compiled import Floats
-from star_gym.core.state import FleetState, State
+from star_gym.core.state import FleetState, State, check_fit
 from star_gym.errors import ScenarioError
+from star_gym.scenarios import validation
 from star_gym.scenarios.maps.floor import Floor
 from star_gym.scenarios.maps.paths import distance_matrix, shortest_path
 from star_gym.scenarios.placement import Placer
@@ -32,11 +35,21 @@ class Scenario:
     placement: int = 0
 
     def __post_init__(self) -> None:
-        for key in ("decay_rates", "weights", "distances", "positions"):
-            if (values := getattr(self, key)) is not None:
-                frozen = np.array(values, dtype=np.float64, order="C")
-                frozen.flags.writeable = False
-                object.__setattr__(self, key, frozen)
+        """Kernels trust a scenario, and `dataclasses.replace` goes round the checks of loading."""
+        if not isinstance(self.settings, Settings) or not isinstance(self.names, tuple | list) or not self.names:
+            raise ScenarioError("a scenario needs the settings and names of one from load_scenario")
+        areas = len(self.names)
+        shapes = {"decay_rates": (areas,), "weights": (areas,), "distances": (areas + 1,) * 2}
+        for key, shape in (shapes | ({} if self.positions is None else {"positions": (areas + 1, 2)})).items():
+            frozen = numbers(f"{self.name}: {key}", getattr(self, key), shape)
+            frozen.flags.writeable = False
+            object.__setattr__(self, key, frozen)
+        if self.decay_rates.min() <= 0 or self.weights.min() < 0:
+            raise ScenarioError(f"{self.name}: decay_rates should be positive, and weights not negative")
+        labels = ["the charger", *self.names]
+        faults = validation.bad_distances(self.distances, labels)
+        for vertex, cause in chain(faults, validation.out_of_range(self.settings, self.distances)):
+            raise ScenarioError(f"{self.name}: {labels[vertex]}: {cause}")
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), self._values()
@@ -66,6 +79,11 @@ class Scenario:
         """The same site with its areas fixed elsewhere."""
         return replace(self, positions=positions, distances=distances, decay_rates=decay_rates, placer=None)
 
+    @cached_property
+    def follows_its_rule(self) -> bool:
+        """Whether a rule placed the areas and they were not changed since, so that other placements exist."""
+        return bool(self.placer and self == self.placed(self.name, self.settings, self.placer, self.placement))
+
     @property
     def n_areas(self) -> int:
         return len(self.names)
@@ -74,6 +92,10 @@ class Scenario:
     def n_robots(self) -> int:
         return len(self.settings.robots)
 
+    @cached_property
+    def capacities(self) -> tuple[float, ...]:
+        return tuple(robot.capacity for robot in self.settings.team)
+
     @property
     def duration(self) -> float:
         return self.settings.duration
@@ -81,25 +103,31 @@ class Scenario:
     @property
     def start(self) -> State:
         """At the charger, full, with all areas restored."""
-        return State(0.0, model.CHARGER, self.problem.robot.capacity, np.zeros(self.n_areas))
+        return State(0.0, model.CHARGER, self.capacities[0], np.zeros(self.n_areas))
 
     def vertex_name(self, vertex: int) -> str:
+        vertex = index("a vertex", vertex, self.n_areas + 1)
         return "charger" if vertex == model.CHARGER else self.names[vertex - 1]
 
     @cached_property
     def problem(self) -> model.Problem:
         """The kernels' view, for the first robot."""
+        return self.new_problem()
+
+    def new_problem(self) -> model.Problem:
+        """Kernels need writable arrays. Envs and scores take their own, which no agent can write into."""
         arrays = (self.distances.copy(), self.decay_rates.copy(), self.weights.copy())
         return model.Problem(self.settings.rules, self.settings.team[0], *arrays)
 
     def problem_at(self, state: State | FleetState) -> model.Problem:
-        """`problem` with the decay rates that the robot believes in."""
+        """`problem` with the decay rates that the robot believes in. It refuses a state that does not fit."""
+        check_fit(state, self.n_areas, self.capacities)
         return self.problem if state.decay_rates is None else self.problem._replace(rates=state.decay_rates)
 
     def levels(self, state: State | FleetState) -> Floats:
         """Each area's level F in `state`."""
-        drops = np.empty(self.n_areas)
-        model.fill_drops(self.problem_at(state), state.elapsed, drops)
+        problem, drops = self.problem_at(state), np.empty(self.n_areas)
+        model.fill_drops(problem, state.elapsed, drops)
         return self.settings.level.level_of(drops)
 
     @cached_property
@@ -112,11 +140,13 @@ class Scenario:
         values, vectors = np.linalg.eigh(-centred / 2)
         points = vectors[:, :-3:-1] * np.sqrt(np.maximum(values[:-3:-1], 0))
         points -= points[0]
-        return np.asarray(points * np.copysign(1, points[np.abs(points).argmax(0), [0, 1]]))
+        points = np.asarray(points * np.copysign(1, points[np.abs(points).argmax(0), [0, 1]]))
+        points.flags.writeable = False
+        return points
 
     def path(self, origin: int, target: int, radius: float | None = None) -> Floats:
         """The points of a shortest way between two vertices, in metres; a straight line without a map."""
-        ends: Floats = self.layout[[origin, target]]
+        ends: Floats = self.layout[[index("a vertex", end, self.n_areas + 1) for end in (origin, target)]]
         if self.floor is None:
             return ends
         start, end = map(tuple, self.floor.cells_of(ends).tolist())
@@ -127,17 +157,7 @@ class Scenario:
         """Refuse a state that does not fit this scenario."""
         if not isinstance(state, State):
             raise ScenarioError(f"state should be a star_gym.State (got {type(state).__name__})")
-        for key, values in (("elapsed", state.elapsed), ("decay_rates", state.decay_rates)):
-            if values is not None and values.shape != (self.n_areas,):
-                raise ScenarioError(f"state: {key} should hold {self.n_areas} numbers, one for each area")
-        if not (np.isfinite(state.elapsed) & (state.elapsed >= 0)).all() or not 0 <= state.time < np.inf:
-            raise ScenarioError("state: time and elapsed should be finite and not negative")
-        if state.decay_rates is not None and not (np.isfinite(state.decay_rates) & (state.decay_rates > 0)).all():
-            raise ScenarioError("state: decay_rates should be finite and positive")
-        if not 0 <= state.location <= self.n_areas:
-            raise ScenarioError(f"state: location should be 0 to {self.n_areas} (got {state.location})")
-        if not 0 <= state.battery <= (capacity := self.problem.robot.capacity):
-            raise ScenarioError(f"state: battery should be 0 to {capacity:g} (got {state.battery:g})")
+        check_fit(state, self.n_areas, self.capacities)
         return state
 
     def check_start(self, state: object) -> State:
@@ -150,4 +170,4 @@ class Scenario:
                 f"state: battery {start.battery:g} cannot reach the charger from "
                 f"{self.vertex_name(start.location)}, which takes {needed:.4g}"
             )
-        return start
+        return replace(start)  # a copy, which the caller can no longer change

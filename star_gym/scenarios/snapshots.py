@@ -1,6 +1,8 @@
 """A scenario as plain data that refers to no other file, so that results outlive their inputs."""
 
 import base64
+import hashlib
+import json
 from typing import Any
 
 import numpy as np
@@ -22,6 +24,10 @@ def snapshot(scenario: Scenario) -> dict[str, Any]:
         "distances": scenario.distances.tolist(),
         "positions": None if scenario.positions is None else scenario.positions.tolist(),
     }
+
+
+def scenario_digest(scenario: Scenario) -> str:
+    return hashlib.sha256(json.dumps(snapshot(scenario)).encode()).hexdigest()[:16]
 
 
 def floor_snapshot(floor: Floor) -> dict[str, Any]:

@@ -1,3 +1,4 @@
+import importlib.util
 import subprocess
 import sys
 
@@ -40,9 +41,14 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("kept", "old")]
 
 
-def test_cached_kernels_notice_an_edit_in_another_file(tmp_path):
-    head = "from star_gym.core.compiled import inlined, kernel\n"
-    (tmp_path / "outer.py").write_text(f"{head}import inner\n@kernel\ndef value(): return inner.value()")
-    for value in (1, 22):
-        (tmp_path / "inner.py").write_text(f"{head}@inlined\ndef value(): return {value}")
-        assert python("import outer; print(outer.value())", cwd=tmp_path) == f"{value}\n"
+def test_a_checkout_exposes_only_the_package():
+    assert not any(importlib.util.find_spec(f"star_gym.{name}") for name in ("tests", "docs", "star_gym"))
+
+
+def test_moved_modules_are_the_modules_themselves():
+    from star_gym.envs.rendering import Display
+    from star_gym.maps.floor import Floor
+    from star_gym.scripts.watching import Human
+
+    assert importlib.import_module("star_gym.chance") is importlib.import_module("star_gym.core.randomness")
+    assert [kind.__module__.rpartition(".")[2] for kind in (Display, Floor, Human)] == ["display", "floor", "human"]

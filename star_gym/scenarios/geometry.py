@@ -1,0 +1,88 @@
+"""Distances between listed areas: a function for each way in which a scenario can give them."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from star_gym.core.compiled import Floats
+from star_gym.core.model import CHARGER
+from star_gym.errors import ScenarioError, brief
+from star_gym.scenarios import validation
+from star_gym.scenarios.findings import Findings
+from star_gym.scenarios.listed_areas import Listed
+from star_gym.scenarios.maps.floor import Floor
+from star_gym.scenarios.maps.paths import distance_matrix
+from star_gym.scenarios.readers.graphs import Graph
+from star_gym.scenarios.readers.matrices import read_matrix
+from star_gym.scenarios.readers.text import locate
+
+Positions = dict[int, tuple[float, float]]  # by vertex
+
+
+class Geometry(NamedTuple):
+    vertices: list[int]  # those that lie somewhere sound
+    distances: Floats  # between them
+
+
+NOTHING_SOUND = Geometry([CHARGER], np.zeros((1, 1)))
+
+
+def in_straight_lines(positions: Positions) -> Geometry:
+    points = list(positions.values())
+    return Geometry(list(positions), cdist(points, points)) if CHARGER in positions else NOTHING_SOUND
+
+
+def on_floor(floor: Floor, radius: float, positions: Positions, findings: Findings) -> Geometry:
+    faults = list(validation.misplaced(floor, radius, positions))
+    findings.note(faults)
+    vertices = sorted(positions.keys() - {vertex for vertex, _ in faults})
+    if CHARGER not in vertices:
+        return NOTHING_SOUND
+    cells = tuple(map(tuple, floor.cells_of([positions[vertex] for vertex in vertices]).tolist()))
+    return Geometry(vertices, distance_matrix(floor, radius, cells).copy())
+
+
+def from_matrix(written: object, folder: Path, encoding: str | None, names: Sequence[str]) -> Geometry:
+    size, labels = len(names) + 1, None
+    if isinstance(written, str | Path):
+        written, labels = read_matrix(locate(folder, written), encoding)
+    wanted = f"distances: should be a {size} × {size} matrix (the charger, then {size - 1} areas)"
+    try:
+        distances = np.array(written, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        cause = "its rows differ in length" if "sequence" in str(error) else str(error)[:120]
+        raise ScenarioError(f"{wanted}, but {cause}") from None
+    if distances.shape != (size, size):
+        raise ScenarioError(f"{wanted}, but is {' × '.join(map(str, distances.shape)) or brief(written)}")
+    order = _rows_by_name(labels, names) if labels else list(range(size))
+    return Geometry(list(range(size)), distances[np.ix_(order, order)])
+
+
+def _rows_by_name(labels: Sequence[str], names: Sequence[str]) -> list[int]:
+    """Each vertex's row in a labelled matrix: by name where the areas are named in it."""
+    rows = {" ".join(label.split()).casefold(): row for row, label in enumerate(labels)}
+    found = [rows.get(name.casefold()) for name in names]
+    order = [row for row in found if row is not None]
+    if order and len(set(order)) < len(found):
+        missing = names[found.index(None)] if None in found else names[-1]
+        raise ScenarioError(f"distances: no row of its own is labelled {missing!r}")
+    order = order or [row for row in range(len(labels)) if row != rows.get("charger", 0)]
+    return [*(set(range(len(labels))) - set(order)), *order]
+
+
+def on_graph(graph: Graph, home: object, listed: Sequence[Listed], findings: Findings) -> tuple[Geometry, Positions]:
+    rows = {vertex: row for row, vertex in enumerate(graph.vertices)}
+    if str(home) not in rows:
+        raise ScenarioError(f"charger: should be the id of a vertex of the graph (got {brief(home)})")
+    chosen = {CHARGER: rows[str(home)]}
+    for vertex, (_, area, _) in enumerate(listed, 1):
+        if area and area.vertex in rows:
+            chosen[vertex] = rows[area.vertex]
+        elif area:
+            findings.note([(vertex, f"vertex should be an id in the graph (got {area.vertex})")])
+    order = list(chosen.values())
+    positions = {vertex: tuple(graph.positions[row].tolist()) for vertex, row in chosen.items()}
+    return Geometry(list(chosen), graph.distances[np.ix_(order, order)]), positions

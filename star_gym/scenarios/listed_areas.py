@@ -1,0 +1,51 @@
+"""A scenario's list of areas, written in place or in a file of its own."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+from pydantic import BaseModel
+
+from star_gym.core.model import CHARGER
+from star_gym.core.parameters import Point, problems_in
+from star_gym.errors import ScenarioError, brief
+from star_gym.limits import MAX_AREAS
+from star_gym.scenarios.findings import Findings
+from star_gym.scenarios.readers.area_lists import read_areas
+from star_gym.scenarios.readers.text import locate
+from star_gym.scenarios.settings import Area
+
+
+class Listed(NamedTuple):
+    """One entry. A faulty one has no `area`, but may still have a position to check and to draw."""
+
+    name: str
+    area: Area | None
+    position: tuple[float, float] | None
+
+
+class _Spot(BaseModel):
+    position: Point
+
+
+def list_areas(written: object, folder: Path, encoding: str | None, findings: Findings) -> list[Listed]:
+    from_file = isinstance(written, str | Path)
+    if from_file:
+        written = read_areas(locate(folder, written), encoding, findings.problems)
+    if not isinstance(written, list | tuple) or not written:
+        got = "is missing" if written is None else f"is {brief(written)}"
+        raise ScenarioError(f"areas: {got}; give a list of areas, a CSV file or a placement rule")
+    if len(written) > MAX_AREAS:
+        raise ScenarioError(f"areas: there are {len(written):,}, and the limit is {MAX_AREAS:,}")
+    listed, seen = [], {"charger": CHARGER}
+    for vertex, entry in enumerate(written, 1):
+        given = entry.get("name") if isinstance(entry, Mapping) else None
+        findings.labels.append(f"area {vertex}" + ("" if given is None else f" ({brief(given)})"))
+        area = None if from_file and entry is None else findings.parse(Area, entry, findings.labels[-1])
+        if area is None:
+            findings.bad.add(vertex)
+        name, spot = area.name if area and area.name else f"area {vertex}", area or problems_in(_Spot, entry)[0]
+        if (first := seen.setdefault(name, vertex)) != vertex:
+            findings.note([(vertex, f"has the same name as {findings.labels[first]}")])
+        listed.append(Listed(name, area, spot.position if spot else None))
+    return listed
