@@ -22,6 +22,7 @@ def compare(
     out: flags.Folder = None,
     workers: flags.Workers = None,
     scheduler: flags.Scheduler = None,
+    timeout: flags.Timeout = None,
     settings: flags.Settings = None,
     ros: flags.RosSettings = None,
 ) -> None:
@@ -32,7 +33,13 @@ def compare(
     chosen |= flags.given(placements=placements, repeats=repeats, seed=seed)
     chosen |= {"overrides": flags.assignments(settings, robots=robots), "ros": flags.assignments(ros)}
     comparison = running.compare(
-        experiment, out=out or running.OWN_FOLDER, workers=workers, scheduler=scheduler, progress=True, **chosen
+        experiment,
+        out=out or running.OWN_FOLDER,
+        workers=workers,
+        scheduler=scheduler,
+        progress=True,
+        timeout=timeout,
+        **chosen,
     )
     summary.print_comparison(comparison)
     raise Exit(1 if comparison.failures else 0)

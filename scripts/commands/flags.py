@@ -18,6 +18,7 @@ Seed = Annotated[int, Option(min=0)]
 Backend = Annotated[str, Option(help="model, or stage to drive a robot on ROS and Stage.")]
 Workers = Annotated[int | None, Option(help="Processes to use. Default: all cores.")]
 Scheduler = Annotated[str | None, Option(help="A Dask scheduler, such as tcp://127.0.0.1:8786.")]
+Timeout = Annotated[float | None, Option(help="Seconds after which a mission counts as failed.")]
 Folder = Annotated[Path | None, Option(help="The folder to save in and resume from.")]
 Settings = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a key of the file, such as robot.speed=2.")

@@ -18,11 +18,18 @@ def tune(
     out: flags.Folder = None,
     workers: flags.Workers = None,
     scheduler: flags.Scheduler = None,
+    timeout: flags.Timeout = None,
     settings: flags.Settings = None,
 ) -> None:
     """Sweep an agent's options on some placements, and confirm the winner on others."""
     from star_gym.scripts.comparison.tuning import tune_agent
 
-    running = {"placements": placements, "repeats": repeats, "workers": workers, "scheduler": scheduler}
+    running = {
+        "placements": placements,
+        "repeats": repeats,
+        "workers": workers,
+        "scheduler": scheduler,
+        "timeout": timeout,
+    }
     overrides = flags.assignments(settings, robots=robots)
     raise Exit(0 if tune_agent(agent, sweep, scenarios or ["office-9"], metric, out, overrides, running) else 1)

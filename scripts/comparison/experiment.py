@@ -1,7 +1,5 @@
 """What a comparison consists of. docs/comparing.md describes each key."""
 
-import hashlib
-import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
@@ -19,7 +17,8 @@ from star_gym.scenarios.loading import load_scenario, merged
 from star_gym.scenarios.readers.documents import read_document
 from star_gym.scenarios.readers.text import find_file, is_file, locate
 from star_gym.scenarios.scenario import Scenario
-from star_gym.scenarios.snapshots import snapshot
+from star_gym.scenarios.snapshots import scenario_digest
+from star_gym.scripts.comparison.identity import identity
 from star_gym.scripts.missions import Backend, check_backend
 
 PAPER_AGENTS = ("tree", "heuristic", "dp", "random")
@@ -104,7 +103,10 @@ def place_sites(experiment: Experiment) -> list[Site]:
         while group in taken:
             group += " again"
         numbers = range(experiment.first_placement, experiment.first_placement + experiment.placements)
-        sites += [Site(group, load_scenario(scenario, number)) for number in (numbers if scenario.placer else [0])]
+        sites += [
+            Site(group, load_scenario(scenario, number))
+            for number in (numbers if scenario.follows_its_rule else [None])
+        ]
     if len({site.scenario.n_robots > 1 for site in sites}) > 1:
         raise ScenarioError("some scenarios have a fleet and others one robot; compare them apart, or set robots")
     return sites
@@ -134,29 +136,14 @@ def describe(experiment: Experiment, sites: list[Site], agents: Mapping[str, Any
             {
                 "scenario": group,
                 "placement": scenario.placement,
-                "digest": _digest(json.dumps(snapshot(scenario)).encode()),
+                "digest": scenario_digest(scenario),
             }
             for group, scenario in sites
         ],
-        "agents": [[label, _identity(experiment.agents.get(label, label), agent)] for label, agent in agents.items()],
+        "agents": [[label, identity(experiment.agents.get(label, label), agent)] for label, agent in agents.items()],
         "reference": experiment.reference or ("tree" if "tree" in agents else next(iter(agents))),
         "repeats": experiment.repeats,
         "seed": experiment.seed,
         "backend": experiment.backend,
         "ros": experiment.ros,
     }
-
-
-def _identity(given: object, agent: object) -> str:
-    if isinstance(given, str | Path):
-        policy = Path(given) / FILE_NAME
-        return f"policy {_digest(policy.read_bytes())}" if is_file(policy) else str(given)
-    options = agent.options if isinstance(agent, Configured) and hasattr(agent, "options") else ""
-    plain = {
-        k: v for k, v in getattr(agent, "__dict__", {}).items() if k[0] != "_" and isinstance(v, int | float | str)
-    }
-    return f"{type(agent).__qualname__} {options} {plain or ''}".strip()
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]

@@ -2,20 +2,20 @@
 
 import traceback
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import cloudpickle
 import numpy as np
 
-from star_gym.errors import ScenarioError
+from star_gym.agents.base import Configured
 from star_gym.evaluation.scores import Result
 from star_gym.scenarios.loading import load_scenario
 from star_gym.scenarios.scenario import Scenario
-from star_gym.scripts.missions import play
+from star_gym.scripts.missions import agent_on, play
 
 CURVE_POINTS = 36
 
-_WARM: set[tuple[type, bool]] = set()
+_WARM: set[tuple[type | None, bool]] = set()
 
 
 class Key(NamedTuple):
@@ -33,6 +33,11 @@ class Job(NamedTuple):
     seed: int
     backend: str
     ros: dict[str, Any]
+    timeout: float | None  # seconds of wall time
+    built_in: type[Configured] | None  # the agent's class, if it is one of ours
+
+
+Outcome = tuple[Key, dict[str, Any]]
 
 
 def mission_seed(seed: int, placement: int, repeat: int) -> int:
@@ -40,9 +45,8 @@ def mission_seed(seed: int, placement: int, repeat: int) -> int:
     return int(np.random.SeedSequence([seed, placement, repeat]).generate_state(1)[0])
 
 
-def run_job(job: Job) -> tuple[Key, dict[str, Any]]:
+def run_job(job: Job) -> Outcome:
     try:
-        _warm_up(job)
         result = play(job.scenario, cloudpickle.loads(job.agent), job.seed, job.backend, job.ros)
     except (Exception, SystemExit) as error:
         partial = getattr(error, "result", None)
@@ -53,18 +57,20 @@ def run_job(job: Job) -> tuple[Key, dict[str, Any]]:
     return job.key, {"seed": job.seed} | record(result)
 
 
-def _warm_up(job: Job) -> None:
-    """Play a built-in agent's first moments once in each process, so that planning time holds no compiling."""
-    agent = cloudpickle.loads(job.agent)
-    kind = (type(agent), job.scenario.n_robots > 1)
-    if kind not in _WARM and type(agent).__module__.startswith("star_gym."):
-        _WARM.add(kind)
-        site = {"charger": [0, 0], "areas": [{"position": [x, x * x], "decay_rate": 0.001} for x in range(1, 5)]}
-        with suppress(ScenarioError):  # a trained policy fits its own scenario only, and compiles little
-            play(load_scenario(site, duration=30, robots=min(job.scenario.n_robots, 2)), agent, 0)
+def warm_up(job: Job) -> None:
+    """Play a short mission once in each process, so that neither planning time nor the timeout holds compiling."""
+    robots = min(job.scenario.n_robots, 2)
+    if (job.built_in, robots > 1) not in _WARM:
+        _WARM.add((job.built_in, robots > 1))
+        areas = [{"position": [x, x * x], "decay_rate": 0.001} for x in range(1, 5)]
+        site = load_scenario({"charger": [0, 0], "areas": areas}, duration=30, robots=robots)
+        play(site, agent_on("random", site), 0)
+        with suppress(TypeError):  # a trained policy cannot be made without its file, and compiles little
+            if job.built_in:
+                play(site, cast(Any, job.built_in()), 0)
 
 
-def failure(job: Job, cause: str, **more: Any) -> tuple[Key, dict[str, Any]]:
+def failure(job: Job, cause: str, **more: Any) -> Outcome:
     return job.key, {"seed": job.seed, "error": " ".join(cause.split())[:500], **more}
 
 

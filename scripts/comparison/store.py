@@ -11,11 +11,11 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from star_gym.errors import ScenarioError, warn
-from star_gym.files import write_json
+from star_gym.files import json_text, write_json
 from star_gym.scenarios.snapshots import floor_snapshot, from_snapshots, snapshot
 from star_gym.scripts.comparison.experiment import Site
 from star_gym.scripts.comparison.mission import Key
-from star_gym.scripts.output.folders import FORMAT, claim_folder, read_stored
+from star_gym.scripts.output.folders import FORMAT, read_stored
 
 MANIFEST = "experiment.json"
 _SCORES = ("total_loss", "time_below", "charges", "distance", "planning_time")
@@ -94,17 +94,19 @@ class Comparison:
         return rows
 
 
-def open_folder(folder: Path, settings: Mapping[str, Any], sites: Sequence[Site]) -> None:
-    claim_folder(folder, MANIFEST, "experiment", settings)
+def save_sites(folder: Path, sites: Sequence[Site]) -> None:
+    """Write the files that are missing or damaged."""
+    files: dict[Path, dict[str, Any]] = {}
     for number, (_, scenario) in enumerate(sites):
-        if not (path := folder / "sites" / f"{number}.json").exists():
-            name = None
-            if scenario.floor:
-                grid = floor_snapshot(scenario.floor)
-                name = hashlib.sha256(json.dumps(grid).encode()).hexdigest()[:16]
-                if not (shared := folder / "maps" / f"{name}.json").exists():
-                    write_json(shared, {"format": FORMAT, **grid})
-            write_json(path, {"format": FORMAT, "map": name, **snapshot(scenario)})
+        name = None
+        if scenario.floor:
+            grid = floor_snapshot(scenario.floor)
+            name = hashlib.sha256(json.dumps(grid).encode()).hexdigest()[:16]
+            files[folder / "maps" / f"{name}.json"] = {"format": FORMAT, **grid}
+        files[folder / "sites" / f"{number}.json"] = {"format": FORMAT, "map": name, **snapshot(scenario)}
+    for path, data in files.items():
+        if not path.is_file() or path.read_bytes() != json_text(data).encode():
+            write_json(path, data)
 
 
 def _mission_path(folder: Path, key: Key) -> Path:

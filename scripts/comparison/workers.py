@@ -1,65 +1,52 @@
 """Running jobs here, on this machine's cores, or on a Dask cluster. Each yields outcomes as they finish."""
 
-import os
-import signal
+import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
+from collections.abc import Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Any
 
-import loky
-
 from star_gym.errors import ScenarioError, require
-from star_gym.scripts.comparison.mission import Job, Key, failure, run_job
+from star_gym.scripts.comparison.mission import Job, Outcome, failure, run_job, warm_up
+from star_gym.scripts.comparison.sandbox import CRASHED, Sandbox
 
-Outcomes = Iterator[tuple[Key, dict[str, Any]]]
+Outcomes = Generator[Outcome, None, None]
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_CRASHED = "its worker process died"
+_PATIENCE = 2.0  # seconds without a result before looking for a cluster's workers
+_ON_THIS_THREAD = threading.local()
+
+
+def run_jobs(jobs: Sequence[Job], workers: int, scheduler: str | None) -> Outcomes:
+    if scheduler and jobs:
+        yield from on_cluster(jobs, scheduler)
+    elif min(workers, len(jobs)) > 1 or any(job.timeout or not job.built_in for job in jobs):
+        yield from on_cores(jobs, min(workers, len(jobs)))
+    else:
+        for job in jobs:
+            warm_up(job)
+            yield run_job(job)
 
 
 def on_cores(jobs: Sequence[Job], workers: int) -> Outcomes:
-    """A job that kills its process takes the pool with it, so the jobs under way are then run one by one."""
-    waiting = deque(jobs)
-    while waiting:
-        suspects: list[Job] = []
-        yield from _until_broken(waiting, workers, suspects)
-        alone = deque(suspects)
-        while alone:
-            guilty: list[Job] = []
-            yield from _until_broken(alone, 1, guilty)
-            yield from (failure(job, _CRASHED) for job in guilty)
-
-
-def _until_broken(waiting: deque[Job], workers: int, lost: list[Job]) -> Outcomes:
-    pool = loky.ProcessPoolExecutor(workers, initializer=_serve, initargs=(os.getpid(),), env=_ONE_THREAD)
-    running: dict[Any, Job] = {}
+    waiting, sandboxes = deque(jobs), [Sandbox() for _ in range(workers)]
+    threads = ThreadPoolExecutor(workers)
+    running: dict[Future[Outcome], Sandbox] = {}
     try:
-        while waiting or running:
-            while waiting and len(running) < 2 * workers - 1:
-                running[pool.submit(run_job, waiting[0])] = waiting[0]
-                waiting.popleft()
+        running |= {threads.submit(sandbox.run, waiting.popleft()): sandbox for sandbox in sandboxes}
+        while running:
             for future in wait(running, return_when=FIRST_COMPLETED).done:
+                sandbox = running.pop(future)
+                if waiting:
+                    running[threads.submit(sandbox.run, waiting.popleft())] = sandbox
                 yield future.result()
-                del running[future]
-    except BrokenExecutor:
-        lost += running.values()
     finally:
-        pool.shutdown(kill_workers=bool(running))
-
-
-def _serve(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
+        for sandbox in sandboxes:
+            sandbox.kill()
+        threads.shutdown()
+        for sandbox in sandboxes:
+            sandbox.close()
 
 
 def on_cluster(jobs: Sequence[Job], scheduler: str) -> Outcomes:
@@ -78,17 +65,32 @@ def on_cluster(jobs: Sequence[Job], scheduler: str) -> Outcomes:
                 future = client.submit(_Call(job), pure=False)
                 running[future.key] = job
                 finished.add(future)
+            _await_result(client, finished, scheduler)
             future = next(finished)
             job = running.pop(future.key)
             try:
                 yield future.result()
             except distributed.KilledWorker:
-                yield failure(job, _CRASHED)
+                yield failure(job, CRASHED)
             except Exception as error:
                 raise ScenarioError(
                     f"the cluster at {scheduler} failed ({type(error).__name__}: {error}); its scheduler and workers "
                     "need this release of star-gym. Finished missions are saved"
                 ) from None
+
+
+def _await_result(client: Any, finished: Any, scheduler: str) -> None:
+    look_at = time.monotonic() + _PATIENCE
+    while not finished.has_ready():
+        time.sleep(0.005)
+        if time.monotonic() > look_at:
+            if not client.nthreads():
+                print(
+                    f"Waiting for a worker: the cluster has none. Start one with: dask worker {scheduler}",
+                    file=sys.stderr,
+                )
+                return
+            look_at += _PATIENCE
 
 
 class _Call:
@@ -97,5 +99,12 @@ class _Call:
     def __init__(self, job: Job) -> None:
         self.job = job
 
-    def __call__(self) -> tuple[Key, dict[str, Any]]:
-        return run_job(self.job)
+    def __call__(self) -> Outcome:
+        return _this_threads_sandbox().run(self.job)
+
+
+def _this_threads_sandbox() -> Sandbox:
+    if not hasattr(_ON_THIS_THREAD, "sandbox"):
+        _ON_THIS_THREAD.sandbox = Sandbox()
+    sandbox: Sandbox = _ON_THIS_THREAD.sandbox
+    return sandbox

@@ -3,7 +3,7 @@
 import json
 import platform
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -32,17 +32,23 @@ def read_stored(path: Path) -> dict[str, Any]:
     return data
 
 
-def claim_folder(folder: Path, manifest: str, kind: str, settings: Mapping[str, Any]) -> None:
-    """Mark an empty folder as this work's, or check that it already is."""
-    path, settings = folder / manifest, json.loads(json.dumps(settings))
+def claim_folder(
+    folder: Path, manifest: str, kind: str, settings: Mapping[str, Any], unchecked: Collection[str] = ()
+) -> dict[str, Any]:
+    """Mark an empty folder as this work's, or check that it already is. Returns the settings that it holds."""
+    path, wanted = folder / manifest, dict(json.loads(json.dumps(settings)))
     if path.is_file():
         stored = dict(read_stored(path).get("settings", {}))
-        if differing := [key for key in stored if stored[key] != settings.get(key)] or ([] if stored else ["settings"]):
-            raise ScenarioError(
-                f"{folder} holds a different {kind} (other {', '.join(differing)}); choose another --out"
-            )
-    elif folder.is_file() or (folder.is_dir() and any(not item.name.startswith(".") for item in folder.iterdir())):
+        differing = [key for key in stored if key not in unchecked and stored[key] != wanted.get(key)]
+        if differing or not stored:
+            other = ", ".join(differing or ["settings"])
+            raise ScenarioError(f"{folder} holds a different {kind} (other {other}); choose another --out")
+        return stored
+    if folder.is_file() or (folder.is_dir() and any(not item.name.startswith(".") for item in folder.iterdir())):
         raise ScenarioError(f"{folder} is not empty and holds no {kind}; choose another --out")
-    else:
-        record = {"format": FORMAT, "settings": settings, "versions": versions()}
-        write_file(path, json.dumps(record, indent=1) + "\n")
+    write_manifest(path, wanted)
+    return wanted
+
+
+def write_manifest(path: Path, settings: Mapping[str, Any]) -> None:
+    write_file(path, json.dumps({"format": FORMAT, "settings": settings, "versions": versions()}, indent=1) + "\n")

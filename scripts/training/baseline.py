@@ -68,15 +68,19 @@ class _Checkpoints(BaseCallback):
             self._on_training_end()
 
     def _on_training_end(self) -> None:
-        network: Any = self.model.policy
-        dqn = isinstance(self.model, DQN)
-        modules = network.q_net.q_net if dqn else [*network.mlp_extractor.policy_net, network.action_net]
-        layers = [module for module in modules if isinstance(module, torch.nn.Linear)]
-        weights = {
-            f"{n}.{key}": value.numpy() for n, layer in enumerate(layers) for key, value in layer.state_dict().items()
-        }
-        header = Header(network="relu" if dqn else "tanh", areas=self._scenario.n_areas, robots=self._scenario.n_robots)
-        self._session.checkpoint(self.model.num_timesteps, Policy(header, weights), self.model.get_parameters())
+        _checkpoint(self.model, self._session, self._scenario)
+
+
+def _checkpoint(model: Any, session: Session, scenario: Scenario) -> None:
+    network: Any = model.policy
+    dqn = isinstance(model, DQN)
+    modules = network.q_net.q_net if dqn else [*network.mlp_extractor.policy_net, network.action_net]
+    layers = [module for module in modules if isinstance(module, torch.nn.Linear)]
+    weights = {
+        f"{n}.{key}": value.numpy() for n, layer in enumerate(layers) for key, value in layer.state_dict().items()
+    }
+    header = Header(network="relu" if dqn else "tanh", areas=scenario.n_areas, robots=scenario.n_robots)
+    session.checkpoint(model.num_timesteps, Policy(header, weights), model.get_parameters())
 
 
 def train_baseline(recipe: Baseline, folder: Path, progress: Callable[[int], None]) -> Session:
@@ -88,6 +92,8 @@ def train_baseline(recipe: Baseline, folder: Path, progress: Callable[[int], Non
         model.set_parameters(session.saved)
         model.num_timesteps = session.steps
         model.set_random_seed((recipe.seed + session.steps) % 2**32)
+        if session.lacks_policy:
+            _checkpoint(model, session, scenario)
         if isinstance(model, DQN):  # the replay buffer is not saved, and must fill again first
             model.learning_starts += session.steps
     if session.steps < recipe.steps:

@@ -71,6 +71,8 @@ def train_generalist(recipe: Generalist, folder: Path, progress: Callable[[int],
         for name, weight in session.saved["weights"].items():
             learner.weights[name].data.copy_(weight)
         learner.optimiser.load_state_dict(session.saved["optimiser"])
+        if session.lacks_policy:
+            learner.save(session, session.steps)
     else:
         _imitate(recipe, learner, random)
         learner.save(session, 0)

@@ -1,6 +1,7 @@
 """A training folder: its recipe, checkpoint, best policy, learning curve and TensorBoard logs."""
 
 import io
+import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,12 +11,13 @@ import torch
 from torch.utils.tensorboard import SummaryWriter
 
 from star_gym.agents import make_agent
-from star_gym.agents.policies.policy_file import FILE_NAME, Policy, save_policy
+from star_gym.agents.policies.policy_file import FILE_NAME, Policy, load_policy, save_policy
 from star_gym.agents.policies.trained import agent_for
 from star_gym.agents.registry import for_robots
-from star_gym.errors import ScenarioError
+from star_gym.errors import ScenarioError, warn
 from star_gym.files import check_format, csv_text, write_file
 from star_gym.scenarios.scenario import Scenario
+from star_gym.scenarios.snapshots import scenario_digest
 from star_gym.scripts.missions import play
 from star_gym.scripts.output.folders import claim_folder
 from star_gym.scripts.output.plotting import colour, new_figure, png
@@ -32,9 +34,10 @@ class Session:
         self, folder: Path, recipe: Baseline | Generalist, trials: Sequence[Scenario], progress: Callable[[int], None]
     ) -> None:
         # More steps make the same training go on for longer.
-        claim_folder(folder, "recipe.json", "training", recipe.model_dump(mode="json", exclude={"steps"}))
+        settings = recipe.model_dump(mode="json", exclude={"steps"})
+        claim_folder(folder, "recipe.json", "training", settings | {"sites": list(map(scenario_digest, trials))})
         self.folder, self.progress, self._trials = folder, progress, trials
-        self.steps, self.saved = 0, None
+        self.steps, self.saved, self.best_loss = 0, None, math.inf
         self.curve: list[tuple[int, float]] = []
         if (path := folder / "checkpoint.pt").exists():
             try:
@@ -43,25 +46,44 @@ class Session:
                 raise ScenarioError(f"{path}: damaged ({type(error).__name__}); delete it to start again") from None
             check_format(path, checkpoint.get("format"), _CHECKPOINT_FORMAT)
             self.steps, self.saved, self.curve = checkpoint["steps"], checkpoint["saved"], checkpoint["curve"]
+            self._recover_policy(checkpoint.get("policy"))
         robots = trials[0].n_robots
         names = [for_robots(name, robots) for name in _REFERENCES if name != "tree" or robots == 1]
         self.references = {name: self._loss(make_agent(name)) for name in names}
+        if self.curve:
+            self._write_curve()
 
     @property
-    def best_loss(self) -> float:
-        return min(loss for _, loss in self.curve)
+    def lacks_policy(self) -> bool:
+        """The folder's policy is lost, so the resumed network must make a checkpoint at once."""
+        return self.saved is not None and self.best_loss == math.inf
 
     def checkpoint(self, steps: int, policy: Policy, saved: dict[str, Any]) -> None:
-        loss = self._loss(agent_for(policy, self.folder))
-        if not self.curve or loss < self.best_loss:
-            save_policy(self.folder / FILE_NAME, policy)
-        self.steps = steps
-        self.curve.append((steps, loss))
-        file = io.BytesIO()
-        torch.save({"format": _CHECKPOINT_FORMAT, "steps": steps, "saved": saved, "curve": self.curve}, file)
+        loss, path = self._loss(agent_for(policy, self.folder)), self.folder / FILE_NAME
+        if loss < self.best_loss:
+            save_policy(path, policy)
+            self.best_loss = loss
+        self.steps, self.curve = steps, [*(point for point in self.curve if point[0] != steps), (steps, loss)]
+        file, best = io.BytesIO(), torch.frombuffer(bytearray(path.read_bytes()), dtype=torch.uint8)
+        state = {"steps": steps, "saved": saved, "curve": self.curve, "policy": best}
+        torch.save({"format": _CHECKPOINT_FORMAT, **state}, file)
         write_file(self.folder / "checkpoint.pt", file.getvalue())
         with SummaryWriter(str(self.folder / "tensorboard")) as board:
             board.add_scalar("eval/total_loss", loss, steps)
+        self._write_curve()
+
+    def _recover_policy(self, spare: torch.Tensor | None) -> None:
+        path = self.folder / FILE_NAME
+        try:
+            load_policy(path)
+        except ScenarioError as error:
+            warn(f"{error}; writing it again from the {'last network' if spare is None else 'copy'} in checkpoint.pt")
+            if spare is None:
+                return
+            write_file(path, spare.numpy().tobytes())
+        self.best_loss = self._loss(agent_for(load_policy(path), self.folder))
+
+    def _write_curve(self) -> None:
         rows = [{"steps": step, "total_loss": value} for step, value in self.curve]
         write_file(self.folder / "curve.csv", csv_text(rows, rows[0]))
         write_file(self.folder / "curve.png", self._draw())

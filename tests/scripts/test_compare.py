@@ -15,7 +15,7 @@ from scipy import stats
 from star_gym import ScenarioError, ScenarioWarning
 from star_gym.scripts.comparison import compare, load_comparison
 from star_gym.scripts.comparison.statistics import groups, summarise
-from tests.helpers import EXAMPLE, ROOT, alive, children_of, eventually, missing, mission, site_on, write_map
+from tests.helpers import EXAMPLE, ROOT, alive, children_of, eventually, missing, mission, write_map
 
 AGENTS = """
 import os, pathlib, time
@@ -33,6 +33,12 @@ class Flaky(Oldest):
     def reset(self, scenario, seed=None):
         if scenario.placement == 1 and not pathlib.Path("mended").exists():
             raise RuntimeError("boom")
+
+class Never(Oldest):
+    def reset(self, scenario, seed=None):
+        print("thinking")
+        while scenario.placement == 1:
+            time.sleep(1)
 
 class Fatal(Oldest):
     def reset(self, scenario, seed=None):
@@ -93,10 +99,19 @@ def test_a_failing_agent_is_reported_and_tried_again(command, own_agents, tmp_pa
     assert code == 2 and "different experiment (other seed)" in errors
 
 
-def test_an_agent_that_kills_its_process_fails_alone(own_agents):
-    comparison = compare(agents=["mine:Fatal", "mine:Oldest"], placements=2, workers=2)
-    assert [(row["agent"], row["placement"]) for row in comparison.failures] == [("mine:Fatal", 1)]
-    assert len(comparison.rows()) == 4
+@pytest.mark.parametrize("workers", [1, 2])
+def test_an_agent_that_kills_its_process_or_hangs_fails_alone(own_agents, tmp_path, workers):
+    agents = ["mine:Fatal", "mine:Never", "tour"]
+    comparison = compare(agents=agents, placements=3, workers=workers, timeout=3)
+    assert [(row["agent"], row["placement"], row["error"]) for row in comparison.failures] == [
+        ("mine:Fatal", 1, "its worker process died with exit code 3"),
+        ("mine:Never", 1, "timed out after 3 s"),
+    ]
+    assert len(comparison.rows()) == 9
+
+
+def test_the_last_job_cannot_kill_the_comparison(own_agents):
+    assert len(compare(agents=["mine:Fatal"], placements=1, first_placement=1).failures) == 1
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
@@ -115,32 +130,32 @@ def test_it_resumes_with_nothing_lost_or_repeated(own_agents, tmp_path, stop):
     assert scores(resumed) == scores(compare(agents={"mine:Slow": "mine:Oldest"}, repeats=6, workers=1))
 
 
-def test_a_cluster_needs_none_of_our_files_and_survives_a_dead_worker(own_agents, tmp_path, tmp_path_factory):
+def test_a_cluster_needs_none_of_our_files_and_survives_crashes(own_agents, tmp_path, tmp_path_factory, capfd):
     from distributed import LocalCluster
 
     elsewhere = tmp_path_factory.mktemp("elsewhere")
-    settings = {
-        "scenarios": [site_on(write_map(tmp_path), duration=60)],
-        "agents": ["mine:Slow", "random"],
-        "repeats": 20,
-    }
+    site = {"map": str(write_map(tmp_path)), "areas": {"rule": "S2", "count": 3}, "duration": 60}
+    settings = {"scenarios": [site], "agents": ["mine:Slow", "random"], "placements": 2, "repeats": 20}
     quiet = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with LocalCluster(0, scheduler_port=0, **quiet) as cluster, ThreadPoolExecutor() as thread:
+    with ThreadPoolExecutor() as thread, LocalCluster(n_workers=0, scheduler_port=0, **quiet) as cluster:
         address = cluster.scheduler_address
-        start = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--host", "127.0.0.1", "--nthreads", "1"]
-        start += ["--no-nanny", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        workers = [subprocess.Popen(start, cwd=elsewhere) for _ in range(2)]
+        running = thread.submit(compare, out="out", scheduler=address, **settings)
+        eventually(lambda: "Waiting for a worker" in capfd.readouterr().err)
+        start = [sys.executable, "-m", "distributed.cli.dask_worker", address, "--host", "127.0.0.1"]
+        start += ["--no-nanny", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--nthreads"]
+        workers = [subprocess.Popen([*start, threads], cwd=elsewhere) for threads in "12"]
         try:
-            cluster.wait_for_workers(2, timeout=120)
-            running = thread.submit(compare, out="out", scheduler=address, **settings)
             eventually(lambda: running.done() or len(list(tmp_path.glob("out/missions/*.json"))) >= 4)
             workers[0].kill()
-            assert not running.done()
+            assert not running.done() and not cluster.workers
             finished = running.result(timeout=180)
+            crashing = compare(scheduler=address, **settings | {"agents": ["mine:Slow", "mine:Fatal"], "repeats": 2})
         finally:
             for worker in workers:
                 worker.kill(), worker.wait()
-    assert scores(finished) == scores(compare(workers=1, **settings)) and not finished.failures
+    plainly = compare(workers=1, **settings | {"agents": {"mine:Slow": "mine:Oldest", "random": "random"}})
+    assert scores(finished) == scores(plainly) and not finished.failures
+    assert [(row["agent"], row["placement"]) for row in crashing.failures] == [("mine:Fatal", 1)] * 2
 
 
 def test_folders_that_are_not_ours_are_left_alone(tmp_path):

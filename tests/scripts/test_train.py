@@ -1,3 +1,6 @@
+import json
+import shutil
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -8,7 +11,8 @@ from star_gym.agents import make_agent
 from star_gym.scripts.missions import play
 from star_gym.scripts.training import baseline, generalist, session, train
 from star_gym.scripts.training.recipe import load_recipe
-from tests.helpers import mission
+from tests.helpers import EXAMPLE, ROOT, mission
+from tests.stored.recording import TRAINING
 
 SMALL = {"scenario": "office-4", "envs": 16, "settings": {"n_steps": 64, "batch_size": 256}}
 
@@ -77,3 +81,25 @@ def test_the_recipe_of_learned_gives_a_policy_for_any_site(tmp_path, monkeypatch
     agent = make_agent(train("learned", out=tmp_path, steps=1, **small))
     assert len((tmp_path / "curve.csv").read_text().splitlines()) == 3
     assert mission("open-9", agent).total_loss < mission("open-9", "random").total_loss
+
+
+@pytest.mark.parametrize("released", [False, True])
+def test_resuming_writes_a_damaged_policy_again(tmp_path, released):
+    folder = tmp_path / "training"
+    if released:
+        shutil.copytree(ROOT / "tests" / "stored" / "release-1" / "training", folder)
+    whole = (train(out=folder, steps=512, **TRAINING) / "policy.npz").read_bytes()
+    loss = mission("office-4", str(folder)).total_loss
+    (folder / "policy.npz").write_bytes(whole[:99])
+    with pytest.warns(star_gym.ScenarioWarning, match="policy.npz.*writing it again"):
+        train(out=folder, steps=512, **TRAINING)
+    assert mission("office-4", str(folder)).total_loss == loss
+
+
+def test_training_does_not_resume_on_an_edited_scenario(tmp_path):
+    site, arguments = tmp_path / "site.json", TRAINING | {"out": tmp_path / "p", "steps": 1}
+    site.write_text(json.dumps(EXAMPLE))
+    train(**arguments | {"scenario": str(site)})
+    site.write_text(json.dumps(EXAMPLE | {"delay": 0}))
+    with pytest.raises(star_gym.ScenarioError, match="other sites"):
+        train(**arguments | {"scenario": str(site)})
