@@ -68,7 +68,10 @@ class Agent(Configured, ABC):
 
 
 class Planner(Agent):
-    """Carries out a whole plan, and makes another when it runs out or no longer applies."""
+    """Carries out a whole plan, and makes another when it runs out or no longer applies.
+
+    With `dock_step`, a charge in its plan lasts until the battery is full.
+    """
 
     def reset(self, scenario: Scenario, seed: int | None = None) -> None:
         super().reset(scenario, seed)
@@ -84,6 +87,8 @@ class Planner(Agent):
 
     def act(self, state: State) -> int:
         problem = self._problem_at(state)
+        if model.is_topping_up(problem, state.location, state.battery):
+            return model.CHARGER
         mask = drops_and_mask(problem, state)[1]
         if not (self._pending and state.location == self._heading_for and self._keeps_plan(state, mask)):
             self._pending = deque(self._plan(problem, state))

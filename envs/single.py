@@ -42,7 +42,7 @@ class StarEnv(gymnasium.Env[Singles, int]):
         self._batch, self._sites = engine.allocate([self._base], 1, reward, self._random)
         self._strict = check_invalid_action(invalid_action)
         self._terminates = rewards.end_terminates(self._batch.reward)
-        self._vertices, self._size = self._base.n_areas + 1, observation.size(self._base.n_areas)
+        self._vertices, self._size = self._base.n_areas + 1, observation.size(self._base.n_areas, self._base.is_timed)
         self._duration, self._estimating = self._base.duration, self._batch.rules.cautious
         self._scenario: Scenario | None = self._base
         self._started = False

@@ -72,7 +72,7 @@ class StarVectorEnv(VectorEnv[Singles, Ints, Any]):
         self._strict, self._mode = check_invalid_action(invalid_action), AutoresetMode(autoreset_mode)
         self._over, self._started = np.zeros(num_envs, np.bool_), False
         areas = self._placed[0].n_areas
-        self._vertices, self._size = areas + 1, observation.size(areas)
+        self._vertices, self._size = areas + 1, observation.size(areas, self._placed[0].is_timed)
         self._threads = max(min(_cores(), num_envs * areas // _AREAS_PER_THREAD), 1)
         self._workers: tuple[int, ThreadPoolExecutor] | None = None
         self._step: Any = None

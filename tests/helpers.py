@@ -50,6 +50,17 @@ def mission(scenario, agent, seed=0, **arguments):
     return star_gym.rollout(gym.make("Star-v0", scenario=scenario, **arguments), agent, seed)
 
 
+class Replay:
+    def __init__(self, visits):
+        self.visits = visits
+
+    def reset(self, scenario, seed=None):
+        self.left = iter(self.visits)
+
+    def act(self, state):
+        return next(self.left)
+
+
 def ready(name, scenario, **options):
     agent = make_agent(name, **options)
     agent.reset(star_gym.load_scenario(scenario), seed=0)
@@ -109,10 +120,39 @@ def scenarios(draw, most_areas=5):
     }
 
 
+# Missions start two minutes before a midnight, so these change while they run.
+HOURS = st.sampled_from(
+    [
+        ["23:59-00:03"],
+        ["00:01-00:04", "00:06-12:00"],
+        ["Mon-Fri 08:00-00:02"],
+        ["Sun 20:00-24:00", "Mon 00:00-00:05"],
+        ["Tue-Sat 00:00-00:07", "Sat 00:03-00:09"],
+    ]
+)
+
+
 @st.composite
-def situations(draw, most_areas=5):
+def timed_scenarios(draw, most_areas=5):
+    """Small sites with any of the keys that real ones need."""
+    data, resting = draw(scenarios(most_areas)), draw(st.sampled_from([True, True, False]))
+    own_levels = [{"restored": 90, "limit": 10, "threshold": 75}, {"restored": 400, "limit": 470, "threshold": 410}]
+    optional = {"service_time": st.sampled_from([0, 3.7]), "in_use": HOURS} | ({"access": HOURS} if resting else {})
+    for area in data["areas"]:
+        area |= draw(st.fixed_dictionaries({}, optional=optional)) | draw(st.sampled_from([{}, *own_levels]))
+    data["robot"]["charge_rate"] = draw(st.sampled_from([25, 0.311]))
+    data |= {"start": f"{draw(st.sampled_from(['Sun', 'Fri']))} 23:58", "service_time": draw(st.sampled_from([0, 2.3]))}
+    return data | ({"dock_step": draw(st.sampled_from([13.7, 60]))} if resting else {})
+
+
+def any_scenarios(most_areas=5):
+    return scenarios(most_areas) | timed_scenarios(most_areas)
+
+
+@st.composite
+def situations(draw, most_areas=5, sites=any_scenarios):
     """A site, and a state from which its robot can get home."""
-    data = draw(scenarios(most_areas))
+    data = draw(sites(most_areas))
     count, robot = len(data["areas"]), data["robot"]
     location = draw(st.integers(0, count))
     lowest = 0.1 * data["distances"][location][0] / robot["speed"] + 0.01371

@@ -13,6 +13,12 @@ from star_gym.errors import ScenarioError
 from star_gym.scenarios.scenario import Scenario
 
 
+def own_state(state: FleetState) -> State:
+    """The deciding robot's."""
+    robot = state.robot
+    return State(state.time, state.locations[robot], state.batteries[robot], state.elapsed, state.decay_rates)
+
+
 class FleetAgent(Configured, ABC):
     def reset(self, scenario: Scenario, seed: int | None = None) -> None:
         super().reset(scenario, seed)
@@ -34,13 +40,13 @@ class FleetAgent(Configured, ABC):
 
     def _alone(self, state: FleetState) -> tuple[model.Problem, Floats, Bools]:
         """The deciding robot's problem, the drops, and its mask if it had no teammates."""
-        problem, robot = (
-            fleet_rules.problem_of(self.scenario.problem_at(state), self._robots, state.robot),
-            state.robot,
-        )
+        problem = fleet_rules.problem_of(self.scenario.problem_at(state), self._robots, state.robot)
         problem = problem._replace(robot=model.Robot(*map(float, problem.robot)))
-        own = State(state.time, state.locations[robot], state.batteries[robot], state.elapsed)
-        return problem, *drops_and_mask(problem, own)
+        return problem, *drops_and_mask(problem, own_state(state))
+
+    def _is_topping_up(self, state: FleetState) -> bool:
+        problem = fleet_rules.problem_of(self.scenario.problem, self._robots, state.robot)
+        return model.is_topping_up(problem, state.locations[state.robot], state.batteries[state.robot])
 
     def _otherwise(self, state: FleetState) -> int:
         """With no area to go to: wait if only claims are in the way, and else charge."""

@@ -69,7 +69,7 @@ def _dispatch(task: Task, routes: Ints, trace: Trace, robot: int, now: float) ->
         if target == location or fleet_rules.is_claimed(trace.crew, target):
             continue
         drop = drop_now(problem, trace.restored, target, now)
-        if not model.feasible(problem, location, target, member["battery"], drop):
+        if not model.feasible(problem, location, target, member["battery"], drop, now):
             if location == model.CHARGER:
                 continue
             target = model.CHARGER
@@ -92,7 +92,7 @@ def _drive(task: Task, routes: Ints, trace: Trace) -> float:
         for robot in range(robots):
             if trace.crew.members[robot]["goal"] == IDLE:
                 _dispatch(task, routes, trace, robot, now)
-        now += fleet_rules.next_event(trace.crew)
+        now += fleet_rules.next_event(trace.crew, task.problem.rules.dock_step)
         for robot in range(robots):
             target = fleet_rules.arrive(trace.crew, robot)
             if target != IDLE:

@@ -3,8 +3,9 @@
 import numpy as np
 
 from star_gym.agents.base import generator
-from star_gym.agents.fleet.base import FleetAgent
+from star_gym.agents.fleet.base import FleetAgent, own_state
 from star_gym.agents.planners import heuristic
+from star_gym.core.model import CHARGER
 from star_gym.core.state import FleetState
 from star_gym.scenarios.scenario import Scenario
 
@@ -19,6 +20,8 @@ class Random(FleetAgent):
         self._random = generator(seed)
 
     def _decide(self, state: FleetState) -> int:
+        if self._is_topping_up(state):
+            return CHARGER
         areas = np.flatnonzero(state.action_mask[1:-1]) + 1
         return int(areas[self._random.integers(len(areas))]) if len(areas) else self._otherwise(state)
 
@@ -34,7 +37,9 @@ class Heuristic(FleetAgent):
         self._ageing = heuristic.mean_ageing(scenario.distances)
 
     def _decide(self, state: FleetState) -> int:
-        (problem, drops, _), location = self._alone(state), int(state.locations[state.robot])
+        if self._is_topping_up(state):
+            return CHARGER
+        problem, drops, _ = self._alone(state)
         mask = state.action_mask[:-1].copy()
-        area = heuristic.best_area(problem, self._ageing, self.options, location, state.elapsed, drops, mask)
+        area = heuristic.best_area(problem, self._ageing, self.options, own_state(state), drops, mask)
         return area or self._otherwise(state)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from star_gym.agents.fleet.base import FleetAgent
-from star_gym.agents.planners.tour import next_lap
+from star_gym.agents.fleet.base import FleetAgent, own_state
+from star_gym.agents.planners.tour import Round, next_lap
 from star_gym.agents.search.cycles import shortest_cycle
 from star_gym.core import model
 from star_gym.core.compiled import Floats, Ints
@@ -21,12 +21,18 @@ class Split(FleetAgent):
     def reset(self, scenario: Scenario, seed: int | None = None) -> None:
         super().reset(scenario, seed)
         self.cycles = shares(scenario, shortest_cycle(scenario.distances, np.arange(1, scenario.n_areas + 1)))
+        self._rounds = [Round(cycle) for cycle in self.cycles]
 
     def _decide(self, state: FleetState) -> int:
         cycle, mask = self.cycles[state.robot], state.action_mask
+        if self._is_topping_up(state):
+            return model.CHARGER
         if not len(cycle):
             return self._otherwise(state)
-        area = int(next_lap(cycle, self.scenario.distances, state.locations[state.robot], state.elapsed)[0])
+        if len(self.scenario.problem.windows):
+            area = self._rounds[state.robot].next_visit(self._alone(state)[0], own_state(state))
+        else:
+            area = int(next_lap(cycle, self.scenario.distances, state.locations[state.robot], state.elapsed)[0])
         return area if mask[area] else model.CHARGER if mask[model.CHARGER] else self._otherwise(state)
 
 
@@ -58,7 +64,7 @@ def _arc_costs(scenario: Scenario, tour: Ints) -> Floats:
     along = np.append(0.0, np.cumsum(distances[tour[:-1], tour[1:]]))
     laps = along - along[:, None] + distances[np.ix_(tour, tour)].T
     np.fill_diagonal(laps, distances[model.CHARGER, tour] + distances[tour, model.CHARGER])
-    stakes = np.append(0.0, np.cumsum((scenario.weights * scenario.decay_rates**2)[tour - 1]))
+    stakes = np.append(0.0, np.cumsum((scenario.problem.weights * scenario.decay_rates**2)[tour - 1]))
     costs = np.full((size + 1, size + 1), np.inf)
     costs[:-1, 1:] = np.where(np.tri(size, k=-1, dtype=bool), np.inf, laps**2 * (stakes[1:] - stakes[:-1, None]))
     np.fill_diagonal(costs, 0.0)

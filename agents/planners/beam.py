@@ -143,6 +143,10 @@ class Beam(Planner):
 
 def _after(problem: model.Problem, state: State, visit: int) -> State:
     elapsed, drops = state.elapsed.copy(), drops_and_mask(problem, state)[0]
-    duration, use = model.advance(problem, state.location, visit, state.battery, elapsed, drops)
-    battery = model.battery_after(problem.robot, visit, state.battery, use)
+    duration, use = model.visit(
+        problem, state.location, visit, state.battery, model.target_drop(drops, visit), problem.rules.delay
+    )
+    model.grow_older(problem, elapsed, state.time, duration)
+    model.restore(elapsed, drops, visit)
+    battery = model.battery_after(problem, visit, state.battery, use)
     return State(state.time + duration, visit, battery, elapsed, state.decay_rates)

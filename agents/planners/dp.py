@@ -23,7 +23,9 @@ class DynamicProgramme(Planner):
         collected, clock = np.full((layers, areas), -np.inf), np.zeros((layers, areas))
         previous, on_route = np.zeros((layers, areas), np.int64), np.zeros(areas, np.bool_)
         for layer in range(layers):
-            _fill_layer(problem, state.location, state.elapsed, layer, collected, clock, previous, on_route)
+            _fill_layer(
+                problem, (state.location, state.time), state.elapsed, layer, collected, clock, previous, on_route
+            )
         filled = int(np.isfinite(collected).any(axis=1).sum())
         if not filled:
             return [model.CHARGER]
@@ -39,7 +41,7 @@ class DynamicProgramme(Planner):
 @kernel
 def _fill_layer(
     problem: model.Problem,
-    origin: int,
+    moment: tuple[int, float],
     elapsed: Floats,
     layer: int,
     collected: Floats,
@@ -48,6 +50,7 @@ def _fill_layer(
     on_route: Bools,
 ) -> None:
     """Keep, for each area, the partial route ending there in this layer that has collected most."""
+    origin, began = moment
     for last in range(len(elapsed) if layer else 1):
         source, so_far, now = origin, 0.0, 0.0
         if layer:
@@ -59,8 +62,11 @@ def _fill_layer(
             area = previous[earlier, area]
             on_route[area] = True
         for area in range(len(elapsed)):
-            if not on_route[area]:
+            drop = model.area_drop(problem, area, elapsed[area]) if len(problem.windows) else 0.0
+            if not on_route[area] and model.accessible(problem, source, area + 1, drop, began + now):
                 arrival = now + model.travel_time(problem, source, area + 1)
-                total = so_far + model.area_loss(problem, area, elapsed[area] + arrival)
+                total = so_far + model.area_loss(
+                    problem, area, elapsed[area] + model.ageing(problem, area, began, arrival)
+                )
                 if total > collected[layer, area]:
                     collected[layer, area], clock[layer, area], previous[layer, area] = total, arrival, last

@@ -31,7 +31,7 @@ class Heuristic(Planner):
 
     def _plan(self, problem: model.Problem, state: State) -> list[int]:
         drops, mask = drops_and_mask(problem, state)
-        return [best_area(problem, self._ageing, self.options, state.location, state.elapsed, drops, mask)]
+        return [best_area(problem, self._ageing, self.options, state, drops, mask)]
 
 
 def mean_ageing(distances: Floats) -> Floats:
@@ -43,8 +43,7 @@ def best_area(
     problem: model.Problem,
     ageing: Floats,
     options: Heuristic.Options,
-    origin: int,
-    elapsed: Floats,
+    state: State,
     drops: Floats,
     mask: Bools,
 ) -> int:
@@ -52,8 +51,9 @@ def best_area(
     steps, discount, costs = options.depth - 1, options.discount, np.zeros(len(mask))
     if discount < 1:
         steps = min(steps, math.ceil(math.log(_NEGLIGIBLE, discount)))
-    _fill_costs(problem, ageing * problem.robot.pace, origin, elapsed, drops, mask, steps, discount, costs)
-    return _choose(problem, origin, drops, mask, costs)
+    moment = (state.location, state.time)
+    _fill_costs(problem, ageing * problem.robot.pace, moment, state.elapsed, drops, mask, steps, discount, costs)
+    return _choose(problem, state.location, drops, mask, costs)
 
 
 @inlined
@@ -64,7 +64,7 @@ def _until_reset(
     total, weight = 0.0, 1.0
     for step in range(1, steps + 1):
         weight *= discount
-        if model.age_past_threshold(problem.rules, problem.rates[area] * elapsed) > 0.0:
+        if model.age_past_threshold(problem, area, problem.rates[area] * elapsed) > 0.0:
             return total, step, weight
         elapsed += ageing
         total += weight * model.area_loss(problem, area, elapsed)
@@ -75,7 +75,7 @@ def _until_reset(
 def _fill_costs(
     problem: model.Problem,
     ageing: Floats,
-    origin: int,
+    moment: tuple[int, float],
     elapsed: Floats,
     drops: Floats,
     mask: Bools,
@@ -84,13 +84,14 @@ def _fill_costs(
     costs: Floats,
 ) -> None:
     """Add up Eq. 7. After its first reset an area's forecast repeats, so whole cycles are a geometric sum."""
+    origin, now = moment
     for area in range(len(elapsed)):
         cycle, period, shrink = -1.0, 1, 1.0
         for target in range(1, len(mask)):
             if not mask[target]:
                 continue
             duration = model.visit(problem, origin, target, 0.0, drops[target - 1], problem.rules.delay)[0]
-            after = 0.0 if target == area + 1 else elapsed[area] + duration
+            after = 0.0 if target == area + 1 else elapsed[area] + model.ageing(problem, area, now, duration)
             cost, taken, weight = _until_reset(problem, area, after, ageing[area], steps, discount)
             if taken < steps:
                 if cycle < 0.0:

@@ -97,10 +97,10 @@ def _visit(search: _Search, robot: tuple[int, float, float], target: int, delay:
     """The robot's location, battery and time after a visit, or after charging if that is infeasible."""
     problem, (location, battery, now) = search.problem, robot
     drop = drop_now(problem, search.restored, target, now)
-    if not model.feasible(problem, location, target, battery, drop):
+    if not model.feasible(problem, location, target, battery, drop, now):
         target = model.CHARGER
     duration, use = model.visit(problem, location, target, battery, drop, delay)
-    return target, model.battery_after(problem.robot, target, battery, use), now + duration
+    return target, model.battery_after(problem, target, battery, use), now + duration
 
 
 @inlined
@@ -115,7 +115,7 @@ def _most_urgent(search: _Search, robot: tuple[int, float, float], mark: int) ->
             urgency = problem.weights[area] * (problem.rates[area] * (now + travel - search.restored[area])) ** 2
             if urgency / travel > highest:
                 drop = drop_now(problem, search.restored, area + 1, now)
-                if model.feasible(problem, location, area + 1, battery, drop):
+                if model.feasible(problem, location, area + 1, battery, drop, now):
                     best, highest = area + 1, urgency / travel
     can_charge = location != model.CHARGER and search.tried[model.CHARGER] != mark
     return model.CHARGER if can_charge and (best < 0 or not first) else best

@@ -18,6 +18,8 @@ from star_gym.scenarios.scenario import Scenario
 _WORK_PER_CALL = 2_000_000  # area updates between returns to Python, where Ctrl-C is heard
 _PATIENCE = 50  # such calls, about a second, before a slow search is reported
 
+_COST, _USED, _BATTERY, _TIME = range(4)  # the first two are sums along the path
+
 
 class _Stack(NamedTuple):
     """A row for each level of the path being searched, so memory grows with depth alone."""
@@ -26,7 +28,7 @@ class _Stack(NamedTuple):
     drops: Floats
     masks: Bools  # the visits not yet tried
     costs: Floats  # q of each of those
-    totals: Floats  # columns: Q so far, battery used so far, battery
+    totals: Floats  # the columns _COST, _USED, _BATTERY and _TIME
     path: Ints  # starts with the robot's location
     best: Ints
     record: Floats  # the best schedule's Q and battery use
@@ -53,6 +55,7 @@ class Tree(Planner):
         problem = scenario.problem
         hops = problem.distances + np.diag(np.full(len(problem.distances), np.inf))
         self._shortest = float(hops.min()) * problem.robot.pace * (1 + problem.rules.delay)
+        self._shortest = min(self._shortest, problem.rules.dock_step or math.inf)
         self._warned = False
 
     def _keeps_plan(self, state: State, mask: Bools) -> bool:
@@ -72,14 +75,14 @@ class Tree(Planner):
             drops=np.empty((levels, areas)),
             masks=np.zeros((levels, areas + 1), np.bool_),
             costs=np.empty((levels, areas + 1)),
-            totals=np.zeros((levels, 3)),
+            totals=np.zeros((levels, 4)),
             path=np.full(levels, state.location),
             best=np.zeros(levels, np.int64),
             record=np.full(2, np.inf),
             weights=self.options.discount ** np.arange(levels, dtype=np.float64),
             losses=np.empty(areas),
         )
-        stack.elapsed[0], stack.totals[0, 2] = state.elapsed, state.battery
+        stack.elapsed[0], stack.totals[0, _BATTERY], stack.totals[0, _TIME] = state.elapsed, state.battery, state.time
         budget = max(_WORK_PER_CALL // (areas * (areas + 1)), 1)
         level, calls = _search(problem, stack, self._shortest, -1, budget), 0
         while level >= 0:
@@ -94,18 +97,34 @@ class Tree(Planner):
         return stack
 
 
-@inlined
+@kernel
 def _visit(problem: model.Problem, stack: _Stack, level: int, target: int) -> float:
-    """Write the next level's areas after a visit, and return the battery that it uses."""
+    """Write the next level's areas, battery and time after a visit, and return the battery that it uses."""
     elapsed, drops = stack.elapsed[level + 1], stack.drops[level + 1]
+    battery, now = stack.totals[level, _BATTERY], stack.totals[level, _TIME]
+    drop = model.target_drop(stack.drops[level], target)
+    duration, use = model.visit(problem, stack.path[level], target, battery, drop, problem.rules.delay)
+    battery = model.battery_after(problem, target, battery, use)
+    while model.is_topping_up(problem, target, battery):
+        duration, battery = duration + problem.rules.dock_step, model.battery_after(problem, target, battery, 0.0)
     copy(stack.elapsed[level], elapsed)
-    copy(stack.drops[level], drops)
-    return model.advance(problem, stack.path[level], target, stack.totals[level, 2], elapsed, drops)[1]
+    model.grow_older(problem, elapsed, now, duration)
+    model.fill_drops(problem, elapsed, drops)
+    model.restore(elapsed, drops, target)
+    stack.totals[level + 1, _BATTERY], stack.totals[level + 1, _TIME] = battery, now + duration
+    return use
 
 
 @kernel
 def _expand(problem: model.Problem, stack: _Stack, level: int) -> None:
-    model.fill_mask(problem, stack.path[level], stack.totals[level, 2], stack.drops[level], stack.masks[level])
+    model.fill_mask(
+        problem,
+        stack.path[level],
+        stack.totals[level, _BATTERY],
+        stack.totals[level, _TIME],
+        stack.drops[level],
+        stack.masks[level],
+    )
     for target in range(len(problem.distances)):
         if stack.masks[level, target]:
             _visit(problem, stack, level, target)
@@ -123,7 +142,11 @@ def _least_remaining(problem: model.Problem, stack: _Stack, level: int, shortest
     """
     losses, bound = stack.losses, 0.0
     for area in range(len(losses)):
-        losses[area] = model.area_loss(problem, area, stack.elapsed[level, area] + shortest)
+        losses[area] = model.area_loss(
+            problem,
+            area,
+            stack.elapsed[level, area] + model.ageing(problem, area, stack.totals[level, _TIME], shortest),
+        )
     for deeper in range(level, min(len(stack.path) - 1, level + len(losses) - 1)):
         worst, rest = 0, 0.0
         for area in range(len(losses)):
@@ -157,22 +180,21 @@ def _search(problem: model.Problem, stack: _Stack, shortest: float, level: int, 
         for vertex in range(len(problem.distances)):
             if stack.masks[level, vertex] and stack.costs[level, vertex] < cheapest:
                 target, cheapest = vertex, stack.costs[level, vertex]
-        cost = totals[level, 0] + stack.weights[level] * cheapest
+        cost = totals[level, _COST] + stack.weights[level] * cheapest
         if target < 0 or compare(cost, stack.record[0]) > 0:
             level -= 1
             continue
         stack.masks[level, target], stack.path[level + 1] = False, target
         budget -= 1
         use = _visit(problem, stack, level, target)
-        used = totals[level, 1] + use
+        used = totals[level, _USED] + use
         if not _can_win(stack, level + 1, cost + _least_remaining(problem, stack, level + 1, shortest), used):
             continue
         if level + 1 == depth:
             stack.record[0], stack.record[1] = cost, used
             copy(stack.path, stack.best)
             continue
-        totals[level + 1, 0], totals[level + 1, 1] = cost, used
-        totals[level + 1, 2] = model.battery_after(problem.robot, target, totals[level, 2], use)
+        totals[level + 1, _COST], totals[level + 1, _USED] = cost, used
         level += 1
         _expand(problem, stack, level)
     return level

@@ -1,5 +1,6 @@
 """The policy for any site. `star-gym train learned` rebuilds it."""
 
+from star_gym.core import model
 from pathlib import Path
 
 from scipy.special import softmax
@@ -25,6 +26,8 @@ class Learned(Agent):
         self._encoder = Encoder(scenario)
 
     def act(self, state: State) -> int:
-        tokens = self._encoder.tokens(self.scenario.check_state(state))
+        if model.is_topping_up(self._problem_at(state), state.location, state.battery):
+            return model.CHARGER  # it has learned only whole charges
+        tokens = self._encoder.tokens(state)
         logits, _ = forward(self._weights, tokens[None], self._encoder.gaps[None], lambda x: softmax(x, axis=-1))
         return int(logits.argmax())

@@ -1,5 +1,6 @@
 """A policy that `star-gym train` wrote, as an agent. It needs NumPy alone."""
 
+from star_gym.core import observation
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,13 @@ class Perceptron(Configured):
             raise ScenarioError(
                 f"the policy in {self._folder} was trained for {header.areas} areas and {header.robots} robot(s), "
                 f"but {scenario.name} has {scenario.n_areas} and {scenario.n_robots}"
+            )
+        size = FleetEncoder(scenario).size if header.robots > 1 else observation.size(scenario.n_areas, scenario.is_timed)
+        if self._policy.weights["0.weight"].shape[1] != size:
+            has, had = ("has", "without") if scenario.is_timed else ("lacks", "with")
+            raise ScenarioError(
+                f"{scenario.name} {has} hours, service times, own levels or a dock_step, "
+                f"and the policy in {self._folder} was trained {had} them"
             )
 
     def reset(self, scenario: Scenario, seed: int | None = None) -> None:

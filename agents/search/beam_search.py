@@ -64,12 +64,12 @@ def _extend(problem: model.Problem, goal: Goal, search: _Search, parent: int, ta
     """Write the node that a visit leads to, if it is feasible."""
     old, new, restored = search.nodes[parent], search.nodes[child], search.restored[child]
     drop = drop_now(problem, search.restored[parent], target, old["time"])
-    if not model.feasible(problem, old["location"], target, old["battery"], drop):
+    if not model.feasible(problem, old["location"], target, old["battery"], drop, old["time"]):
         return False
     duration, use = model.visit(problem, old["location"], target, old["battery"], drop, problem.rules.delay)
     copy(search.restored[parent], restored)
     new["parent"], new["location"], new["time"] = parent, target, old["time"] + duration
-    new["battery"] = model.battery_after(problem.robot, target, old["battery"], use)
+    new["battery"] = model.battery_after(problem, target, old["battery"], use)
     new["cost"] = old["cost"] + close_cycle(problem, goal, restored, target, new["time"])
     return True
 

@@ -32,7 +32,9 @@ def lap_time(problem: model.Problem, cycle: Ints) -> float:
     length = cycle_length(problem.distances, cycle if len(cycle) > 1 else np.append(cycle, model.CHARGER))
     moving = length * problem.robot.pace * (1 + problem.rules.delay)
     drops = np.minimum(problem.rates[cycle - 1] * moving, 1.0).sum()
-    return moving + model.work_time(problem.robot, 1, 0.0, float(drops)) * (1 + problem.rules.delay)
+    return moving + float(problem.traits["service"][cycle - 1].sum() + drops * problem.robot.restore_time) * (
+        1 + problem.rules.delay
+    )
 
 
 @inlined

@@ -88,13 +88,13 @@ def follow(
     while used < len(route) and now < goal.horizon:
         target = route[used]
         drop = drop_now(problem, restored, target, now)
-        if not model.feasible(problem, location, target, battery, drop):
+        if not model.feasible(problem, location, target, battery, drop, now):
             if target == location or location == model.CHARGER:
                 used += 1
                 continue
             target, used = model.CHARGER, used - 1
         duration, use = model.visit(problem, location, target, battery, drop, problem.rules.delay)
-        location, battery, now = (target, model.battery_after(problem.robot, target, battery, use), now + duration)
+        location, battery, now = (target, model.battery_after(problem, target, battery, use), now + duration)
         cost += close_cycle(problem, goal, restored, target, now)
         made[count] = target
         used, count = used + 1, count + 1

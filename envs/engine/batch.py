@@ -28,6 +28,8 @@ class Batch(NamedTuple):
     noise: randomness.Noise
     reward: int
     weights: Floats
+    traits: Records
+    windows: Floats
     # By site. Missions on the same placement share one.
     distances: Floats
     nominal_rates: Floats
@@ -70,9 +72,11 @@ def allocate(scenarios: Sequence[Scenario], count: int, reward: str, random: boo
         first.settings.noise,
         rewards.reward_kind(reward),
         problem.weights,
+        problem.traits,
+        problem.windows,
         distances=np.array([scenario.distances for scenario in scenarios]),
         nominal_rates=np.array([scenario.decay_rates for scenario in scenarios]),
-        backdrops=np.zeros((len(scenarios), observation.size(areas)), np.float32),
+        backdrops=np.zeros((len(scenarios), observation.size(areas, first.is_timed)), np.float32),
         missions=missions,
         masks=np.zeros((count, areas + 1), np.bool_),
         elapsed=np.zeros((count, areas)),
@@ -111,7 +115,9 @@ def put(batch: Batch, index: int, state: State) -> None:
 
 @inlined
 def _problem(batch: Batch, site: int, rates: Floats) -> model.Problem:
-    return model.Problem(batch.rules, batch.robot, batch.distances[site], rates, batch.weights)
+    return model.Problem(
+        batch.rules, batch.robot, batch.distances[site], rates, batch.weights, batch.traits, batch.windows
+    )
 
 
 @kernel
@@ -130,9 +136,11 @@ def _look(batch: Batch, index: int, out: Singles, mask: Bools) -> None:
         drops = batch.beliefs[index, INFERRED_DROPS]
         model.fill_drops(problem, batch.elapsed[index], drops)
         observation.encode_rates(problem.rates, out)
-    model.fill_mask(problem, mission["location"], mission["battery"], drops, known)
+    model.fill_mask(problem, mission["location"], mission["battery"], mission["time"], drops, known)
     copy(known, mask)
     observation.encode_moment(problem, mission["time"], mission["location"], mission["battery"], drops, known, out)
+    if batch.rules.timed:
+        observation.encode_hours(problem, mission["time"], batch.elapsed[index], out)
 
 
 @kernel
@@ -229,7 +237,7 @@ def _step(batch: Batch, index: int, action: int) -> Report:
     origin, battery = mission["location"], mission["battery"]
     delay = randomness.sampled_delay(batch.noise, batch.rules.delay, mission["luck"], 0, mission["count"])
     duration, use = model.visit(problem, origin, target, battery, model.target_drop(batch.drops[index], target), delay)
-    battery = model.battery_after(batch.robot, target, battery, use)
+    battery = model.battery_after(problem, target, battery, use)
     cost, loss, below, reward = conclude(batch, index, target, duration, battery, True)
     return (target, mission["time"], battery, duration, problem.distances[origin, target], cost, loss, below, reward)
 

@@ -72,7 +72,7 @@ class FleetMission:
 
     def mask(self, robot: int) -> Bools:
         mask, others_act = np.empty(self.wait + 1, np.bool_), robot in self.deciding[1:]
-        _fill_mask(self._problem, self._team, robot, self._drops, others_act, mask)
+        _fill_mask(self._problem, self._team, robot, self.time, self._drops, others_act, mask)
         return mask
 
     def state(self, robot: int) -> FleetState:
@@ -155,8 +155,10 @@ class FleetMission:
 
 
 @kernel
-def _fill_mask(problem: model.Problem, crew: Team, robot: int, drops: Floats, others_act: bool, mask: Bools) -> None:
-    fleet_rules.fill_mask(problem, crew, robot, drops, others_act, mask)
+def _fill_mask(
+    problem: model.Problem, crew: Team, robot: int, now: float, drops: Floats, others_act: bool, mask: Bools
+) -> None:
+    fleet_rules.fill_mask(problem, crew, robot, now, drops, others_act, mask)
 
 
 @kernel
@@ -174,7 +176,7 @@ def _depart(
 def _advance(
     batch: engine.Batch, crew: Team, ended: Ints, inferred: Floats
 ) -> tuple[float, float, float, float, float]:
-    seconds, visits = fleet_rules.next_event(crew), 0
+    seconds, visits = fleet_rules.next_event(crew, batch.rules.dock_step), 0
     loss, below = engine.elapse(batch, 0, seconds)
     for robot in range(len(ended)):
         ended[robot] = fleet_rules.arrive(crew, robot)

@@ -4,8 +4,9 @@ import numpy as np
 import pygame
 from numpy.typing import NDArray
 
-from star_gym.core import model
+from star_gym.core import hours, model
 from star_gym.core.compiled import Floats
+from star_gym.core.times import moment_text
 from star_gym.envs.rendering.scene import Leg, Scene
 from star_gym.scenarios.scenario import Scenario
 
@@ -17,7 +18,8 @@ _PAPER, _INK, _FAINT, _WALL, _FLOOR = ((246, 247, 249), (30, 34, 40), (175, 181,
 # From restored through the threshold to the limit: blue to orange, which colour blindness keeps apart.
 _RAMP = np.array([(33, 102, 172), (146, 197, 222), (253, 224, 144), (230, 120, 20), (140, 60, 10)])
 _ROBOTS = ((0, 158, 115), (204, 121, 167), (30, 34, 40), (86, 180, 233), (213, 94, 0), (120, 94, 240))
-_MOST_BARS, _MOST_LINES = 6, 60
+_KEEPOUT, _CLOSED = (242, 184, 176), (170, 30, 60)
+_MOST_BARS, _MOST_LINES = 5, 60
 
 
 class Viewer:
@@ -28,6 +30,8 @@ class Viewer:
         self._scenario, self._scenes, self._charted = scenario, scenes, 0
         self._fonts = {size: pygame.font.Font(None, size) for size in (20, 22, 44)}
         self._threshold = scenario.settings.level.drop_of(scenario.settings.level.threshold)
+        self._thresholds = np.array([level.drop_of(level.threshold) for level in scenario.area_levels])
+        self._by_day = bool(scenario.settings.start or len(scenario.problem.windows))
         self._radius = int(np.clip(60 / np.sqrt(scenario.n_areas), 3, 13))
         self._ways: dict[tuple[int, int], tuple[Floats, Floats]] = {}
         corners = scenario.layout if scenario.floor is None else scenario.floor.corners()
@@ -52,10 +56,11 @@ class Viewer:
         self._charted = len(self._scenes) - 1
         surface, scene = self._backdrop.copy(), self._scenes[-1]
         self._chart(surface, scene, time)
-        drops = self._drops(scene, scene.elapsed_after if time >= scene.end else scene.elapsed + (time - scene.start))
+        drops = self._drops(scene, time, restored=time >= scene.end)
         robots = [self._draw_way(surface, leg, time, _ROBOTS[r % len(_ROBOTS)]) for r, leg in enumerate(scene.legs)]
         for area, drop in enumerate(drops, 1):
             self._draw_area(surface, self._spots[area], drop, str(area))
+            self._draw_hours(surface, self._spots[area], *self._hours(area - 1, time))
         for robot, spot in enumerate(robots):
             for radius, colour in ((9, _FLOOR), (7, _ROBOTS[robot % len(_ROBOTS)])):
                 diamond = spot + radius * np.array([(1, 0), (0, 1), (-1, 0), (0, -1)]) * 1.2
@@ -66,10 +71,35 @@ class Viewer:
     def _pixels(self, metres: Floats) -> Floats:
         return np.asarray((metres - self._centre) * (self._scale, -self._scale) + _MAP.center)
 
-    def _drops(self, scene: Scene, elapsed: Floats) -> Floats:
-        drops = np.empty(len(elapsed))
-        model.fill_drops(self._scenario.problem._replace(rates=scene.rates), elapsed, drops)
-        return drops
+    def _drops(self, scene: Scene, time: float, restored: bool = False) -> Floats:
+        """Stretched so that every area's own threshold lies at the scenario's."""
+        problem, drops = self._scenario.problem._replace(rates=scene.rates), np.empty(len(scene.rates))
+        elapsed = (scene.elapsed_after if restored else scene.elapsed).copy()
+        model.grow_older(problem, elapsed, scene.start, 0.0 if restored else max(time - scene.start, 0.0))
+        model.fill_drops(problem, elapsed, drops)
+        own, usual = self._thresholds, self._threshold
+        return np.asarray(np.where(drops <= own, drops * usual / own, usual + (drops - own) * (1 - usual) / (1 - own)))
+
+    def _hours(self, area: int, time: float) -> tuple[bool, bool]:
+        """Whether an area is in use, and whether it is open to the robot."""
+        windows, traits = self._scenario.problem.windows, self._scenario.problem.traits[area]
+        in_use, is_open = (
+            hours.next_change(windows, traits[f"{k}_first"], traits[f"{k}_last"], time)[0] for k in ("use", "access")
+        )
+        return in_use, is_open
+
+    def _draw_hours(self, surface: pygame.Surface, spot: Floats, in_use: bool, is_open: bool) -> None:
+        if not is_open:
+            side = self._radius + 4
+            pygame.draw.rect(surface, _CLOSED, (*(spot - side), 2 * side + 1, 2 * side + 1), 3, border_radius=3)
+        if not in_use:
+            corner = spot + np.array([-self._radius, self._radius])
+            pygame.draw.aacircle(surface, _INK, corner.tolist(), 7)
+            for offset in (-3, 1):
+                pygame.draw.rect(surface, _FLOOR, (*(corner + np.array([offset, -3])), 2, 7))
+
+    def _moment(self, time: float) -> str:
+        return moment_text(self._scenario.problem.rules.start + time) if self._by_day else _clock(time)
 
     def _colour(self, drop: float) -> list[int]:
         stops = np.array([0, 0.5, 1, 1, 1]) * self._threshold + np.array([0, 0, 0, 0.3, 1]) * (1 - self._threshold)
@@ -91,13 +121,16 @@ class Viewer:
                 (fine + 0.25 + _MAP.topleft - _MAP.center) / (self._scale, -self._scale) + self._centre
             )
             rows, columns = np.moveaxis(np.clip(cells, -1, floor.shape), -1, 0) + 1
-            image = np.array([_WALL, _FLOOR], np.uint8)[np.pad(floor.free, 1)[rows, columns].astype(np.intp)]
+            kinds = np.pad(floor.free + 2 * floor.keepout.astype(np.uint8), 1)
+            image = np.array([_WALL, _FLOOR, _KEEPOUT], np.uint8)[kinds[rows, columns]]
             surface.blit(pygame.transform.smoothscale(pygame.surfarray.make_surface(image), _MAP.size), _MAP)
         self._draw_charger(surface, self._spots[0])
         pygame.draw.rect(surface, _FLOOR, _CHART)
         pygame.draw.rect(surface, _FAINT, _CHART, 1)
-        for value in (level.restored, level.threshold, level.limit):
-            self._text(surface, f"{value:g}", 20, midright=(_CHART.left - 6, self._chart_y(level.drop_of(value))))
+        for key, value in level:
+            values = {getattr(own, key) for own in self._scenario.area_levels}
+            words = f"{min(values):g}" if len(values) == 1 else "own"
+            self._text(surface, words, 20, midright=(_CHART.left - 6, self._chart_y(level.drop_of(value))))
         for x in range(_CHART.left, _CHART.right - 5, 10):
             pygame.draw.line(
                 surface, _INK, (x, self._chart_y(self._threshold)), (x + 5, self._chart_y(self._threshold))
@@ -108,21 +141,29 @@ class Viewer:
             20,
             bottomleft=(_CHART.left, _CHART.top - 4),
         )
-        for share in (0, 0.5, 1):
+        for share, anchor in ((0, "topleft"), (0.5, "midtop"), (1, "topright")):
             self._text(
                 surface,
-                _clock(share * self._scenario.duration),
+                self._moment(share * self._scenario.duration),
                 20,
-                midtop=(_CHART.left + share * _CHART.width, _CHART.bottom + 6),
+                _INK,
+                **{anchor: (_CHART.left + share * _CHART.width, _CHART.bottom + 6)},
             )
-        for row, (drop, words) in enumerate(
-            ((0, "restored"), (0.9, "near the threshold"), (1.2, "past the threshold"))
-        ):
-            self._draw_area(surface, np.array([_SIDE + 14, 386 + 34 * row]), min(drop * self._threshold, 1), "")
-            self._text(surface, words, 22, midleft=(_SIDE + 38, 386 + 34 * row))
-        self._draw_charger(surface, np.array([_SIDE + 14, 488]))
-        self._text(surface, "charger", 22, midleft=(_SIDE + 38, 488))
+        self._draw_key(surface)
         return surface
+
+    def _draw_key(self, surface: pygame.Surface) -> None:
+        rows = [("restored", 0.0), ("near the threshold", 0.9), ("past the threshold", 1.2)]
+        rows += [("closed to the robot", 0.0), ("not in use", 0.0)] * bool(len(self._scenario.problem.windows))
+        step = 34 if len(rows) == 3 else 31
+        for row, (words, drop) in enumerate([*rows, ("charger", 0.0)]):
+            spot = np.array([_SIDE + 14, 494 - step * (len(rows) - row)])
+            self._text(surface, words, 22, midleft=(_SIDE + 38, int(spot[1])))
+            if words == "charger":
+                self._draw_charger(surface, spot)
+            else:
+                self._draw_area(surface, spot, min(drop * self._threshold, 1), "")
+                self._draw_hours(surface, spot, words != "not in use", words != "closed to the robot")
 
     def _draw_charger(self, surface: pygame.Surface, spot: Floats) -> None:
         pygame.draw.rect(surface, _INK, (*(spot - 11), 22, 22), border_radius=4)
@@ -154,8 +195,8 @@ class Viewer:
 
     def _draw_panel(self, surface: pygame.Surface, scene: Scene, time: float, overdue: int) -> None:
         duration = self._scenario.duration
-        self._text(surface, _clock(min(time, duration)), 44, topleft=(_SIDE, 14))
-        self._text(surface, f"of {_clock(duration)}", 22, topleft=(_SIDE, 50))
+        self._text(surface, self._moment(min(time, duration)), 44, topleft=(_SIDE, 14))
+        self._text(surface, f"until {self._moment(duration)}", 22, topleft=(_SIDE, 50))
         self._text(surface, f"{overdue} of {len(scene.rates)} past the threshold", 22, topleft=(_SIDE, 84))
         for robot, leg in enumerate(scene.legs[:_MOST_BARS]):
             since = leg.arrives if leg.target == model.CHARGER else leg.departs
@@ -167,7 +208,7 @@ class Viewer:
             pygame.draw.rect(surface, _ROBOTS[robot], (_SIDE, top + 15, 190 * charge, 12))
             pygame.draw.rect(surface, _FAINT, (_SIDE, top + 15, 190, 12), 1)
         if len(scene.legs) > _MOST_BARS:
-            self._text(surface, f"and {len(scene.legs) - _MOST_BARS} more robots", 20, topleft=(_SIDE, 350))
+            self._text(surface, f"and {len(scene.legs) - _MOST_BARS} more robots", 20, topleft=(_SIDE, 312))
 
     def _chart_y(self, drop: float) -> float:
         level = self._scenario.settings.level
@@ -175,7 +216,7 @@ class Viewer:
 
     def _chart(self, surface: pygame.Surface, scene: Scene, until: float) -> None:
         times = np.linspace(min(scene.start, self._scenario.duration), min(until, self._scenario.duration), 4)
-        drops = [self._drops(scene, scene.elapsed + max(time - scene.start, 0)) for time in times]
+        drops = [self._drops(scene, time) for time in times]
         xs = (_CHART.left + (_CHART.width - 1) * times / self._scenario.duration).tolist()
         for area in range(0, len(scene.rates), 1 + len(scene.rates) // _MOST_LINES):
             points = [(x, self._chart_y(row[area])) for x, row in zip(xs, drops, strict=True)]

@@ -32,6 +32,8 @@ class StageEnv(StarEnv):
     A fault stops the robot and all that the env started, and raises `StageError`. The next reset starts again.
     """
 
+    measures_durations = True
+
     def __init__(
         self,
         scenario: Source = "office-4",
@@ -61,7 +63,7 @@ class StageEnv(StarEnv):
     def result(self) -> Result:
         """The mission so far. It outlasts a fault and `close`."""
         end = None if "failure" in self._news else self._state().time
-        return score(self.scenario, self._start, self._log, self.luck, end=end)
+        return score(self.scenario, self._start, self._log, self.luck, end=end, measured=True)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -105,10 +107,13 @@ class StageEnv(StarEnv):
 
     def _carry_out(self, before: State, target: int) -> tuple[float, float, float]:
         """Drive and work. Returns the seconds and metres that it took, and the battery left."""
-        robot, ros = self.scenario.problem.robot, self._ros
+        problem, robot, ros = engine.truth(self._batch, 0), self._batch.robot, self._ros
         assert ros
-        work = model.work_time(robot, target, before.battery, model.target_drop(self._batch.drops[0], target))
+        work = model.work_time(problem, target, before.battery, model.target_drop(self._batch.drops[0], target))
         origin = ros.ask("stand", seconds=0)
+        if target == before.location:  # a further stay at the charger
+            self._news, end = {"retries": 0}, ros.ask("stand", seconds=work)
+            return end["now"] - origin["now"], 0.0, model.battery_after(problem, target, before.battery, 0.0)
         leg, per_metre = self._leg(origin, target), model.battery_use(robot, target, robot.pace, 0.0)
         origin = ros.ask("stand", seconds=0)  # the mission's clock runs from here, after all planning
 
@@ -125,7 +130,7 @@ class StageEnv(StarEnv):
             self._news["failure"] = f"the battery ran out on the visit to {self.scenario.vertex_name(target)}"
         else:
             end["now"] = ros.ask("stand", report, seconds=work)["now"]
-        battery = 0.0 if left < 0 else model.battery_after(robot, target, left, 0.0)
+        battery = 0.0 if left < 0 else model.battery_after(problem, target, left, 0.0)
         return end["now"] - origin["now"], end["odometer"] - origin["odometer"], battery
 
     def _write_off(self, state: State, scores: tuple[float, float, float, float]) -> tuple[float, float, float, float]:
@@ -150,7 +155,8 @@ class StageEnv(StarEnv):
         }
 
     def _publish(self, since: State, goal: int, seconds: float, battery: float) -> None:
-        state = State(0, 0, battery, since.elapsed + seconds, since.decay_rates)
+        state = State(0, 0, battery, since.elapsed, since.decay_rates)
+        model.grow_older(self.scenario.problem, state.elapsed, since.time, seconds)
         assert self._ros
         self._ros.tell("publish", battery=battery, levels=self.scenario.levels(state).tolist(), goal=goal)
 

@@ -42,7 +42,7 @@ def floor_of(scenario: Scenario) -> Floor:
 
 def write_world(scenario: Scenario, folder: Path, speedup: float, *, laser: bool, watched: bool) -> Path:
     """Stage stretches the obstacles' bounding box to the model's size. A border of wall pins it to the map."""
-    floor, robot = floor_of(scenario), scenario.settings.robot
+    floor, robot = floor_of(scenario).without_keepout, scenario.settings.robot
     write_file(folder / "walls.png", Floor.from_cells(np.pad(floor.free, 1), floor.resolution, floor.origin).png())
     height, width = (np.array(floor.shape) + 2) * floor.resolution
     middle, extent = floor.corners().mean(axis=0), np.ptp(floor.corners(), axis=0)

@@ -11,7 +11,7 @@ def tune(
     agent: Annotated[str, Argument(help="The agent, with any options that stay fixed.")],
     sweep: Annotated[list[str], Option(metavar="KEY=A,B,C", help="An option and its values. Repeat it.")],
     scenarios: flags.Scenarios = None,
-    metric: Annotated[str, Option(help="total_loss or time_below.")] = "total_loss",
+    metric: Annotated[str, Option(help="total_loss, time_below or working_time.")] = "total_loss",
     placements: Annotated[int, Option(min=1, help="To tune on; as many others confirm the winner.")] = 10,
     repeats: Annotated[int, Option(min=1)] = 1,
     robots: flags.Robots = None,

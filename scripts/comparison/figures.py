@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from star_gym.scripts.comparison.statistics import Summary, mean_interval
 from star_gym.scripts.comparison.store import Comparison
-from star_gym.scripts.output.plotting import colour, draw_site, literal, new_figure
+from star_gym.scripts.output.plotting import colour, draw_site, literal, new_figure, time_axis
 
 _MOST_LEGS = 300  # of a mission; the most travelled ones are drawn
 _MOST_MAPS = 12
@@ -32,7 +32,7 @@ def cumulative_loss(comparison: Comparison, sites: Sequence[int]) -> Figure:
     figure, durations = new_figure(9, 3.8), {comparison.sites[site].scenario.duration for site in sites}
     axes, (end, unit) = (
         figure.subplots(),
-        (max(durations) / 60, "minutes") if len(durations) == 1 else (100, "% of the mission"),
+        time_axis(max(durations)) if len(durations) == 1 else (100, "% of the mission"),
     )
     for agent, label in enumerate(comparison.agents):
         if curves := _by_site(comparison, sites, agent, "loss_curve"):
@@ -81,8 +81,9 @@ def mean_levels(comparison: Comparison, sites: Sequence[int]) -> Figure:
                 color=colour(agent),
                 label=literal(label),
             )
-    for rank, threshold in enumerate({scenario.settings.level.threshold for scenario in scenarios}):
-        axes.axhline(threshold, color="black", linestyle="--", linewidth=1, label=None if rank else "threshold")
+    for rank, marks in enumerate({tuple(level.threshold for level in one.area_levels) for one in scenarios}):
+        edges, name = np.arange(len(marks) + 1) + 0.5, None if rank else "threshold"
+        axes.stairs(marks, edges, baseline=None, color="black", linestyle="--", linewidth=1, label=name)
     axes.xaxis.set_major_locator(MaxNLocator(20, integer=True))
     names = scenarios[0].names
     if len(names) <= 12 and all(scenario.names == names for scenario in scenarios):

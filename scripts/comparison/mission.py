@@ -75,7 +75,7 @@ def failure(job: Job, cause: str, **more: Any) -> Outcome:
 
 
 def record(result: Result) -> dict[str, Any]:
-    scores = ("total_loss", "time_below", "charges", "distance", "planning_time", "excursions")
+    scores = ("total_loss", "time_below", "charges", "distance", "planning_time", "working_time", "excursions")
     return {name: getattr(result, name) for name in scores} | {
         "mean_levels": result.mean_levels.tolist(),
         "lowest_levels": result.lowest_levels.tolist(),

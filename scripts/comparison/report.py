@@ -5,7 +5,7 @@ from pathlib import Path
 from star_gym.files import csv_text, write_file
 from star_gym.scripts.comparison import figures
 from star_gym.scripts.comparison.statistics import groups, summarise
-from star_gym.scripts.comparison.store import COLUMNS, Comparison
+from star_gym.scripts.comparison.store import Comparison
 from star_gym.scripts.comparison.summary import excursion_table, failure_table, scores_table
 from star_gym.scripts.output.folders import slug
 from star_gym.scripts.output.pages import Page
@@ -13,7 +13,7 @@ from star_gym.scripts.output.tables import Table
 
 
 def write_report(comparison: Comparison, folder: Path) -> None:
-    write_file(folder / "results.csv", csv_text(comparison.rows(), COLUMNS))
+    write_file(folder / "results.csv", csv_text(comparison.rows(), comparison.columns))
     page = Page(folder / "report.html", "star-gym comparison")
     if missing := len(comparison.keys) - len(comparison.missions):
         page.text(f"Incomplete: {missing} of {len(comparison.keys)} missions have not been run.")

@@ -19,7 +19,7 @@ def resume(folder: Path, comparison: Comparison, run: Callable[[Sequence[Key]], 
     alone plays its missions again, once, to show that it decides as it did.
     """
     settings = comparison.settings
-    stored = claim_folder(folder, MANIFEST, "experiment", settings, unchecked=["agents"]).get("agents", [])
+    stored = claim_folder(folder, MANIFEST, "experiment", settings, ["agents"], comparison.format).get("agents", [])
     if [entry[:1] for entry in stored] != [[label] for label in comparison.agents]:
         raise ScenarioError(f"{folder} holds a different experiment (other agents); choose another --out")
     load_missions(folder, comparison)
@@ -32,8 +32,8 @@ def resume(folder: Path, comparison: Comparison, run: Callable[[Sequence[Key]], 
             cause = "it no longer decides as it did" if undecided else difference(then, now)
             raise ScenarioError(f"{folder} holds the missions of another agent {label}: {cause}; choose another --out")
     if stored != settings["agents"]:
-        write_manifest(folder / MANIFEST, settings)
-    save_sites(folder, comparison.sites)
+        write_manifest(folder / MANIFEST, settings, comparison.format)
+    save_sites(folder, comparison)
 
 
 def _plays_alike(comparison: Comparison, outcomes: Outcomes) -> bool:

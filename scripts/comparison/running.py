@@ -71,7 +71,7 @@ def compare(
     with closing(run(jobs)) as outcomes, progress_bar("missions", total, shown=progress) as advance:
         for done, (key, mission) in enumerate(outcomes, total - len(jobs) + 1):
             if comparison.folder:
-                save_mission(comparison.folder, key, mission)
+                save_mission(comparison.folder, key, mission, comparison.format)
             comparison.missions[key] = mission
             advance(done)
     if comparison.folder:

@@ -31,6 +31,7 @@ class Summary(NamedTuple):
     excursions: Floats
     planning_time: float
     failed: int
+    working_time: Estimate
 
     @property
     def mean_excursion(self) -> float:
@@ -69,7 +70,7 @@ def bootstrap_interval(values: Floats) -> Estimate:
 
 def site_means(comparison: Comparison, sites: Sequence[int], agent: int, score: str) -> Floats:
     """NaN where no repeat finished."""
-    found = ([mission[score] for mission in comparison.finished(site, agent)] for site in sites)
+    found = ([mission.get(score, math.nan) for mission in comparison.finished(site, agent)] for site in sites)
     return np.array([sum(values) / len(values) if values else math.nan for values in found])
 
 
@@ -92,6 +93,7 @@ def summarise(comparison: Comparison, sites: Sequence[int]) -> list[Summary]:
                 excursions=np.array([x for s in sites for m in comparison.finished(s, agent) for x in m["excursions"]]),
                 planning_time=mean_interval(site_means(comparison, sites, agent, "planning_time")).value,
                 failed=failed.count(agent),
+                working_time=mean_interval(site_means(comparison, sites, agent, "working_time")),
             )
         )
     return summaries

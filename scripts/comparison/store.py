@@ -2,8 +2,9 @@
 
 import hashlib
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -12,10 +13,10 @@ from pydantic import BaseModel, ValidationError
 
 from star_gym.errors import ScenarioError, warn
 from star_gym.files import json_text, write_json
-from star_gym.scenarios.snapshots import floor_snapshot, from_snapshots, snapshot
+from star_gym.scenarios.snapshots import floor_snapshot, format_needed, from_snapshots, snapshot
 from star_gym.scripts.comparison.experiment import Site
 from star_gym.scripts.comparison.mission import Key
-from star_gym.scripts.output.folders import FORMAT, read_stored
+from star_gym.scripts.output.folders import read_stored
 
 MANIFEST = "experiment.json"
 _SCORES = ("total_loss", "time_below", "charges", "distance", "planning_time")
@@ -40,6 +41,7 @@ class _Finished(BaseModel):
     charges: int
     distance: float
     planning_time: float
+    working_time: float = 0.0
     excursions: list[float]
     mean_levels: list[float]
     loss_curve: list[float]
@@ -59,6 +61,15 @@ class Comparison:
     @property
     def agents(self) -> list[str]:
         return [label for label, _ in self.settings["agents"]]
+
+    @cached_property
+    def format(self) -> int:
+        return max(format_needed(site.scenario) for site in self.sites)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """Results of format 1 may lack the working time."""
+        return COLUMNS + ("working_time",) * any("working_time" in mission for mission in self.missions.values())
 
     @property
     def reference(self) -> str:
@@ -80,30 +91,32 @@ class Comparison:
         return [mission for mission in found if mission and "error" not in mission]
 
     def rows(self) -> list[dict[str, Any]]:
-        """One row a mission, with the keys of `COLUMNS`. `pandas.DataFrame` takes it as it is."""
-        rows, agents = [], self.agents
+        """One row a mission, with the keys of `columns`. `pandas.DataFrame` takes it as it is."""
+        rows, agents, columns = [], self.agents, self.columns
         for key in filter(self.missions.__contains__, self.keys):
             (group, scenario), mission = self.sites[key.site], self.missions[key]
-            row = dict.fromkeys(COLUMNS) | {"scenario": group, "placement": scenario.placement, "repeat": key.repeat}
+            row = dict.fromkeys(columns) | {"scenario": group, "placement": scenario.placement, "repeat": key.repeat}
             row |= {"seed": mission["seed"], "agent": agents[key.agent], "error": mission.get("error")}
             if "error" not in mission:
                 excursions = mission["excursions"]
-                row |= {name: mission[name] for name in _SCORES} | {"visits": len(mission["log"])}
+                row |= {name: mission[name] for name in (*_SCORES, "working_time") if name in mission} | {
+                    "visits": len(mission["log"])
+                }
                 row |= {"excursions": len(excursions), "mean_excursion": sum(excursions) / max(len(excursions), 1)}
             rows.append(row)
         return rows
 
 
-def save_sites(folder: Path, sites: Sequence[Site]) -> None:
+def save_sites(folder: Path, comparison: Comparison) -> None:
     """Write the files that are missing or damaged."""
-    files: dict[Path, dict[str, Any]] = {}
-    for number, (_, scenario) in enumerate(sites):
+    files, version = dict[Path, dict[str, Any]](), comparison.format
+    for number, (_, scenario) in enumerate(comparison.sites):
         name = None
         if scenario.floor:
             grid = floor_snapshot(scenario.floor)
             name = hashlib.sha256(json.dumps(grid).encode()).hexdigest()[:16]
-            files[folder / "maps" / f"{name}.json"] = {"format": FORMAT, **grid}
-        files[folder / "sites" / f"{number}.json"] = {"format": FORMAT, "map": name, **snapshot(scenario)}
+            files[folder / "maps" / f"{name}.json"] = {"format": version, **grid}
+        files[folder / "sites" / f"{number}.json"] = {"format": version, "map": name, **snapshot(scenario)}
     for path, data in files.items():
         if not path.is_file() or path.read_bytes() != json_text(data).encode():
             write_json(path, data)
@@ -113,8 +126,8 @@ def _mission_path(folder: Path, key: Key) -> Path:
     return folder / "missions" / f"{key.site}-{key.agent}-{key.repeat}.json"
 
 
-def save_mission(folder: Path, key: Key, mission: Mapping[str, Any]) -> None:
-    write_json(_mission_path(folder, key), {"format": FORMAT, **mission})
+def save_mission(folder: Path, key: Key, mission: Mapping[str, Any], version: int) -> None:
+    write_json(_mission_path(folder, key), {"format": version, **mission})
 
 
 def load_missions(folder: Path, comparison: Comparison) -> None:

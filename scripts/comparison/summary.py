@@ -33,6 +33,8 @@ def scores_table(comparison: Comparison, name: str, sites: Sequence[int], summar
     reference, repeats = comparison.reference, comparison.settings["repeats"]
     millions = any(summary.total_loss.value >= 1e6 for summary in summaries)
     header = ["agent", "total loss" + " (10⁶)" * millions, f"ratio (to {reference})", "wins", "time below (s)"]
+    resting = any(comparison.sites[site].scenario.settings.dock_step for site in sites)
+    header += ["working (h)"] * resting
     rows = [
         [
             summary.agent + (f" ({summary.failed} failed)" if summary.failed else ""),
@@ -40,6 +42,7 @@ def scores_table(comparison: Comparison, name: str, sites: Sequence[int], summar
             bracketed(summary.ratio),
             "" if summary.agent == reference else f"{summary.wins}/{len(summary.ratios)}",
             plus_minus(summary.time_below),
+            *[plus_minus(summary.working_time, 2, 3600)] * resting,
             f"{summary.mean_excursion:.0f}",
             "-" if math.isnan(summary.planning_time) else f"{summary.planning_time:.3f}",
         ]

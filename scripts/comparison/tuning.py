@@ -14,7 +14,7 @@ from star_gym.scripts.comparison.statistics import Summary, mean_interval, site_
 from star_gym.scripts.comparison.summary import failure_table, plus_minus, scores_table
 from star_gym.scripts.output.terminal import show
 
-_METRICS = ("total_loss", "time_below")
+_METRICS = ("total_loss", "time_below", "working_time")
 
 
 def tune_agent(

@@ -13,7 +13,7 @@ from star_gym.errors import ScenarioError
 from star_gym.files import check_format, write_file
 from star_gym.scenarios.readers.documents import read_document
 
-FORMAT = 1
+FORMAT = 2  # the newest; a folder has the oldest that can hold its scenarios
 
 
 def versions() -> dict[str, str]:
@@ -33,7 +33,12 @@ def read_stored(path: Path) -> dict[str, Any]:
 
 
 def claim_folder(
-    folder: Path, manifest: str, kind: str, settings: Mapping[str, Any], unchecked: Collection[str] = ()
+    folder: Path,
+    manifest: str,
+    kind: str,
+    settings: Mapping[str, Any],
+    unchecked: Collection[str] = (),
+    version: int = 1,
 ) -> dict[str, Any]:
     """Mark an empty folder as this work's, or check that it already is. Returns the settings that it holds."""
     path, wanted = folder / manifest, dict(json.loads(json.dumps(settings)))
@@ -46,9 +51,9 @@ def claim_folder(
         return stored
     if folder.is_file() or (folder.is_dir() and any(not item.name.startswith(".") for item in folder.iterdir())):
         raise ScenarioError(f"{folder} is not empty and holds no {kind}; choose another --out")
-    write_manifest(path, wanted)
+    write_manifest(path, wanted, version)
     return wanted
 
 
-def write_manifest(path: Path, settings: Mapping[str, Any]) -> None:
-    write_file(path, json.dumps({"format": FORMAT, "settings": settings, "versions": versions()}, indent=1) + "\n")
+def write_manifest(path: Path, settings: Mapping[str, Any], version: int) -> None:
+    write_file(path, json.dumps({"format": version, "settings": settings, "versions": versions()}, indent=1) + "\n")

@@ -1,18 +1,27 @@
 """One mission's visits and scores, as tables."""
 
+from star_gym.core.times import moment_text
 from star_gym.errors import StageError
-from star_gym.evaluation.scores import Result
+from star_gym.evaluation.scores import Result, with_rests_merged
 from star_gym.scripts.output.tables import Table
 from star_gym.scripts.output.terminal import show
 
 
 def print_result(result: Result, agent: str) -> None:
     scenario, fleet = result.scenario, result.scenario.n_robots > 1
+    start = scenario.problem.rules.start
+    when = (lambda time: moment_text(start + time)) if scenario.is_timed else "{:.1f}".format
     visits = [
-        [f"{v.end:.1f}", *[str(v.robot)] * fleet, str(v.target), scenario.vertex_name(v.target), f"{v.battery:.1f}"]
-        for v in result.log
+        [when(v.end), *[str(v.robot)] * fleet, str(v.target), scenario.vertex_name(v.target), f"{v.battery:.1f}"]
+        for v in with_rests_merged(result.log)
     ]
-    show(Table(f"{agent} on {scenario.name}", ["done (s)", *["robot"] * fleet, "visit", "name", "battery"], visits))
+    show(
+        Table(
+            f"{agent} on {scenario.name}",
+            ["done" if scenario.is_timed else "done (s)", *["robot"] * fleet, "visit", "name", "battery"],
+            visits,
+        )
+    )
     by_area = zip(scenario.names, result.mean_levels, result.lowest_levels, result.time_below_by_area, strict=True)
     rows = [[name, *(f"{value:.1f}" for value in values)] for name, *values in by_area]
     show(Table("Areas", ["name", "mean level", "worst level", "time below (s)"], rows))
@@ -21,6 +30,7 @@ def print_result(result: Result, agent: str) -> None:
         "total loss": f"{result.total_loss:,.0f}",
         "time below (s)": f"{result.time_below:,.1f}",
         "excursions": f"{len(excursions)}" + (f" of {sum(excursions) / len(excursions):.0f} s" if excursions else ""),
+        "working (s)": f"{result.working_time:,.1f}",
         "distance (m)": f"{result.distance:,.0f}",
         "charges": str(result.charges),
         "planning (s)": f"{result.planning_time:.3f}",

@@ -15,7 +15,7 @@ from star_gym.scenarios.maps.floor import Floor
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#000000", "#999999")
-WALL, FREE, REACHABLE = "#4a4f57", "#ffffff", "#d9ecf7"
+WALL, KEEPOUT, FREE, REACHABLE = "#4a4f57", "#f2b8b0", "#ffffff", "#d9ecf7"
 
 
 def colour(index: int) -> str:
@@ -24,6 +24,11 @@ def colour(index: int) -> str:
 
 def new_figure(width: float, height: float) -> Figure:
     return Figure(figsize=(width, height), dpi=110, layout="constrained")
+
+
+def time_axis(seconds: float) -> tuple[float, str]:
+    """A length of time in a unit that suits an axis."""
+    return (seconds / 60, "minutes") if seconds < 4 * 3600 else (seconds / 3600, "hours")
 
 
 def png(figure: Figure) -> bytes:
@@ -42,16 +47,16 @@ def literal(text: str, longest: int = 40) -> str:
 
 def _draw_floor(axes: Axes, floor: Floor, reachable: NDArray[np.bool_] | None = None) -> None:
     """The map in its own frame, in metres."""
-    shades = floor.free.astype(np.uint8) + (0 if reachable is None else reachable)
+    shades = 2 * floor.free.astype(np.uint8) + floor.keepout + (0 if reachable is None else reachable)
     rows, columns = floor.shape
     if (step := max(floor.shape) // 1500) > 1:  # thin it out, and keep every wall
         shades = np.minimum.reduceat(np.minimum.reduceat(shades, range(0, rows, step)), range(0, columns, step), 1)
     placing = Affine2D().scale(floor.resolution).rotate(floor.origin[2]).translate(*floor.origin[:2])
     axes.imshow(
         shades,
-        cmap=ListedColormap([WALL, FREE, REACHABLE]),
+        cmap=ListedColormap([WALL, KEEPOUT, FREE, REACHABLE]),
         vmin=0,
-        vmax=2,
+        vmax=3,
         origin="lower",
         extent=(0, columns, 0, rows),
         interpolation_stage="rgba",

@@ -14,7 +14,17 @@ from star_gym.errors import ScenarioError
 from star_gym.files import write_file
 from star_gym.scenarios.building import Inspection
 from star_gym.scenarios.loading import inspect
-from star_gym.scripts.output.plotting import COLOURS, FREE, REACHABLE, WALL, draw_site, literal, new_figure, png
+from star_gym.scripts.output.plotting import (
+    COLOURS,
+    FREE,
+    KEEPOUT,
+    REACHABLE,
+    WALL,
+    draw_site,
+    literal,
+    new_figure,
+    png,
+)
 
 
 def check_scenario(source: str, placement: int, overrides: Mapping[str, Any], picture: Path) -> bool:
@@ -50,6 +60,7 @@ def _draw(found: Inspection, title: str) -> bytes:
                 "reachable from C, the charger",
             )
         shades = {words: REACHABLE, "free, but out of reach": FREE, "wall or unknown": WALL}
+        shades |= {"keep-out": KEEPOUT} if floor.packed_keepout else {}
         key += [Patch(facecolor=shade, edgecolor="grey", label=label) for label, shade in shades.items()]
     draw_site(axes, floor, positions, found.bad, reachable)
     estimated = found.scenario and found.scenario.positions is None
@@ -59,5 +70,5 @@ def _draw(found: Inspection, title: str) -> bytes:
         title=literal(title, 60) + " (positions estimated from distances)" * bool(estimated),
     )
     axes.grid(alpha=0.25)
-    figure.legend(handles=key, loc="outside lower center", ncols=4, frameon=False)
+    figure.legend(handles=key, loc="outside lower center", ncols=len(key), columnspacing=1, frameon=False)
     return png(figure)

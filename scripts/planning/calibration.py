@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,13 @@ from star_gym.scripts.output.terminal import progress_bar, show
 
 def print_calibration(scenario: Scenario, legs: int, ros: Mapping[str, Any]) -> None:
     """Drives the tour. The paper's planners may repeat one short hop, whose turns would overstate the delay."""
+    scenario = replace(scenario, details=tuple(own.model_copy(update={"access": None}) for own in scenario.details))
     endless = min(max(scenario.duration, 100 * legs * scenario.distances.max() * scenario.problem.robot.pace), LARGEST)
-    site, agent, rows = (load_scenario(scenario, duration=endless, uncertainty=None), make_agent("tour"), [])
+    site, agent, rows = (
+        load_scenario(scenario, duration=endless, uncertainty=None, dock_step=None),
+        make_agent("tour"),
+        [],
+    )
     with closing(make_env(site, "stage", ros)) as env, progress_bar("legs", legs) as advance:
         state = env.reset(seed=0)[1]["state"]
         agent.reset(env.scenario)

@@ -35,7 +35,7 @@ def starting_point(scenario: Scenario, location: str | None, battery: float | No
         name, _, value = item.rpartition("=")
         if (vertex := _vertex(scenario, name) if name else number) == model.CHARGER or vertex > len(elapsed):
             raise ScenarioError(f"--levels: {brief(item)} belongs to no area")
-        elapsed[vertex - 1] = _age(scenario, value) / scenario.decay_rates[vertex - 1]
+        elapsed[vertex - 1] = _age(scenario, vertex, value) / scenario.decay_rates[vertex - 1]
     where = _vertex(scenario, location or "charger")
     return scenario.check_start(State(0, where, start.battery if battery is None else battery, elapsed))
 
@@ -51,8 +51,8 @@ def _vertex(scenario: Scenario, text: str) -> int:
     raise ScenarioError(unknown("area", text, names[:30]))
 
 
-def _age(scenario: Scenario, text: str) -> float:
-    level = scenario.settings.level
+def _age(scenario: Scenario, vertex: int, text: str) -> float:
+    level = scenario.area_levels[vertex - 1]
     try:
         drop = level.drop_of(float(text))
     except ValueError:

@@ -20,7 +20,7 @@ class FleetEncoder:
         self._problem, self._positions = scenario.new_problem(), scenario.layout.copy()
         self._robots = np.array(scenario.settings.team)
         claims = _CLAIM_COLUMNS * (scenario.n_areas + 1)
-        self.size = observation.size(scenario.n_areas) + claims + _ROBOT_COLUMNS * scenario.n_robots
+        self.size = observation.size(scenario.n_areas, scenario.is_timed) + claims + _ROBOT_COLUMNS * scenario.n_robots
 
     def observe(self, state: FleetState) -> Singles:
         """`state` must fit the scenario."""
@@ -50,7 +50,9 @@ def _encode(
     observation.encode_site(problem, positions, out)
     here = locations[robot] if goals[robot] == fleet_rules.IDLE else goals[robot]
     observation.encode_moment(problem, now, here, batteries[robot], drops, mask, out)
-    claims = observation.HEAD + observation.COLUMNS * len(positions)
+    if problem.rules.timed:
+        observation.encode_hours(problem, now, elapsed, out)
+    claims = observation.size(len(elapsed), problem.rules.timed)
     for rank in range(len(robots)):
         other = (robot + rank) % len(robots)
         theirs, busy = fleet_rules.problem_of(shared, robots, other).robot, goals[other] != fleet_rules.IDLE

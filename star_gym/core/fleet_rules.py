@@ -21,6 +21,7 @@ MEMBER = np.dtype(
         ("remaining", "f8"),  # seconds until then
         ("approach", "f8"),  # seconds until it joins the charger's queue; infinite if it will not
         ("queued", "f8"),  # seconds that the queue has added to the visit
+        ("plugged", "i8"),  # with `dock_step`: whether it holds a slot
     ]
 )
 
@@ -34,7 +35,7 @@ class Team(NamedTuple):
 def new_team(scenario: "Scenario") -> Team:
     """All robots idle at the charger, full."""
     robots, slots = scenario.settings.team, scenario.settings.charger_slots or math.inf
-    members = np.array([(model.CHARGER, IDLE, robot.capacity, 0.0, math.inf, 0.0) for robot in robots], MEMBER)
+    members = np.array([(model.CHARGER, IDLE, robot.capacity, 0.0, math.inf, 0.0, 0) for robot in robots], MEMBER)
     return Team(np.array(robots), members, np.zeros(int(slots) if slots < len(robots) else 0))
 
 
@@ -42,7 +43,7 @@ def new_team(scenario: "Scenario") -> Team:
 def problem_of(problem: model.Problem, robots: Floats, robot: int) -> model.Problem:
     row = robots[robot]
     own = model.Robot(row[0], row[1], row[2], row[3], row[4], row[5], row[6])
-    return model.Problem(problem.rules, own, problem.distances, problem.rates, problem.weights)
+    return model.recast(problem, own, problem.distances, problem.rates)
 
 
 @inlined
@@ -54,14 +55,16 @@ def is_claimed(team: Team, target: int) -> bool:
 
 
 @inlined
-def fill_mask(problem: model.Problem, team: Team, robot: int, drops: Floats, others_act: bool, mask: Bools) -> None:
+def fill_mask(
+    problem: model.Problem, team: Team, robot: int, now: float, drops: Floats, others_act: bool, mask: Bools
+) -> None:
     """A robot's feasible actions; the last is to wait. Someone must be on a visit for a wait to end."""
     member, wait = team.members[robot], len(mask) - 1
-    model.fill_mask(problem_of(problem, team.robots, robot), member["location"], member["battery"], drops, mask)
+    model.fill_mask(problem_of(problem, team.robots, robot), member["location"], member["battery"], now, drops, mask)
     for other in range(len(team.members)):
         if team.members[other]["goal"] != IDLE:
             mask[team.members[other]["goal"]], others_act = False, True
-    mask[model.CHARGER], stuck = member["location"] != model.CHARGER, True
+    mask[model.CHARGER], stuck = model.feasible(problem, member["location"], model.CHARGER, 0.0, 0.0, now), True
     for action in range(wait):
         mask[action] &= member["goal"] == IDLE
         stuck &= not mask[action]
@@ -74,37 +77,55 @@ def depart(problem: model.Problem, team: Team, robot: int, target: int, drop: fl
     member = team.members[robot]
     duration, use = model.visit(problem, member["location"], target, member["battery"], drop, delay)
     member["goal"], member["remaining"], member["queued"] = target, duration, 0.0
-    member["battery"] = model.battery_after(problem.robot, target, member["battery"], use)
-    if target == model.CHARGER and len(team.slots):
+    queues = target == model.CHARGER and len(team.slots) > 0
+    if problem.rules.dock_step:  # a robot keeps its slot until it is full or leaves, and needs none to rest
+        queues &= member["location"] != model.CHARGER or member["battery"] < problem.robot.capacity
+        member["plugged"] &= queues
+        queues &= not member["plugged"]
+    member["battery"] = model.battery_after(problem, target, member["battery"], use)
+    if queues:
         member["approach"] = min(model.travel_time(problem, member["location"], target) * (1.0 + delay), duration)
 
 
 @inlined
-def next_event(team: Team) -> float:
+def next_event(team: Team, dock_step: float) -> float:
     """Move on to the end of the next visit, and return the seconds that took; infinite if all are idle.
 
-    Robots that reach the charger by then take its slots, first come first served.
+    Robots that reach the charger by then take its slots, first come first served. A whole charge books
+    its slot ahead. With `dock_step` nobody knows how long others will stay, so a robot waits for a free one.
     """
-    members, slots = team.members, team.slots
+    members, slots, taken = team.members, team.slots, 0
+    for robot in range(len(members)):
+        members[robot]["plugged"] &= members[robot]["goal"] == model.CHARGER
+        taken += members[robot]["plugged"]
     while True:
         seconds, first, soonest = math.inf, -1, math.inf
         for robot in range(len(members)):
             if members[robot]["goal"] != IDLE:
-                seconds = min(seconds, members[robot]["remaining"])
+                if not dock_step or members[robot]["approach"] == math.inf:
+                    seconds = min(seconds, members[robot]["remaining"])
                 if members[robot]["approach"] < soonest:
                     first, soonest = robot, members[robot]["approach"]
-        if first < 0 or soonest > seconds:
+        if first < 0 or soonest > seconds or taken == len(slots):
             break
         member, slot = members[first], 0
+        member["approach"] = math.inf
+        if dock_step:
+            member["plugged"], taken = 1, taken + 1
+            continue
         for other in range(len(slots)):
             slot = other if slots[other] < slots[slot] else slot
-        member["queued"], member["approach"] = max(slots[slot] - soonest, 0.0), math.inf
+        member["queued"] = max(slots[slot] - soonest, 0.0)
         member["remaining"] += member["queued"]
         slots[slot] = member["remaining"]
     if seconds < math.inf:
         for robot in range(len(members)):
-            members[robot]["remaining"] -= seconds
-            members[robot]["approach"] -= seconds
+            member = members[robot]
+            member["remaining"] -= seconds
+            member["approach"] -= seconds
+            if dock_step and member["approach"] < 0.0:  # its stay has yet to begin
+                member["queued"] += dock_step - member["remaining"]
+                member["remaining"] = dock_step
         for slot in range(len(slots)):
             slots[slot] -= seconds
     return seconds

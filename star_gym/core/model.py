@@ -2,15 +2,28 @@
 
 Vertex 0 is the charger and vertices 1..n are the areas; arrays over areas start at area 1. An
 area's *age* is δ·t, and its *drop* is the share of the way from F0 to F∞ that its level has gone.
-Working in drops makes rising and falling properties the same.
+Working in drops makes rising and falling properties the same. An area's `elapsed` runs on its own
+clock, which stops outside the hours in which it is in use.
 """
 
 import math
 from typing import NamedTuple
 
-from star_gym.core.compiled import Bools, Floats, inlined, kernel
+import numpy as np
+
+from star_gym.core import hours
+from star_gym.core.compiled import Bools, Floats, Records, inlined, kernel
 
 CHARGER = 0
+
+TRAITS = np.dtype(
+    [
+        ("threshold_age", "f8"),  # the age at which its level reaches z
+        ("span", "f8"),  # its |F0 − F∞| over the scenario's
+        ("service", "f8"),  # the fixed part of its work, in seconds
+        *((f"{key}_{end}", "i4") for key in ("use", "access") for end in ("first", "last")),  # rows of the windows
+    ]
+)
 
 
 class Rules(NamedTuple):
@@ -19,10 +32,12 @@ class Rules(NamedTuple):
     linear: bool  # the decay law: linear, or else exponential
     convex: bool  # the loss: ((F0 − F∞)·δt)², or else (F0 − F)²
     loss_scale: float  # (F0 − F∞)²
-    threshold_age: float  # the age at which a level reaches z
     delay: float  # ε
     duration: float
     cautious: bool  # levels are only estimated, so keep battery for a full restoration
+    dock_step: float  # the seconds of one stay at the charger; with 0 a stay lasts until the battery is full
+    start: float  # seconds from Monday's midnight to the mission's start
+    timed: bool  # the scenario has a `start`, a `dock_step`, service times, hours or areas with their own levels
 
 
 class Robot(NamedTuple):
@@ -42,7 +57,34 @@ class Problem(NamedTuple):
     robot: Robot
     distances: Floats  # H
     rates: Floats  # δ
-    weights: Floats
+    weights: Floats  # times the square of the area's `span`
+    traits: Records  # TRAITS of each area
+    windows: Floats  # of all areas' hours
+
+
+@inlined
+def recast(problem: Problem, robot: Robot, distances: Floats, rates: Floats) -> Problem:
+    """`_replace`, which kernels lack."""
+    return Problem(problem.rules, robot, distances, rates, problem.weights, problem.traits, problem.windows)
+
+
+# An area's hours.
+
+
+@inlined
+def own_clock(problem: Problem, area: int, time: float) -> float:
+    """What the area's own clock shows at a time of the mission."""
+    if not len(problem.windows):
+        return time
+    return hours.clock(problem.windows, problem.traits[area]["use_first"], problem.traits[area]["use_last"], time)
+
+
+@inlined
+def ageing(problem: Problem, area: int, now: float, seconds: float) -> float:
+    """How much an area's `elapsed` grows in the `seconds` from `now`."""
+    if not len(problem.windows) or problem.traits[area]["use_first"] == problem.traits[area]["use_last"]:
+        return seconds
+    return max(own_clock(problem, area, now + seconds) - own_clock(problem, area, now), 0.0)
 
 
 # Decay and loss of one area.
@@ -78,8 +120,8 @@ def unit_loss_integral(rules: Rules, age: float, drop: float) -> float:
 
 
 @inlined
-def age_past_threshold(rules: Rules, age: float) -> float:
-    return max(age - rules.threshold_age, 0.0)
+def age_past_threshold(problem: Problem, area: int, age: float) -> float:
+    return float(max(age - problem.traits[area]["threshold_age"], 0.0))
 
 
 @inlined
@@ -107,7 +149,10 @@ def area_scores(problem: Problem, area: int, elapsed: float) -> tuple[float, flo
     rules, rate = problem.rules, problem.rates[area]
     age, seconds = rate * elapsed, 1.0 / rate
     integral = unit_loss_integral(rules, age, drop_at(rules, age))
-    return (rules.loss_scale * problem.weights[area] * integral * seconds, age_past_threshold(rules, age) * seconds)
+    return (
+        rules.loss_scale * problem.weights[area] * integral * seconds,
+        age_past_threshold(problem, area, age) * seconds,
+    )
 
 
 # One visit. `drop` is the target's when the robot sets off; the charger ignores it.
@@ -119,10 +164,11 @@ def travel_time(problem: Problem, origin: int, target: int) -> float:
 
 
 @inlined
-def work_time(robot: Robot, target: int, battery: float, drop: float) -> float:
+def work_time(problem: Problem, target: int, battery: float, drop: float) -> float:
     if target == CHARGER:
-        return (robot.capacity - battery) / robot.charge_rate
-    return drop * robot.restore_time
+        return problem.rules.dock_step or (problem.robot.capacity - battery) / problem.robot.charge_rate
+    traits = problem.traits[target - 1]
+    return float(traits["service"] + drop * problem.robot.restore_time * traits["span"])
 
 
 @inlined
@@ -132,16 +178,21 @@ def battery_use(robot: Robot, target: int, travel: float, work: float) -> float:
 
 
 @inlined
-def battery_after(robot: Robot, target: int, battery: float, use: float) -> float:
-    return robot.capacity if target == CHARGER else battery - use
+def battery_after(problem: Problem, target: int, battery: float, use: float) -> float:
+    if target != CHARGER:
+        return battery - use
+    robot, step = problem.robot, problem.rules.dock_step
+    charged = battery - use + robot.charge_rate * step
+    return charged if step and charged < robot.capacity * (1.0 - 1e-12) else robot.capacity
 
 
 @inlined
 def visit(problem: Problem, origin: int, target: int, battery: float, drop: float, delay: float) -> tuple[float, float]:
     """A visit's duration and battery use."""
-    travel = travel_time(problem, origin, target)
-    work = work_time(problem.robot, target, battery, drop)
-    return (travel + work) * (1.0 + delay), battery_use(problem.robot, target, travel, work)
+    travel, work = travel_time(problem, origin, target), work_time(problem, target, battery, drop)
+    exact = target == CHARGER and problem.rules.dock_step > 0.0
+    duration = travel * (1.0 + delay) + work if exact else (travel + work) * (1.0 + delay)
+    return duration, battery_use(problem.robot, target, travel, work)
 
 
 @inlined
@@ -151,24 +202,52 @@ def way_home(problem: Problem, origin: int) -> float:
 
 
 @inlined
+def planned_work(problem: Problem, target: int, drop: float) -> float:
+    """The work that a visit to an area must allow for."""
+    return work_time(problem, target, 0.0, 1.0 if problem.rules.cautious else drop)
+
+
+@inlined
 def battery_needed(problem: Problem, origin: int, target: int, drop: float) -> float:
     """The battery needed to restore an area and then reach the charger."""
-    work = work_time(problem.robot, target, 0.0, 1.0 if problem.rules.cautious else drop)
-    use = battery_use(problem.robot, target, travel_time(problem, origin, target), work)
+    use = battery_use(problem.robot, target, travel_time(problem, origin, target), planned_work(problem, target, drop))
     return use + way_home(problem, target)
 
 
 @inlined
-def feasible(problem: Problem, origin: int, target: int, battery: float, drop: float) -> bool:
-    """Eq. 2."""
+def affordable(problem: Problem, origin: int, target: int, battery: float, drop: float) -> bool:
+    """Eq. 2, for an area."""
+    return battery - problem.robot.reserve > battery_needed(problem, origin, target, drop)
+
+
+@inlined
+def accessible(problem: Problem, origin: int, target: int, drop: float, now: float) -> bool:
+    """Whether the work in an area, with the mean delay, would lie wholly within its access hours."""
+    if not len(problem.windows):
+        return True
+    traits, stretch = problem.traits[target - 1], 1.0 + problem.rules.delay
+    begin = now + travel_time(problem, origin, target) * stretch
+    end = begin + planned_work(problem, target, drop) * stretch
+    return hours.cover(problem.windows, traits["access_first"], traits["access_last"], begin, end)
+
+
+@inlined
+def feasible(problem: Problem, origin: int, target: int, battery: float, drop: float, now: float) -> bool:
     if target == CHARGER:
-        return origin != CHARGER
-    return (target != origin) & (battery - problem.robot.reserve > battery_needed(problem, origin, target, drop))
+        return origin != CHARGER or problem.rules.dock_step > 0.0
+    allowed = (target != origin) & affordable(problem, origin, target, battery, drop)
+    return allowed & accessible(problem, origin, target, drop, now)
 
 
 def can_serve(problem: Problem, area: int) -> bool:
     """Whether a full battery takes the robot to a vertex, restores it from F∞, and brings the robot back."""
-    return feasible(problem, CHARGER, area, problem.robot.capacity, 1.0)
+    return affordable(problem, CHARGER, area, problem.robot.capacity, 1.0)
+
+
+@inlined
+def is_topping_up(problem: Problem, location: int, battery: float) -> bool:
+    """Whether the robot is at the charger, where more stays would fill it further."""
+    return problem.rules.dock_step > 0.0 and location == CHARGER and battery < problem.robot.capacity
 
 
 @inlined
@@ -186,14 +265,14 @@ def fill_drops(problem: Problem, elapsed: Floats, drops: Floats) -> None:
 
 
 @inlined
-def fill_mask(problem: Problem, origin: int, battery: float, drops: Floats, mask: Bools) -> None:
+def fill_mask(problem: Problem, origin: int, battery: float, now: float, drops: Floats, mask: Bools) -> None:
     """Mark the feasible visits. A robot on the charger that can reach no area may charge in place."""
     stranded = True
     for area in range(len(drops)):
-        allowed = feasible(problem, origin, area + 1, battery, drops[area])
+        allowed = feasible(problem, origin, area + 1, battery, drops[area], now)
         mask[area + 1] = allowed
         stranded &= not allowed
-    mask[CHARGER] = stranded or feasible(problem, origin, CHARGER, battery, 0.0)
+    mask[CHARGER] = stranded or feasible(problem, origin, CHARGER, battery, 0.0, now)
 
 
 @inlined
@@ -213,17 +292,24 @@ def replacement(problem: Problem, origin: int, mask: Bools) -> int:
 
 
 @inlined
-def _decay(problem: Problem, elapsed: Floats, drops: Floats, seconds: float) -> tuple[float, float]:
+def grow_older(problem: Problem, elapsed: Floats, now: float, seconds: float) -> None:
+    for area in range(len(elapsed)):
+        elapsed[area] += ageing(problem, area, now, seconds)
+
+
+@inlined
+def _decay(problem: Problem, elapsed: Floats, drops: Floats, now: float, seconds: float) -> tuple[float, float]:
     rules, loss, below = problem.rules, 0.0, 0.0
     for area in range(len(elapsed)):
         rate, before = problem.rates[area], elapsed[area]
-        young, old = rate * before, rate * (before + seconds)
+        after = before + ageing(problem, area, now, seconds)
+        young, old = rate * before, rate * after
         drop = drop_at(rules, old)
         integral = unit_loss_integral(rules, old, drop) - unit_loss_integral(rules, young, drops[area])
         per_age = 1.0 / rate
         loss += problem.weights[area] * integral * per_age
-        below += (age_past_threshold(rules, old) - age_past_threshold(rules, young)) * per_age
-        elapsed[area], drops[area] = before + seconds, drop
+        below += (age_past_threshold(problem, area, old) - age_past_threshold(problem, area, young)) * per_age
+        elapsed[area], drops[area] = after, drop
     return rules.loss_scale * loss, below
 
 
@@ -231,10 +317,9 @@ def _decay(problem: Problem, elapsed: Floats, drops: Floats, seconds: float) -> 
 def pass_time(problem: Problem, elapsed: Floats, drops: Floats, now: float, seconds: float) -> tuple[float, float]:
     """Age every area, and return the loss and time below that accrue before the mission's end."""
     counted = min(seconds, max(problem.rules.duration - now, 0.0))
-    scores = _decay(problem, elapsed, drops, counted)
+    scores = _decay(problem, elapsed, drops, now, counted)
     if counted < seconds:
-        for area in range(len(elapsed)):
-            elapsed[area] += seconds - counted
+        grow_older(problem, elapsed, now + counted, seconds - counted)
         fill_drops(problem, elapsed, drops)
     return scores
 
@@ -256,19 +341,8 @@ def opportunity_cost(problem: Problem, elapsed: Floats, drops: Floats) -> float:
 
 
 @kernel
-def survey(problem: Problem, origin: int, battery: float, elapsed: Floats, drops: Floats, mask: Bools) -> None:
+def survey(
+    problem: Problem, origin: int, battery: float, now: float, elapsed: Floats, drops: Floats, mask: Bools
+) -> None:
     fill_drops(problem, elapsed, drops)
-    fill_mask(problem, origin, battery, drops, mask)
-
-
-@kernel
-def advance(
-    problem: Problem, origin: int, target: int, battery: float, elapsed: Floats, drops: Floats
-) -> tuple[float, float]:
-    """Carry out a visit with the mean delay, in place. Returns its duration and battery use."""
-    duration, use = visit(problem, origin, target, battery, target_drop(drops, target), problem.rules.delay)
-    for area in range(len(elapsed)):
-        elapsed[area] += duration
-    fill_drops(problem, elapsed, drops)
-    restore(elapsed, drops, target)
-    return duration, use
+    fill_mask(problem, origin, battery, now, drops, mask)

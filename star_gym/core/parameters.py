@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from pydantic import model_validator as validator
 
+from star_gym.core import times
 from star_gym.errors import ScenarioError, brief, unknown
 from star_gym.limits import LARGEST, SMALLEST
 
@@ -39,9 +40,25 @@ def _text(value: object) -> object:
     return text
 
 
+def _moment(text: str) -> str:
+    return times.moment_text(seconds := times.moment_of(text), exact=seconds % 60 > 0)
+
+
+def _hours(value: object) -> object:
+    hours = tuple(value) if isinstance(value, list | tuple) else (value,)
+    if not 0 < len(hours) <= 100 or not all(isinstance(text, str) for text in hours):
+        raise ValueError("should be hours such as 08:00-18:00, or a list of those")
+    times.windows_of(hours)
+    return hours
+
+
 Number = Annotated[float, BeforeValidator(_not_boolean), AfterValidator(_in_range)]
 Positive = Annotated[Number, AfterValidator(_positive)]
 NonNegative = Annotated[Number, Field(ge=0)]
+Seconds = Annotated[NonNegative, BeforeValidator(times.seconds_in)]
+Duration = Annotated[Positive, BeforeValidator(times.seconds_in)]
+Moment = Annotated[str, AfterValidator(_moment)]
+Hours = Annotated[tuple[str, ...], BeforeValidator(_hours)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Whole = Annotated[int, BeforeValidator(_not_boolean), Field(ge=0, lt=2**63)]
 Count = Annotated[int, BeforeValidator(_not_boolean), Field(ge=1, le=10**12)]
@@ -59,6 +76,12 @@ class Section(BaseModel):
     @classmethod
     def _empty_means_defaults(cls, data: object) -> object:
         return {} if data is None else data
+
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A pickle from an earlier release lacks the keys that were added since."""
+        fields, known = type(self).model_fields, state["__dict__"]
+        values = {key: known.get(key, field.default) for key, field in fields.items()}
+        super().__setstate__(state | {"__dict__": values})
 
 
 Model = TypeVar("Model", bound=BaseModel)

@@ -17,6 +17,8 @@ def cost_bounds(scenario: Scenario, state: State, depth: int, discount: float) -
     if not (isinstance(depth, int | np.integer) and depth >= 0 and 0 <= discount <= 1):
         raise ScenarioError(f"depth should be a whole number, and discount 0 to 1 (got {depth!r} and {discount!r})")
     problem = scenario.problem_at(scenario.check_state(state))
+    if len(problem.windows) or problem.rules.dock_step:
+        raise ScenarioError("the paper's bounds do not hold with hours or a dock_step")
     travel = problem.distances[~np.eye(scenario.n_areas + 1, dtype=bool)] * problem.robot.pace
     mildest = problem._replace(rates=problem.rates.min(keepdims=True), weights=problem.weights.min(keepdims=True))
     worst = problem._replace(rates=problem.rates.max(keepdims=True), weights=problem.weights.max(keepdims=True))

@@ -26,7 +26,7 @@ class _Record:
 
     def __init__(self, env: Any, agent: Decider, seed: int | None) -> None:
         self.scenario: Scenario = env.scenario
-        self.luck, self.agent = env.luck, agent
+        self.luck, self.agent, self.measured = env.luck, agent, getattr(env, "measures_durations", False)
         self.log: list[Visit] = []
         began = time.perf_counter()
         agent.reset(self.scenario, seed=seed)
@@ -46,7 +46,8 @@ class _Record:
                 f"a wrapper such as max_episode_steps ended the mission at {end:g} s of {self.scenario.duration:g} s. "
                 "Its scores cover only that time, which differs between agents; to compare them, set duration instead"
             )
-        return replace(score(self.scenario, start, self.log, self.luck, self.planning_time, end), cut_short=cut_short)
+        result = score(self.scenario, start, self.log, self.luck, self.planning_time, end, self.measured)
+        return replace(result, cut_short=cut_short)
 
 
 def rollout(env: Any, agent: Decider, seed: int | None = None, options: dict[str, Any] | None = None) -> Result:

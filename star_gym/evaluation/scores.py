@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,7 +24,10 @@ class Visit(NamedTuple):
 
 
 class Cycles(NamedTuple):
-    """The stretches of time between an area's restorations. The first may begin before the mission."""
+    """The stretches of time between an area's restorations. The first may begin before the mission.
+
+    They are on the area's own clock, which is the mission's unless the area has hours of use.
+    """
 
     areas: Ints
     begins: Floats
@@ -54,6 +57,13 @@ class Result:
     cycles: Cycles = field(repr=False)
     failure: str | None = None  # why a mission on a real robot ended early
     cut_short: bool = False  # a wrapper ended it before its duration, so its scores cover less time
+    working_time: float = 0.0  # seconds spent travelling or restoring, summed over robots
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from an earlier release lacks `working_time`."""
+        vars(self).update(state)
+        if "working_time" not in state:
+            vars(self)["working_time"] = _working_time(self.scenario, self.start, self.log, self.luck, self.end, False)
 
     def loss_until(self, times: Floats) -> Floats:
         """The total loss that has accrued by each of `times`."""
@@ -73,11 +83,15 @@ def score(
     luck: int = 0,
     planning_time: float = 0.0,
     end: float | None = None,
+    measured: bool = False,
 ) -> Result:
-    """Score a log in which visits stand in the order of their ends. `end` cuts the mission short."""
+    """Score a log in which visits stand in the order of their ends. `end` cuts the mission short.
+
+    The log's durations are the model's, or else `measured` on a robot.
+    """
     scenario.check_state(start)
-    for target in {visit.target for visit in log}:
-        index("a visit's target", target, scenario.n_areas + 1)
+    for vertex in {end for visit in log for end in (visit.origin, visit.target)}:
+        index("a visit's vertex", vertex, scenario.n_areas + 1)
     end = scenario.duration if end is None else min(end, scenario.duration)
     finished = [visit for visit in log if visit.end <= end]
     cycles = _cycles(scenario, start, finished, luck, end)
@@ -85,27 +99,66 @@ def score(
     _integrate(_by_cycle(scenario, cycles), cycles, start.time, end, table)
     worst = np.zeros(scenario.n_areas)
     np.maximum.at(worst, cycles.areas, last_drops)
-    seconds = end - start.time
-    mean_drops = np.bincount(cycles.areas, drop_time) / seconds if seconds > 0 else worst
-    overdue = (cycles.ends - cycles.begins - scenario.settings.rules.threshold_age / cycles.rates)[: -scenario.n_areas]
+    problem = scenario.new_problem()
+    seconds = np.array([model.ageing(problem, area, start.time, end - start.time) for area in range(scenario.n_areas)])
+    mean_drops = np.divide(np.bincount(cycles.areas, drop_time), seconds, out=worst.copy(), where=seconds > 0)
+    deadlines = problem.traits["threshold_age"][cycles.areas] / cycles.rates
+    overdue = (cycles.ends - cycles.begins - deadlines)[: -scenario.n_areas]
+    dockings = [v for v in finished if v.target == model.CHARGER and (v.origin or not problem.rules.dock_step)]
     return Result(
         total_loss=float(loss.sum()),
         time_below=float(below.sum()),
-        charges=sum(visit.target == model.CHARGER for visit in finished),
+        charges=len(dockings),
         distance=sum(visit.distance * _share_done(visit, end) for visit in log),
         planning_time=planning_time,
         end=end,
         visits=[visit.target for visit in log],
         excursions=overdue[overdue > 0].tolist(),
-        mean_levels=scenario.settings.level.level_of(mean_drops),
-        lowest_levels=scenario.settings.level.level_of(worst),
+        mean_levels=scenario.level_of(mean_drops),
+        lowest_levels=scenario.level_of(worst),
         time_below_by_area=np.bincount(cycles.areas, below).astype(np.float64),
         log=list(log),
         scenario=scenario,
         start=start,
         luck=luck,
         cycles=cycles,
+        working_time=_working_time(scenario, start, log, luck, end, measured),
     )
+
+
+def with_rests_merged(log: Sequence[Visit]) -> list[Visit]:
+    """A robot's stays at the charger, one after another, as one visit."""
+    merged, last = list[Visit](), dict[int, int]()
+    for visit in log:
+        if visit.origin == visit.target and visit.robot in last:
+            merged[last[visit.robot]] = merged[last[visit.robot]]._replace(end=visit.end, battery=visit.battery)
+        else:
+            last[visit.robot] = len(merged)
+            merged.append(visit)
+    return sorted(merged, key=lambda visit: visit.end)
+
+
+def travel_times(scenario: Scenario, log: Sequence[Visit], luck: int) -> list[float]:
+    """The seconds that the model's robots were on the way in each visit, delay included."""
+    shared = scenario.new_problem()
+    problems = [shared._replace(robot=robot) for robot in scenario.settings.team]
+    counts, noise, seconds = [0] * scenario.n_robots, scenario.settings.noise, []
+    for visit in log:
+        delay = randomness.sampled_delay(noise, scenario.settings.delay, luck, visit.robot, counts[visit.robot])
+        seconds.append(model.travel_time(problems[visit.robot], visit.origin, visit.target) * (1 + delay))
+        counts[visit.robot] += 1
+    return seconds
+
+
+def _working_time(
+    scenario: Scenario, start: State, log: Sequence[Visit], luck: int, end: float, measured: bool
+) -> float:
+    problem, battery, total = scenario.new_problem(), start.battery, 0.0
+    for visit, travel in zip(log, travel_times(scenario, log, luck), strict=True):
+        docked = visit.end - model.work_time(problem, model.CHARGER, battery, 0.0) if measured else visit.start + travel
+        total += max(min(docked if visit.target == model.CHARGER else visit.end, end) - visit.start, 0.0)
+        battery = visit.battery
+    return total
 
 
 def _share_done(visit: Visit, end: float) -> float:
@@ -114,32 +167,37 @@ def _share_done(visit: Visit, end: float) -> float:
 
 def _cycles(scenario: Scenario, start: State, visits: Sequence[Visit], luck: int, end: float) -> Cycles:
     """The cycles that a restoration ended, then each area's last one."""
-    noise, nominal = scenario.settings.noise, scenario.decay_rates.copy()
-    begins, rates = (start.time - start.elapsed).tolist(), np.empty(scenario.n_areas)
+    problem, noise = scenario.new_problem(), scenario.settings.noise
+    nominal, rates = problem.rates, np.empty(scenario.n_areas)
+    begins = [model.own_clock(problem, area, start.time) - start.elapsed[area] for area in range(scenario.n_areas)]
     randomness.first_rates(noise, nominal, luck, start.time, rates)
     rows, vary = [], randomness.rates_vary(noise)
     for visit in visits:
         if (area := visit.target - 1) >= 0:
-            rows.append((area, begins[area], visit.end, rates[area]))
-            begins[area] = visit.end
+            restored = model.own_clock(problem, area, visit.end)
+            rows.append((area, begins[area], restored, rates[area]))
+            begins[area] = restored
             if vary:
                 rates[area] = randomness.true_rate(noise, nominal[area], luck, area, visit.end)
-    rows += [(area, begins[area], end, rates[area]) for area in range(scenario.n_areas)]
+    rows += [(area, begins[area], model.own_clock(problem, area, end), rates[area]) for area in range(scenario.n_areas)]
     areas, *columns = np.array(rows).T.copy()
     return Cycles(areas.astype(np.int64), *columns)
 
 
 def _by_cycle(scenario: Scenario, cycles: Cycles) -> model.Problem:
     """A problem in which each cycle stands as an area."""
-    return scenario.new_problem()._replace(rates=cycles.rates, weights=scenario.weights[cycles.areas])
+    problem = scenario.new_problem()
+    return problem._replace(
+        rates=cycles.rates, weights=problem.weights[cycles.areas], traits=problem.traits[cycles.areas]
+    )
 
 
 @kernel
 def _integrate(problem: model.Problem, cycles: Cycles, since: float, until: float, out: Floats) -> None:
     """For each cycle within [since, until]: its loss, time below, integral of the drop, and last drop."""
     for cycle in range(len(cycles.areas)):
-        early = max(since - cycles.begins[cycle], 0.0)
-        late = max(min(cycles.ends[cycle], until) - cycles.begins[cycle], early)
+        early = max(model.own_clock(problem, cycle, since) - cycles.begins[cycle], 0.0)
+        late = max(min(cycles.ends[cycle], model.own_clock(problem, cycle, until)) - cycles.begins[cycle], early)
         before, after = model.area_scores(problem, cycle, early), model.area_scores(problem, cycle, late)
         out[0, cycle], out[1, cycle] = after[0] - before[0], after[1] - before[1]
         out[2, cycle] = model.drop_integral(problem, cycle, late) - model.drop_integral(problem, cycle, early)

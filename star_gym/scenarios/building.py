@@ -17,12 +17,13 @@ from star_gym.scenarios.listed_areas import Listed, list_areas
 from star_gym.scenarios.maps.floor import Floor
 from star_gym.scenarios.placement import Placer, central_spot, reach_of
 from star_gym.scenarios.readers.graphs import read_graph
-from star_gym.scenarios.readers.ros_maps import read_map
+from star_gym.scenarios.readers.ros_maps import read_map, with_keepout
 from star_gym.scenarios.readers.text import find_file, locate
 from star_gym.scenarios.scenario import Scenario
 from star_gym.scenarios.settings import Rule, Settings
+from star_gym.scenarios.traits import NO_DETAILS
 
-_GEOMETRY = ("map", "distances", "graph", "charger", "areas", "encoding")
+_GEOMETRY = ("map", "keepout", "distances", "graph", "charger", "areas", "encoding")
 
 
 class Inspection(NamedTuple):
@@ -43,7 +44,7 @@ class _Draft(NamedTuple):
     data: Mapping[str, Any]
     folder: Path
     settings: Settings
-    robot_known: bool  # its sections are sound, so that its range can be checked
+    settings_known: bool  # those that areas are checked against are sound
     floor: Floor | None
 
 
@@ -64,7 +65,12 @@ def build(data: Mapping[str, Any], folder: Path, name: str, placement: int) -> I
     if "map" in data:
         with findings.catching("map"):
             floor = load_floor(data["map"], folder)
-    draft = _Draft(name, data, folder, settings, not faulty & {"robot", "robots", "level"}, floor)
+    if data.get("keepout") is not None and "map" not in data:
+        findings.problems.append("keepout: needs a map")
+    elif floor and data.get("keepout") is not None:
+        with findings.catching("keepout"):
+            floor = with_keepout(floor, locate(folder, data["keepout"]))
+    draft = _Draft(name, data, folder, settings, not faulty & {"robot", "robots", "level", "dock_step"}, floor)
     with findings.catching():
         if isinstance(data.get("areas"), Mapping) and "graph" not in data:
             scenario, positions = _placed_by_rule(draft, placement, findings)
@@ -105,7 +111,7 @@ def _placed_by_rule(draft: _Draft, placement: int, findings: Findings) -> tuple[
     findings.note(validation.misplaced(floor, radius, home))
     if findings.problems:
         return None, home
-    placer = Placer(floor, radius, home[CHARGER], rule, max(map(reach_of, draft.settings.team)))
+    placer = Placer(floor, radius, home[CHARGER], rule, reach_of(draft.settings))
     scenario = Scenario.placed(draft.name, draft.settings, placer, placement)
     findings.labels += scenario.names
     findings.note(validation.tiny_hops(draft.name, draft.settings, scenario.distances, findings.labels))
@@ -115,9 +121,13 @@ def _placed_by_rule(draft: _Draft, placement: int, findings: Findings) -> tuple[
 def _placed_as_listed(draft: _Draft, findings: Findings) -> tuple[Scenario | None, Positions]:
     listed, (vertices, distances), positions = (_on_graph if "graph" in draft.data else _in_metres)(draft, findings)
     faults = list(validation.bad_distances(distances, [findings.labels[vertex] for vertex in vertices]))
-    if draft.robot_known:
+    details = [entry.area.details if entry.area else NO_DETAILS for entry in listed]
+    wrong = list(validation.bad_details(draft.settings, details)) if draft.settings_known else []
+    findings.note(wrong)
+    if draft.settings_known and not wrong:
+        own = [details[vertex - 1] for vertex in vertices[1:]]
         broken = {index for index, _ in faults}
-        faults += [fault for fault in validation.out_of_range(draft.settings, distances) if fault[0] not in broken]
+        faults += [fault for fault in validation.out_of_range(draft.settings, own, distances) if fault[0] not in broken]
     findings.note((vertices[index], cause) for index, cause in faults)
     if not findings.problems:
         findings.note(validation.tiny_hops(draft.name, draft.settings, distances, findings.labels))
@@ -128,11 +138,12 @@ def _placed_as_listed(draft: _Draft, findings: Findings) -> tuple[Scenario | Non
         name=draft.name,
         settings=draft.settings,
         names=tuple(entry.name for entry in listed),
-        decay_rates=np.array([area.rate(draft.settings.rules) for area in areas]),
+        decay_rates=np.array([area.rate(draft.settings) for area in areas]),
         weights=np.array([area.weight for area in areas]),
         distances=distances,
         positions=np.array([positions[vertex] for vertex in vertices]) if len(positions) == len(vertices) else None,
         floor=draft.floor,
+        details=tuple(details),
     )
     return scenario, positions
 
@@ -143,6 +154,8 @@ def _encoding(data: Mapping[str, Any]) -> str | None:
 
 def _on_graph(draft: _Draft, findings: Findings) -> tuple[Sequence[Listed], Geometry, Positions]:
     graph, written = read_graph(locate(draft.folder, draft.data["graph"])), draft.data.get("areas")
+    if draft.floor and draft.floor.packed_keepout:
+        graph = geometry.around_keepout(graph, draft.floor)
     home = draft.data.get("charger", graph.vertices[0])
     if isinstance(written, Mapping):
         written = [{**written, "vertex": vertex} for vertex in graph.vertices if vertex != str(home)]

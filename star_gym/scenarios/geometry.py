@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 from star_gym.core.compiled import Floats
 from star_gym.core.model import CHARGER
-from star_gym.errors import ScenarioError, brief
+from star_gym.errors import ScenarioError, brief, warn
 from star_gym.scenarios import validation
 from star_gym.scenarios.findings import Findings
 from star_gym.scenarios.listed_areas import Listed
@@ -85,4 +85,25 @@ def on_graph(graph: Graph, home: object, listed: Sequence[Listed], findings: Fin
             findings.note([(vertex, f"vertex should be an id in the graph (got {area.vertex})")])
     order = list(chosen.values())
     positions = {vertex: tuple(graph.positions[row].tolist()) for vertex, row in chosen.items()}
-    return Geometry(list(chosen), graph.distances[np.ix_(order, order)]), positions
+    distances = graph.distances(order)
+    there, back = np.isfinite(distances[0]), np.isfinite(distances[:, 0])
+    for vertex, reached in zip(np.array(list(chosen))[there != back].tolist(), there[there != back], strict=True):
+        way = "from it back to the charger" if reached else "to it from the charger"
+        findings.note([(vertex, f"is cut off: edges are one-way, and none lead {way}")])
+    kept = np.flatnonzero(there == back)
+    return Geometry(np.array(list(chosen))[kept].tolist(), distances[np.ix_(kept, kept)]), positions
+
+
+def around_keepout(graph: Graph, floor: Floor) -> Graph:
+    """Without the edges that cross a keep-out zone."""
+    zones, lengths, closed = np.pad(floor.keepout, 1), graph.lengths.copy(), []
+    for start, end in np.argwhere(np.isfinite(lengths)).tolist():
+        ends = graph.positions[[start, end]]
+        steps = min(int(2 * np.hypot(*(ends[1] - ends[0])) / floor.resolution), 10 * max(floor.shape)) + 2
+        if zones[*(np.clip(floor.cells_of(np.linspace(ends[0], ends[1], steps)), -1, floor.shape) + 1).T].any():
+            lengths[start, end] = np.inf
+            closed.append(f"{graph.vertices[start]} to {graph.vertices[end]}")
+    if closed:
+        more = f" and {len(closed) - 6} more" * (len(closed) > 6)
+        warn(f"graph: leaving out the edges that cross a keep-out zone: {', '.join(closed[:6])}{more}")
+    return graph._replace(lengths=lengths)

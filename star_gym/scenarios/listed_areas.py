@@ -34,7 +34,7 @@ def list_areas(written: object, folder: Path, encoding: str | None, findings: Fi
         written = read_areas(locate(folder, written), encoding, findings.problems)
     if not isinstance(written, list | tuple) or not written:
         got = "is missing" if written is None else f"is {brief(written)}"
-        raise ScenarioError(f"areas: {got}; give a list of areas, a CSV file or a placement rule")
+        raise ScenarioError(f"areas: {got}; give a list of areas, a CSV or .xlsx file, or a placement rule")
     if len(written) > MAX_AREAS:
         raise ScenarioError(f"areas: there are {len(written):,}, and the limit is {MAX_AREAS:,}")
     listed, seen = [], {"charger": CHARGER}

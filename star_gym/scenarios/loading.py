@@ -60,9 +60,9 @@ def _changed(scenario: Scenario, placement: int, overrides: Mapping[str, Any]) -
     """Write a scenario out as data again, so that a change meets every check."""
     if placement == scenario.placement and not overrides:
         return scenario
-    data = scenario.settings.model_dump()
-    radius = merged(data, overrides)["robot"]
-    resized = isinstance(radius, Mapping) and radius.get("radius") != scenario.settings.robot.radius
+    data = scenario.settings.model_dump(exclude_defaults=True)
+    robot, radius = overrides.get("robot", {}), scenario.settings.robot.radius
+    resized = "keepout" in overrides or not isinstance(robot, Mapping) or robot.get("radius", radius) != radius
     if scenario.placer and scenario.follows_its_rule:
         data |= {"map": scenario.floor, "charger": scenario.placer.charger}
         data["areas"] = scenario.placer.rule.model_dump()
@@ -70,9 +70,13 @@ def _changed(scenario: Scenario, placement: int, overrides: Mapping[str, Any]) -
         points = [None] * (scenario.n_areas + 1) if scenario.positions is None else scenario.positions.tolist()
         columns = zip(scenario.names, points[1:], scenario.decay_rates, scenario.weights, strict=True)
         data["areas"] = [dict(zip(("name", "position", "decay_rate", "weight"), row, strict=True)) for row in columns]
+        for area, own in zip(data["areas"], scenario.details, strict=False):
+            area |= own.model_dump(exclude_defaults=True)
         data |= {"charger": points[0]} if points[0] else {}
         data |= {"map": scenario.floor} if scenario.floor and resized else {"distances": scenario.distances}
         placement *= placement != scenario.placement
+    if "keepout" in overrides and "map" in data:
+        data["map"] = data["map"].without_keepout
     inspection = build(merged(data, overrides), Path(), scenario.name, placement)
     changed = _accepted(scenario.name, inspection)
     return changed if changed.floor else replace(changed, floor=scenario.floor)

@@ -13,7 +13,8 @@ from star_gym.core.compiled import Floats, Ints, kernel
 from star_gym.errors import ScenarioError
 from star_gym.scenarios.maps.floor import Floor
 from star_gym.scenarios.maps.paths import distance_field, distance_matrix
-from star_gym.scenarios.settings import Rule
+from star_gym.scenarios.settings import Rule, Settings
+from star_gym.scenarios.traits import make_problem
 
 _QUADRANTS = ("top right", "top left", "bottom left", "bottom right")
 _POOL_SIZE = 128
@@ -134,11 +135,16 @@ def draw_from_pool(pool: Pool, key: int, positions: Floats, problem: model.Probl
     draw_rates(pool.rate_ranges, key, problem.rates)
 
 
-def reach_of(robot: model.Robot) -> float:
-    """How far from the charger a full robot can restore an area fully and still return."""
-    spare = robot.capacity - robot.reserve - model.battery_use(robot, 1, 0.0, robot.restore_time)
-    per_metre = model.battery_use(robot, 1, 2 * robot.pace, 0.0)
-    return spare / per_metre - 1e-6 if per_metre else math.copysign(math.inf, spare - 1e-12)
+def reach_of(settings: Settings) -> float:
+    """How far from the charger the best robot, when full, can restore an area fully and still return."""
+
+    def reach(robot: model.Robot) -> float:
+        spare = robot.capacity - robot.reserve - model.battery_use(robot, 1, 0.0, work)
+        per_metre = model.battery_use(robot, 1, 2 * robot.pace, 0.0)
+        return spare / per_metre - 1e-6 if per_metre else math.copysign(math.inf, spare - 1e-12)
+
+    work = model.work_time(make_problem(settings, (), np.zeros((2, 2)), np.ones(1), np.ones(1)), 1, 0.0, 1.0)
+    return max(map(reach, settings.team))
 
 
 def central_spot(floor: Floor, radius: float, clearance: float) -> tuple[float, float]:

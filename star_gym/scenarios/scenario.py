@@ -16,7 +16,8 @@ from star_gym.scenarios import validation
 from star_gym.scenarios.maps.floor import Floor
 from star_gym.scenarios.maps.paths import distance_matrix, shortest_path
 from star_gym.scenarios.placement import Placer
-from star_gym.scenarios.settings import Settings
+from star_gym.scenarios.settings import Details, Level, Settings
+from star_gym.scenarios.traits import NO_DETAILS, make_problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,7 @@ class Scenario:
     floor: Floor | None = field(default=None, repr=False)
     placer: Placer | None = field(default=None, repr=False)  # set when a rule placed the areas
     placement: int = 0
+    details: tuple[Details, ...] = field(default=(), repr=False)  # of each area; empty if none has any
 
     def __post_init__(self) -> None:
         """Kernels trust a scenario, and `dataclasses.replace` goes round the checks of loading."""
@@ -46,9 +48,14 @@ class Scenario:
             object.__setattr__(self, key, frozen)
         if self.decay_rates.min() <= 0 or self.weights.min() < 0:
             raise ScenarioError(f"{self.name}: decay_rates should be positive, and weights not negative")
+        if len(self.details) not in (0, areas) or not all(isinstance(own, Details) for own in self.details):
+            raise ScenarioError(f"{self.name}: details should hold those of all {areas} areas, or none")
+        object.__setattr__(self, "details", tuple(self.details) if set(self.details) - {NO_DETAILS} else ())
         labels = ["the charger", *self.names]
-        faults = validation.bad_distances(self.distances, labels)
-        for vertex, cause in chain(faults, validation.out_of_range(self.settings, self.distances)):
+        faults = chain(
+            validation.bad_distances(self.distances, labels), validation.bad_details(self.settings, self.details)
+        )
+        for vertex, cause in chain(faults, validation.out_of_range(self.settings, self.details, self.distances)):
             raise ScenarioError(f"{self.name}: {labels[vertex]}: {cause}")
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -116,8 +123,7 @@ class Scenario:
 
     def new_problem(self) -> model.Problem:
         """Kernels need writable arrays. Envs and scores take their own, which no agent can write into."""
-        arrays = (self.distances.copy(), self.decay_rates.copy(), self.weights.copy())
-        return model.Problem(self.settings.rules, self.settings.team[0], *arrays)
+        return make_problem(self.settings, self.details, self.distances, self.decay_rates, self.weights)
 
     def problem_at(self, state: State | FleetState) -> model.Problem:
         """`problem` with the decay rates that the robot believes in. It refuses a state that does not fit."""
@@ -128,7 +134,29 @@ class Scenario:
         """Each area's level F in `state`."""
         problem, drops = self.problem_at(state), np.empty(self.n_areas)
         model.fill_drops(problem, state.elapsed, drops)
-        return self.settings.level.level_of(drops)
+        return self.level_of(drops)
+
+    def level_of(self, drops: Floats) -> Floats:
+        """The areas' levels at these drops."""
+        if not self.details:
+            return self.settings.level.level_of(drops)
+        restored, limits = np.array([(level.restored, level.limit) for level in self.area_levels]).T
+        return np.asarray(restored + (limits - restored) * drops)
+
+    @cached_property
+    def area_levels(self) -> tuple[Level, ...]:
+        """Each area's `restored`, `limit` and `threshold`."""
+        return tuple(own.level(self.settings.level) for own in self.details or [NO_DETAILS] * self.n_areas)
+
+    @property
+    def times_to_threshold(self) -> Floats:
+        """The seconds of use in which each area goes from restored to its threshold."""
+        return np.divide([self.settings.threshold_age(level) for level in self.area_levels], self.decay_rates)
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether it goes beyond the paper's model, and so has the longer observation."""
+        return self.problem.rules.timed
 
     @cached_property
     def layout(self) -> Floats:

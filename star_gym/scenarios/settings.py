@@ -1,16 +1,31 @@
 """The sections of a scenario file. docs/scenarios.md describes each key."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer, model_validator
 
-from star_gym.core import model, randomness
+from star_gym.core import model, randomness, times
 from star_gym.core.compiled import Floats
-from star_gym.core.parameters import ANY_CASE, Count, Name, NonNegative, Number, Point, Positive, Section
+from star_gym.core.parameters import (
+    ANY_CASE,
+    Count,
+    Duration,
+    Hours,
+    Moment,
+    Name,
+    NonNegative,
+    Number,
+    Point,
+    Positive,
+    Seconds,
+    Section,
+)
 from star_gym.limits import MAX_AREAS, MAX_ROBOTS, SMALLEST
 
 Spread = Annotated[NonNegative, Field(le=10)]
+
+_SET_BY = {"runtime": ("travel_drain", "restore_drain"), "charge_time": ("charge_rate",)}
 
 
 class Level(Section):
@@ -47,6 +62,22 @@ class Robot(Section):
     restore_drain: NonNegative = 0.1
     restore_rate: Positive = 25.0
     charge_rate: Positive = 25.0
+    runtime: Duration | None = None
+    charge_time: Duration | None = None
+
+    @model_validator(mode="after")
+    def _times_set_rates(self) -> Self:
+        for key, rates in _SET_BY.items():
+            if seconds := getattr(self, key):
+                if both := self.model_fields_set.intersection(rates):
+                    raise ValueError(f"give {key} or {min(both)}, not both")
+                self.__dict__.update(dict.fromkeys(rates, self.battery / seconds))
+        return self
+
+    @model_serializer(mode="wrap")
+    def _as_given(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        derived = [rate for key, rates in _SET_BY.items() if getattr(self, key) for rate in rates]
+        return {key: value for key, value in dump(self).items() if key not in derived}
 
     @model_validator(mode="after")
     def _reserve_leaves_something(self) -> Self:
@@ -66,7 +97,7 @@ class Uncertainty(Section):
     delay_spread: Spread = 0.0
     hidden_rates: Spread = 0.0
     drift: Spread = 0.0
-    drift_period: Annotated[Number, Field(ge=1)] = 600.0
+    drift_period: Annotated[Duration, Field(ge=1)] = 600.0
     sensor_noise: Spread = 0.05
 
     @property
@@ -80,12 +111,15 @@ class Settings(Section):
     level: Level = Level()
     robot: Robot = Robot()
     delay: NonNegative = 0.25
-    duration: Positive = 2100.0
+    duration: Duration = 2100.0
     decay: Annotated[Literal["exponential", "linear"], ANY_CASE] = "exponential"
     loss: Annotated[Literal["squared", "convex"], ANY_CASE] = "squared"
     uncertainty: Uncertainty = Uncertainty()
     robots: Annotated[tuple[Member, ...], Field(min_length=1, max_length=MAX_ROBOTS)] = (Member(),)
     charger_slots: Count | None = None
+    service_time: Seconds = 0.0
+    dock_step: Duration | None = None
+    start: Moment | None = None
 
     @field_validator("robots", mode="before")
     @classmethod
@@ -98,16 +132,20 @@ class Settings(Section):
 
     @property
     def rules(self) -> model.Rules:
-        linear = self.decay == "linear"
         return model.Rules(
-            linear=linear,
+            linear=self.decay == "linear",
             convex=self.loss == "convex",
             loss_scale=self.level.span**2,
-            threshold_age=model.age_at(linear, self.level.drop_of(self.level.threshold)),
             delay=self.delay,
             duration=self.duration,
             cautious=self.uncertainty.rates_vary,
+            dock_step=self.dock_step or 0.0,
+            start=times.moment_of(self.start or "Mon"),
+            timed=bool(self.service_time or self.dock_step or self.start),
         )
+
+    def threshold_age(self, level: Level) -> float:
+        return model.age_at(self.decay == "linear", level.drop_of(level.threshold))
 
     @property
     def noise(self) -> randomness.Noise:
@@ -130,12 +168,29 @@ class Settings(Section):
         ]
 
 
-class Area(Section):
+class Details(Section):
+    """What an area may have of its own, besides its place, rate and weight."""
+
+    service_time: Seconds | None = None
+    restored: Number | None = None
+    limit: Number | None = None
+    threshold: Number | None = None
+    in_use: Hours | None = None
+    access: Hours | None = None
+
+    def own_levels(self) -> dict[str, float]:
+        return {key: value for key in Level.model_fields if (value := getattr(self, key)) is not None}
+
+    def level(self, usual: Level) -> Level:
+        return usual.model_copy(update=own) if (own := self.own_levels()) else usual
+
+
+class Area(Details):
     name: Name | None = None
     position: Point | None = None
     vertex: Name | None = None
     decay_rate: Positive | None = None
-    time_to_threshold: Positive | None = None
+    time_to_threshold: Duration | None = None
     weight: NonNegative = 1.0
 
     @model_validator(mode="after")
@@ -146,8 +201,12 @@ class Area(Section):
             raise ValueError("give decay_rate or time_to_threshold, not both")
         return self
 
-    def rate(self, rules: model.Rules) -> float:
-        return self.decay_rate or rules.threshold_age / (self.time_to_threshold or 0.0)
+    def rate(self, settings: Settings) -> float:
+        return self.decay_rate or settings.threshold_age(self.level(settings.level)) / (self.time_to_threshold or 0.0)
+
+    @property
+    def details(self) -> Details:
+        return Details.model_construct(**{key: getattr(self, key) for key in Details.model_fields})
 
 
 _PAPER_RANGES = ((0.00100, 0.00125), (0.00150, 0.00175), (0.00200, 0.00225), (0.00230, 0.00255))

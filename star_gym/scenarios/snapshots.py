@@ -9,11 +9,12 @@ import numpy as np
 
 from star_gym.scenarios.maps.floor import Floor
 from star_gym.scenarios.scenario import Scenario
-from star_gym.scenarios.settings import Settings
+from star_gym.scenarios.settings import Details, Settings
 
 
 def snapshot(scenario: Scenario) -> dict[str, Any]:
     """All but the map, which placements share."""
+    details = [own.model_dump(mode="json", exclude_defaults=True) for own in scenario.details]
     return {
         "name": scenario.name,
         "placement": scenario.placement,
@@ -23,7 +24,7 @@ def snapshot(scenario: Scenario) -> dict[str, Any]:
         "weights": scenario.weights.tolist(),
         "distances": scenario.distances.tolist(),
         "positions": None if scenario.positions is None else scenario.positions.tolist(),
-    }
+    } | ({"details": details} if details else {})
 
 
 def scenario_digest(scenario: Scenario) -> str:
@@ -32,13 +33,21 @@ def scenario_digest(scenario: Scenario) -> str:
 
 def floor_snapshot(floor: Floor) -> dict[str, Any]:
     cells = base64.b64encode(floor.packed).decode()
-    return {"cells": cells, "shape": floor.shape, "resolution": floor.resolution, "origin": floor.origin}
+    zones = {"keepout": base64.b64encode(floor.packed_keepout).decode()} if floor.packed_keepout else {}
+    return {"cells": cells, "shape": floor.shape, "resolution": floor.resolution, "origin": floor.origin} | zones
+
+
+def format_needed(scenario: Scenario) -> int:
+    """The first format version of results that can hold this scenario."""
+    robot, zones = scenario.settings.robot, scenario.floor and scenario.floor.packed_keepout
+    return 2 if scenario.is_timed or robot.runtime or robot.charge_time or zones else 1
 
 
 def from_snapshots(data: dict[str, Any], grid: dict[str, Any] | None) -> Scenario:
     floor = None
     if grid:
-        floor = Floor(base64.b64decode(grid["cells"]), tuple(grid["shape"]), grid["resolution"], tuple(grid["origin"]))
+        cells, zones = (base64.b64decode(text) for text in (grid["cells"], grid.get("keepout", "")))
+        floor = Floor(cells, tuple(grid["shape"]), grid["resolution"], tuple(grid["origin"]), zones)
     return Scenario(
         name=str(data["name"]),
         settings=Settings.model_validate(data["settings"]),
@@ -49,4 +58,5 @@ def from_snapshots(data: dict[str, Any], grid: dict[str, Any] | None) -> Scenari
         positions=data["positions"],
         floor=floor,
         placement=int(data["placement"]),
+        details=tuple(map(Details.model_validate, data.get("details", ()))),
     )

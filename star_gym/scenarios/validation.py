@@ -1,38 +1,74 @@
 """What can be wrong with a site's geometry. Each check yields (vertex, cause)."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
 from star_gym.core import model
 from star_gym.core.compiled import Floats
+from star_gym.core.parameters import problems_in
+from star_gym.core.times import length_text, windows_of
 from star_gym.errors import warn
 from star_gym.limits import LARGEST, MAX_VISITS
 from star_gym.scenarios.maps.floor import Floor
-from star_gym.scenarios.settings import Settings
+from star_gym.scenarios.settings import Details, Level, Settings
+from star_gym.scenarios.traits import make_problem
+
+_NEARBY = 3.0  # metres within which a better spot is suggested
 
 Faults = Iterator[tuple[int, str]]
 
 
 def misplaced(floor: Floor, radius: float, positions: dict[int, tuple[float, float]]) -> Faults:
-    free, drivable = floor.free, floor.clear_by(radius)
+    free, zones, drivable = floor.free, floor.keepout, floor.clear_by(radius)
     regions = ndimage.label(drivable)[0]
     home = 0
     for vertex, (x, y) in positions.items():
         row, column = floor.cells_of((x, y))
         where = f"({x:g}, {y:g})"
         if not (0 <= row < floor.shape[0] and 0 <= column < floor.shape[1]):
-            (left, bottom), (right, top) = floor.corners().min(0), floor.corners().max(0)
-            yield (vertex, f"{where} is off the map, which spans x {left:g} to {right:g}, y {bottom:g} to {top:g}")
-        elif not free[row, column]:
-            yield vertex, f"{where} is inside a wall or unknown space"
+            yield vertex, f"{where} is off the map, {_extent(floor)}"
         elif not drivable[row, column]:
-            yield vertex, f"{where} is too near a wall for a robot of radius {radius:g} m"
+            cause = (
+                f"too near a wall{' or keep-out zone' * bool(floor.packed_keepout)} for a robot of radius {radius:g} m"
+            )
+            if not free[row, column]:
+                cause = "inside a keep-out zone" if zones[row, column] else "inside a wall or unknown space"
+            yield vertex, f"{where} is {cause}{_way_out(floor, radius, regions, home, (x, y))}"
         elif vertex == model.CHARGER:
             home = regions[row, column]
         elif home and regions[row, column] != home:
             yield vertex, f"{where} is cut off from the charger: no way there is wide enough for the robot"
+
+
+def _extent(floor: Floor) -> str:
+    (left, bottom), (right, top) = floor.corners().min(0).round(3) + 0, floor.corners().max(0).round(3) + 0
+    extent = f"which spans x {left:g} to {right:g}, y {bottom:g} to {top:g}"
+    if not floor.origin[2]:
+        return extent
+    return (
+        f"{extent} because its origin has a yaw of {floor.origin[2]:g}. Nav2's costmap ignores that rotation, "
+        "so if your coordinates come from there, set the yaw to 0"
+    )
+
+
+def _way_out(floor: Floor, radius: float, regions: NDArray[Any], home: int, point: tuple[float, float]) -> str:
+    """Name the nearest spot where the robot fits, and from which it reaches the charger."""
+    reach = int((_NEARBY + radius) / floor.resolution) + 1
+    low = np.maximum(floor.cells_of(point) - reach, 0)
+    window = regions[low[0] : low[0] + 2 * reach, low[1] : low[1] + 2 * reach]
+    cells = np.argwhere(window == home if home else window > 0)
+    if not len(cells):
+        return ""
+    spots = floor.centres_of(cells + low)
+    spot = spots[np.hypot(*(spots - point).T).argmin()]
+    x, y = next(
+        near for digits in range(2, 15) if (floor.cells_of(near := spot.round(digits)) == floor.cells_of(spot)).all()
+    )
+    return f"; the nearest usable spot is [{x + 0:.12g}, {y + 0:.12g}]"
 
 
 def bad_distances(distances: Floats, labels: Sequence[str]) -> Faults:
@@ -51,10 +87,22 @@ def bad_distances(distances: Floats, labels: Sequence[str]) -> Faults:
         yield vertex, f"its distance to {labels[other]} should be positive and finite (got {value:g})"
 
 
-def out_of_range(settings: Settings, distances: Floats) -> Faults:
+def bad_details(settings: Settings, details: Sequence[Details]) -> Faults:
+    for vertex, own in enumerate(details, 1):
+        if own.own_levels():
+            yield from ((vertex, cause) for cause in problems_in(Level, dict(own.level(settings.level)))[1])
+        if own.access and not settings.dock_step:
+            yield vertex, "has access hours, so the robot must be able to wait: add dock_step, such as 10min"
+        work = (settings.service_time if own.service_time is None else own.service_time) * (1 + settings.delay)
+        if own.access and max((window.length for window in windows_of(own.access)), default=np.inf) <= work:
+            yield vertex, f"its access hours are all shorter than its service_time with the delay ({length_text(work)})"
+
+
+def out_of_range(settings: Settings, details: Sequence[Details], distances: Floats) -> Faults:
     """Areas that no robot can reach on a full battery, restore fully, and return from."""
-    unused, rules, robots = np.empty(0), settings.rules, dict.fromkeys(settings.team)
-    problems = [model.Problem(rules, robot, distances, unused, unused) for robot in robots]
+    unused = np.ones(len(distances) - 1)
+    problem = make_problem(settings, details, distances, unused, unused)
+    problems = [problem._replace(robot=robot) for robot in dict.fromkeys(settings.team)]
     for vertex in range(1, len(distances)):
         if not any(model.can_serve(problem, vertex) for problem in problems):
             needed = model.battery_needed(problems[0], model.CHARGER, vertex, 1.0)
@@ -68,11 +116,13 @@ def out_of_range(settings: Settings, distances: Floats) -> Faults:
 
 def tiny_hops(source: str, settings: Settings, distances: Floats, labels: Sequence[str]) -> Faults:
     """Shuttling between the two closest vertices must not make a mission endless."""
+    if settings.dock_step and settings.duration / settings.dock_step > MAX_VISITS:
+        yield model.CHARGER, f"dock_step is so short that resting through the mission takes over {MAX_VISITS:,} stays"
     hops = (distances + distances.T) / 2
     np.fill_diagonal(hops, np.inf)
     first, second = divmod(int(hops.argmin()), len(hops))
     seconds = hops[first, second] * min(robot.pace for robot in settings.team) * (1 + settings.delay)
-    visits = settings.duration / max(seconds, 1e-290)
+    visits = settings.duration / max(seconds + settings.service_time / 2, 1e-290)
     cause = (
         f"lies {hops[first, second]:.3g} m from {labels[first]}, so a mission of {settings.duration:g} s "
         f"could take {visits:.2g} visits; merge the two, or shorten the duration"

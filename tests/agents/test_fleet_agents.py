@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 import star_gym
 from star_gym.agents import make_agent
 from star_gym.envs import fleet
-from tests.helpers import NOISY, mission, scenarios
+from tests.helpers import NOISY, any_scenarios, mission
 
 
 def together(scenario, name, **arguments):
@@ -16,7 +16,7 @@ def together(scenario, name, **arguments):
 @pytest.mark.parametrize("name", ["fleet-random", "fleet-heuristic", "split", "joint:effort=0.01"])
 @settings(max_examples=25)
 @given(
-    scenarios(),
+    any_scenarios(),
     st.sampled_from([1, 2, 7, [{"battery": 3, "speed": 1}, {}], [{}, {"speed": 3}]]),
     st.sampled_from([None, 1]),
     st.sampled_from([{}, NOISY]),

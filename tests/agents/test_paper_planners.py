@@ -10,7 +10,7 @@ from pytest import approx
 
 import star_gym
 from star_gym.scripts.benchmarks.planners import enumerate_schedules
-from tests.helpers import EXAMPLE, EXAMPLE_STATE, mission, ready, situations
+from tests.helpers import EXAMPLE, EXAMPLE_STATE, mission, ready, scenarios, situations
 from tests.oracle import Oracle, plain
 
 DISCOUNTS = st.sampled_from([0.25, 0.9, 1])
@@ -34,10 +34,10 @@ def test_tree_equals_the_benchmarks_enumeration_on_nine_areas(battery):
 def test_heuristic_equals_algorithm_1(situation, depth, discount):
     data, state = situation
     expected = Oracle(data).heuristic(plain(state), depth, discount)
-    assert ready("heuristic", data, depth=depth, discount=discount).act(state) == expected
+    assert ready("heuristic", data, depth=depth, discount=discount).plan(state) == [expected]
 
 
-@given(situations(), st.integers(1, 3))
+@given(situations(5, scenarios), st.integers(1, 3))
 def test_dp_collects_what_the_literal_programme_does(situation, depth):
     data, state = situation
     oracle, route, clock, collected = Oracle(data), ready("dp", data, depth=depth).plan(state), 0, 0

@@ -16,7 +16,7 @@ from pytest import approx
 import star_gym
 from star_gym.agents import make_agent
 from star_gym.envs import fleet
-from tests.helpers import EXAMPLE, NOISY, scenarios
+from tests.helpers import EXAMPLE, NOISY, any_scenarios
 from tests.oracle import Oracle
 
 
@@ -33,7 +33,10 @@ def test_pettingzoos_checks(arguments):
 
 
 @given(
-    scenarios(), st.sampled_from([{}, NOISY]), st.sampled_from(["opportunity_cost", "accrued_loss"]), st.integers(0, 9)
+    any_scenarios(),
+    st.sampled_from([{}, NOISY]),
+    st.sampled_from(["opportunity_cost", "accrued_loss"]),
+    st.integers(0, 9),
 )
 def test_one_robot_gives_exactly_the_single_envs_mission(data, uncertainty, reward, seed):
     arguments = {"scenario": data, "uncertainty": uncertainty, "reward": reward}
@@ -47,7 +50,7 @@ def test_one_robot_gives_exactly_the_single_envs_mission(data, uncertainty, rewa
         assert theirs[4]["action_mask"].tolist() == [*info["action_mask"], 0]
 
 
-@given(scenarios(), st.integers(2, 7), st.sampled_from([None, 1, 2]), st.integers(0, 9))
+@given(any_scenarios(), st.integers(2, 7), st.sampled_from([None, 1, 2]), st.integers(0, 9))
 def test_any_actions_keep_the_rules(data, robots, slots, seed):
     data["robot"]["charge_rate"] = 0.2
     env = fleet.env(data, robots=robots, charger_slots=slots, reward="accrued_loss")
@@ -66,7 +69,15 @@ def test_any_actions_keep_the_rules(data, robots, slots, seed):
     for visit in log:
         left = batteries[visit.robot] - 0.1 * oracle.travel(visit.origin, visit.target)
         assert left > 0
-        if visit.target == 0 and visit.end < data["duration"]:
+        if visit.target:
+            arrival = visit.start + oracle.travel(visit.origin, visit.target) * (1 + data["delay"])
+            assert any(
+                a <= arrival + 1e-6 and visit.end - 1e-6 <= b for a, b in oracle.hours["access"][visit.target - 1]
+            )
+        elif oracle.step:
+            assert visit.battery == approx(min(left + 0.2 * oracle.step, data["robot"]["battery"]))
+            charging += [(visit.end - oracle.step, visit.end)] * (visit.battery > left and visit.end < data["duration"])
+        elif visit.end < data["duration"]:
             charging.append(
                 (visit.end - (visit.battery - batteries[visit.robot]) / 0.2 * (1 + data["delay"]), visit.end)
             )
@@ -135,3 +146,17 @@ def test_a_rollout_can_start_from_given_levels():
     options = {"state": star_gym.State(0, 0, 100, [0, 0, 900])}
     result = star_gym.rollout(fleet.env(EXAMPLE, robots=2), make_agent("fleet-heuristic"), 0, options)
     assert result.time_below == approx(next(visit.end for visit in result.log if visit.target == 3))
+
+
+def test_a_robot_keeps_its_slot_until_it_is_full_and_then_rests_without_one():
+    data = EXAMPLE | {"delay": 0, "dock_step": 100, "robot": {"charge_rate": 0.02, "restore_drain": 0}}
+    env, log = fleet.env(data, robots=2, charger_slots=1), []
+    env.reset(seed=0)
+    for action in (1, 2, *[0] * 8):
+        env.step(action)
+        log += env.finished_visits
+    # The first is back after 40 s and needs two stays. The second, back after 60 s, waits for that and needs three.
+    stays = [
+        [(visit.end, round(visit.battery)) for visit in log if visit.robot == r and not visit.target] for r in (0, 1)
+    ]
+    assert stays[0][:3] == [(140, 98), (240, 100), (340, 100)] and stays[1][:2] == [(340, 96), (440, 98)]

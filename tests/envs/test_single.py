@@ -16,6 +16,7 @@ from star_gym.core.observation import observe
 from tests.helpers import EXAMPLE, EXAMPLE_STATE, NOISY, mission, ready, situations
 
 VARIANTS = [{}, {"placement": "random", "reward": "accrued_loss"}, {"uncertainty": NOISY, "reward": "time_below"}]
+VARIANTS += [{"scenario": "clinic", "uncertainty": NOISY}]
 make = partial(gym.make, "star_gym:Star-v0")
 
 
@@ -124,6 +125,21 @@ def test_the_observation_is_as_documented():
     observation, _ = env.reset(options={"state": State(525, 0, 80, [np.log(2) / 0.002])})
     charger, area = [0, 1 / 101, 0, 1, 0, 0, 0, 0, 0], [0.5, 65 / 165, 1, 0, 0.5, 0.75, 50 / 150, 30 / 80, 40 / 90]
     assert observation == approx([0.8, 0.75, *charger, *area])
+
+
+def test_a_timed_scenario_appends_what_is_documented():
+    area = {"position": [30, 40], "time_to_threshold": "3h"}
+    own = {"threshold": 70, "service_time": "20min", "in_use": "08:00-18:00", "access": "19:00-07:00"}
+    data = {
+        "charger": [0, 0],
+        "areas": [area | own, area | {"position": [1, 1]}],
+        "dock_step": 60,
+        "start": "Mon 05:00",
+    }
+    observation, _ = make(scenario=data, duration="1d").reset(options={"state": State(3600, 0, 80, [7200, 0])})
+    week = [np.sin(2 * np.pi / 28), np.cos(2 * np.pi / 28)]
+    expected = [1, 0, *week, 0.3, 1 / 4, 1 / 2, 0, 2 / 3, 1, 1 / 2, 0.5, 0, 3 / 4, 1, 1, 1, 1]
+    assert observation[2 + 9 * 3 :] == approx(expected, abs=1e-6)
 
 
 def test_it_runs_in_subprocesses():

@@ -12,6 +12,7 @@ from star_gym.envs import vector
 from tests.helpers import NOISY
 
 VARIANTS = [{}, {"placement": "random", "reward": "accrued_loss", "uncertainty": NOISY}]
+VARIANTS += [{"scenario": "school", "start": "Fri 06:59", "dock_step": 40, "service_time": 0, "robot": {"speed": 2}}]
 
 
 def assert_same_info(native, plain):

@@ -2,6 +2,7 @@ import csv
 import io
 import json
 
+import numpy as np
 import pytest
 from PIL import Image
 from pytest import approx
@@ -116,6 +117,16 @@ def test_init_writes_a_scenario_that_runs_and_overwrites_nothing(command, tmp_pa
     assert "no problems" in command("check", "sites/a.yaml")[1]
     assert mission("sites/a.yaml", "tour").time_below == 0
     assert command("init", "--map", "office", "--out", "sites/a.yaml")[0] == 2
+
+
+@pytest.mark.parametrize("door", [0, 12])
+def test_init_places_everything_inside_the_building(command, tmp_path, door):
+    shades = np.full((200, 200), 254, np.uint8)
+    shades[[50, 150], 50:151] = shades[50:151, [50, 150]] = 0
+    shades[150, 90 : 90 + door] = 254
+    assert command("init", "--map", write_map(tmp_path, shades), "--areas", 12)[0] == 0
+    site = star_gym.load_scenario("site.yaml")
+    assert 5 < site.positions.min() < site.positions.max() < 15 and site.settings.dock_step == 600
 
 
 def test_tune_confirms_on_other_placements(command):

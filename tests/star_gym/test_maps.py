@@ -1,3 +1,4 @@
+import json
 import math
 import struct
 import zlib
@@ -120,3 +121,42 @@ def test_inflating_in_strips_equals_inflating_at_once(monkeypatch):
     monkeypatch.setattr(floor_module, "_STRIP_CELLS", 400)
     whole = ndimage.distance_transform_edt(np.pad(free, 1))[1:-1, 1:-1] >= 3
     assert whole.any() and np.array_equal(Floor.from_cells(free, 0.1, (0, 0, 0)).clear_by(0.3), whole)
+
+
+def keepout_mask(folder, shades, **keys):
+    (folder / "zones").mkdir(exist_ok=True)
+    return write_map(folder / "zones", shades, **keys)
+
+
+@pytest.mark.parametrize("resolution", [0.025, 0.1, 0.5])
+def test_a_keepout_mask_has_its_own_grid_and_counts_as_wall(tmp_path, resolution):
+    walled, size = SHADES.copy(), (round(1 / resolution), round(2 / resolution))
+    walled[20:30, 50:70] = 0
+    expected = load_scenario(site_on(write_map(tmp_path, walled)))
+    mask = keepout_mask(tmp_path, np.zeros(size, np.uint8), resolution=resolution, origin=[5, 3, 0])
+    site = load_scenario(site_on(write_map(tmp_path), keepout=mask))
+    assert np.array_equal(site.floor.free, expected.floor.free) and site.floor.keepout.sum() == 200
+    assert np.array_equal(site.distances, expected.distances)
+    assert site.floor.without_keepout == read_map(tmp_path / "floor.yaml")
+    assert load_scenario(load_scenario(site_on(tmp_path / "floor.yaml")), keepout=mask) == site
+    with pytest.raises(ScenarioError, match="inside a keep-out zone"):
+        load_scenario(site_on(tmp_path / "floor.yaml", (6, 3.5), keepout=mask))
+
+
+def test_a_yaw_of_nan_is_read_as_0(tmp_path):
+    with pytest.warns(ScenarioWarning, match="yaw is nan"):
+        assert read_map(write_map(tmp_path, origin="[1, 2, -nan]")).origin == (1, 2, 0)
+
+
+def test_a_rotation_or_a_transparent_floor_is_named_as_the_cause(tmp_path):
+    with pytest.raises(ScenarioError, match=r"off the map.*yaw of 1\.57"):
+        load_scenario(site_on(write_map(tmp_path, origin=[0, 0, 1.57])))
+    with pytest.raises(ScenarioError, match="floor is all transparent"):
+        read_map(write_map(tmp_path, np.dstack([SHADES, np.where(SHADES, 0, 255).astype("u1")])))
+
+
+def test_the_spot_suggested_for_a_dock_at_a_wall_is_usable_and_near(tmp_path):
+    with pytest.raises(ScenarioError, match="too near a wall") as raised:
+        load_scenario(site_on(write_map(tmp_path), charger=(0.15, 1.05)))
+    spot = json.loads(str(raised.value).partition("spot is ")[2])
+    assert spot == [0.35, 1.05] and load_scenario(site_on(write_map(tmp_path), charger=spot))

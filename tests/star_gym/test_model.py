@@ -1,12 +1,12 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
 import star_gym
-from tests.helpers import EXAMPLE, EXAMPLE_STATE, mission, ready, situations
+from tests.helpers import EXAMPLE, EXAMPLE_STATE, Replay, mission, ready, scenarios, situations
 from tests.oracle import Oracle, plain
 
 
@@ -26,16 +26,21 @@ def test_worked_example():
         assert reward == approx(-cost / 100**2, rel=1e-5)
 
 
+@settings(max_examples=3 * settings().max_examples)
 @given(situations(), st.randoms(use_true_random=True))
 def test_whole_missions_follow_the_equations(situation, random):
     data, start = situation
     oracle, env = Oracle(data), gym.make("Star-v0", scenario=data)
     info = env.reset(options={"state": start})[1]
     state, clock, restorations, accrued, over = plain(start), 0, [], np.zeros(2), False
+    working = 0
     while not over:
         assert np.flatnonzero(info["action_mask"]).tolist() == oracle.feasible(state)
         target = random.choice(oracle.feasible(state))
+        driving = oracle.travel(state[0], target) * (1 + data["delay"])
         state, duration, _, cost = oracle.visit(state, target)
+        working += min(duration if target else driving, data["duration"] - clock)
+        assert duration > 0 or not (target or "dock_step" in data)
         *_, over, info = env.step(target)
         clock += duration
         restorations.append((clock, target))
@@ -45,15 +50,9 @@ def test_whole_missions_follow_the_equations(situation, random):
     loss, below, levels = oracle.scores(start.elapsed, restorations, data["duration"])
     assert accrued == approx([loss, below], rel=1e-6, abs=1e-6)
 
-    class Replay:
-        def reset(self, scenario, seed=None):
-            self.visits = iter(restorations)
-
-        def act(self, state):
-            return next(self.visits)[1]
-
-    result = star_gym.rollout(env, Replay(), options={"state": start})
+    result = star_gym.rollout(env, Replay([target for _, target in restorations]), options={"state": start})
     assert (result.total_loss, result.time_below) == approx((loss, below), rel=1e-6, abs=1e-6)
+    assert result.working_time == approx(working)
     assert result.mean_levels == approx(levels, rel=1e-6, abs=1e-6)
     assert result.loss_until(np.array([0, data["duration"]])) == approx([0, result.total_loss])
 
@@ -81,7 +80,7 @@ def test_a_battery_that_only_just_covers_a_visit_is_not_enough():
     assert [mask.tolist() for mask in masks] == [[True, False], [False, True]]
 
 
-@given(situations(4))
+@given(situations(4, scenarios))
 def test_bounds_hold_where_their_assumptions_do(situation):
     data, state = situation
     state = star_gym.State(0, state.location, data["robot"]["battery"], state.elapsed)

@@ -2,8 +2,10 @@ import contextlib
 import io
 import json
 import warnings
+from datetime import time, timedelta
 
 import numpy as np
+import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -58,14 +60,15 @@ def with_graph(folder, content, **keys):
         AREAS.replace(",", "\t"),
         AREAS.replace("é", "e\u0301").replace("-10", "−10"),
         "Floor 2, east\n,,,\n\n" + AREAS.replace("\n", "\n,,,\n"),
-        'Notes, Decay Rate (1/s) ,Y [m],X,NAME\n"a, b",0.0012,4,"3,5",Café\n,1e-3,"8,25",-10,101',
+        ' Decay Rate (1/s) ,Y [m],X,NAME\n0.0012,4,"3,5",Café\n1e-3,"8,25",-10,101',
+        "Room,x_cm,Y (mm),rate per min\nCafé,350,4000,0.072\n101,-1000,8250,0.06",
     ],
 )
 def test_area_lists_as_people_save_them(tmp_path, content):
     scenario = with_areas(tmp_path, content)
     assert scenario.names == ("Café", "101")
     assert scenario.positions[1:].tolist() == [[3.5, 4], [-10, 8.25]]
-    assert scenario.decay_rates.tolist() == [0.0012, 0.001]
+    assert scenario.decay_rates == approx([0.0012, 0.001], rel=1e-15)
 
 
 def test_a_windows_code_page_is_read_with_a_warning(tmp_path):
@@ -88,7 +91,9 @@ def test_other_code_pages_are_named_in_the_scenario(tmp_path, encoding, name):
         (AREAS.replace("1e-3", "-1"), r"area 2 \('101'\): decay_rate"),
         ("x;y;time to threshold\n1,5;2;1.200\n", "line 2: time_to_threshold '1.200' is ambiguous"),
         ('x,y,time to threshold\n1,2,"1,200"\n', "ambiguous"),
-        ("x,y,time to threshold (min)\n1,2,12\n", "should be in s, not 'min'"),
+        ("x,y,time to threshold (years)\n1,2,12\n", "should be in s, min, h or d, not 'years'"),
+        ("x,y,time to threshold\n1,2,1:30\n", "line 2: time_to_threshold could be hours and minutes or"),
+        ("x,y,decay rate,in use\n1,2,1,8 till 6\n", "in_use: should be hours such as"),
         ("x,X,y,decay_rate\n", "repeated"),
         (AREAS + "Total,-6.5,12.25,0.0022", "line 4: 'Total' looks like a sum"),
         (AREAS.replace("Café", "Café à côté").encode() + b"\xe9,1,1,1", "line 4: not valid utf-8"),
@@ -116,6 +121,10 @@ def test_unclear_area_lists_name_the_place(tmp_path, content, cause):
         LABELLED[1:],
         LABELLED.partition("\n")[2],
         LABELLED.replace(",0", ",-"),
+        LABELLED.replace(",0", ",n/a"),
+        "N/A,20.5,30\n21,N/A,25\n31,26,N/A\n",
+        "charger,name,a,b\n0,charger,20.5,30\n21,a,0,25\n31,b,26,0\n",
+        "charger,a,b,name\n21,0,25,a\n0,20.5,30,charger\n31,26,0,b\n",
         LABELLED.replace("\n", ",note\n"),
         LABELLED.replace("charger", "0").replace("a", "1").replace("b", "2"),
         "to" + LABELLED.replace("charger", "100").replace("a", "101").replace("b", "102"),
@@ -203,6 +212,73 @@ def test_bad_graphs_are_refused(tmp_path, content, cause):
         with_graph(tmp_path, content)
 
 
+REAL_ROWS = [
+    ["Room", "X (m)", "Y (m)", "Lasts (h)", "Service (min)", "Threshold", "In use", "Access", "Weight"],
+    ["lab", 30, 0, 1.5, 10, 70, "Mon-Fri 08:00-18:00", "19:00-07:00", 3],
+    [101, 8.5, 5, 30, None, None, "-", None, None],
+]
+REAL_AREAS = [
+    {"name": "lab", "position": [30, 0], "time_to_threshold": 5400, "service_time": 600, "threshold": 70, "weight": 3}
+    | {"in_use": "Mon-Fri 08:00-18:00", "access": "19:00-07:00"},
+    {"name": "101", "position": [8.5, 5], "time_to_threshold": 108_000},
+]
+
+
+def workbook(rows, **cells):
+    book, file = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["Notes on the building"])
+    sheet = book.create_sheet("Rooms")
+    for row in rows:
+        sheet.append(row)
+    for place, value in cells.items():
+        sheet[place] = value
+    book.save(file)
+    return file.getvalue()
+
+
+def with_workbook(folder, content):
+    return load_scenario({"charger": [0, 0], "areas": saved(folder, "areas.xlsx", content), "dock_step": 60})
+
+
+@pytest.mark.parametrize("cells", [{}, {"D2": time(1, 30), "D3": timedelta(hours=30), "E2": "600 s"}])
+def test_every_key_from_a_workbook_or_csv(tmp_path, cells):
+    site = {"charger": [0, 0], "dock_step": 60}
+    text = "\n".join(
+        ";".join(str(cell if cell is not None else "").replace(".", ",") for cell in row) for row in REAL_ROWS
+    )
+    assert with_workbook(tmp_path, workbook(REAL_ROWS, **cells)) == load_scenario(site, areas=REAL_AREAS)
+    assert load_scenario(site, areas=saved(tmp_path, "a.csv", text)) == load_scenario(site, areas=REAL_AREAS)
+
+
+def test_a_formula_without_a_saved_result_is_not_an_empty_cell(tmp_path):
+    with pytest.raises(ScenarioError, match="line 2: threshold is a formula"):
+        with_workbook(tmp_path, workbook(REAL_ROWS, F2="=35*2"))
+
+
+def test_columns_that_are_ignored_or_guessed_are_named(tmp_path):
+    text = "Location,Room,Area (m2),X,Y,Decay rate,Priority,Access\nup,lab,20,1,0,0.001,3,key\nup,hall,9,0,1,0.001,1,\n"
+    with pytest.warns(ScenarioWarning) as caught:
+        scenario = with_areas(tmp_path, text)
+    assert (scenario.names, scenario.weights.tolist()) == (("lab", "hall"), [3, 1])
+    guessed, ignored = (str(warning.message) for warning in caught)
+    assert "'Priority' as a weight" in guessed and ignored.endswith("columns 'Location', 'Area (m2)', 'Access'")
+
+
+def routes(*edges):
+    points = {1: [0, 0], 2: [3, 0], 7: [3, 4]}
+    nodes = [{"properties": {"id": n}, "geometry": {"type": "Point", "coordinates": p}} for n, p in points.items()]
+    return json.dumps({"features": nodes + [{"properties": {"startid": a, "endid": b}} for a, b in edges]})
+
+
+def test_a_route_graphs_edges_are_one_way(tmp_path):
+    ring = with_graph(tmp_path, routes((1, 2), (2, 7), (7, 1)))
+    assert ring.distances.tolist() == [[0, 3, 7], [9, 0, 4], [5, 8, 0]] and ring.names == ("vertex 2", "vertex 7")
+    with pytest.raises(ScenarioError, match=r"area 2: is cut off: edges are one-way.* back to the charger"):
+        with_graph(tmp_path, routes((1, 2), (2, 1), (2, 7)))
+    with pytest.raises(ScenarioError, match=r"feature 4: .* the node '9'"):
+        with_graph(tmp_path, routes((1, 9)))
+
+
 def image_bytes(kind):
     file = io.BytesIO()
     Image.fromarray(two_rooms()[::4, ::4]).save(file, kind)
@@ -222,6 +298,8 @@ HEADER = "image: floor.png\nresolution: 0.1\norigin: [0, 0, 0]\noccupied_thresh:
 READERS = {
     "areas": (with_areas, AREAS.encode()),
     "matrix": (with_matrix, LABELLED.encode()),
+    "workbook": (with_workbook, workbook(REAL_ROWS)),
+    "routes": (with_graph, routes((1, 2), (2, 7), (7, 1)).encode()),
     "graph": (with_graph, GRAPH.encode()),
     "yaml": (lambda folder, content: load_scenario(saved(folder, "s.yaml", content)), YAML.encode()),
     "json": (lambda folder, content: load_scenario(saved(folder, "s.json", content)), json.dumps(EXAMPLE).encode()),
@@ -255,6 +333,7 @@ def test_any_bytes_give_a_scenario_or_a_scenario_error(tmp_path, kind, data):
 
 KEYS = ["areas", "charger", "distances", "map", "graph", "robot", "robots", "level", "uncertainty", "delay", "name"]
 KEYS += ["position", "decay_rate", "time_to_threshold", "vertex", "rule", "speed", "battery", "limit", "drift"]
+KEYS += ["dock_step", "start", "in_use", "access", "service_time", "threshold", "runtime", "keepout"]
 VALUES = st.recursive(
     st.none() | st.booleans() | st.floats() | st.integers() | st.text(max_size=3) | st.just("S1"),
     lambda inner: st.lists(inner, max_size=4) | st.dictionaries(st.sampled_from(KEYS), inner, max_size=3),

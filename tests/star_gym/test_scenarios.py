@@ -21,7 +21,7 @@ def searches(monkeypatch):
     return calls
 
 
-@pytest.mark.parametrize("name", built_in("scenarios"))
+@pytest.mark.parametrize("name", [name for name in built_in("scenarios") if "-" in name])
 def test_built_in_scenarios_follow_the_papers_rules(name):
     scenario, count = load_scenario(name, placement=3), int(name.split("-")[1])
     assert (scenario.n_areas, scenario.floor.shape, scenario.floor.resolution) == (count, (600, 800), 0.1)

@@ -3,7 +3,7 @@
 import io
 import math
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Self
 
@@ -25,16 +25,30 @@ class Floor:
     shape: tuple[int, int]
     resolution: float
     origin: tuple[float, float, float]  # x, y and yaw of the lowest left corner
+    packed_keepout: bytes = field(default=b"", repr=False)
 
     @classmethod
     def from_cells(cls, free: Cells, resolution: float, origin: tuple[float, float, float]) -> Self:
-        return cls(zlib.compress(np.packbits(free).tobytes(), 1), free.shape, resolution, origin)
+        return cls(_pack(free), free.shape, resolution, origin)
 
     @property
     def free(self) -> Cells:
-        size = math.prod(self.shape)
-        bits = np.frombuffer(zlib.decompressobj().decompress(self.packed, size // 8 + 1), np.uint8)
-        return np.unpackbits(bits, count=size).view(np.bool_).reshape(self.shape)
+        """Where the robot may be."""
+        return _unpack(self.packed, self.shape)
+
+    @property
+    def keepout(self) -> Cells:
+        """Cells that are open floor, but forbidden."""
+        return _unpack(self.packed_keepout, self.shape) if self.packed_keepout else np.zeros(self.shape, np.bool_)
+
+    def forbidding(self, cells: Cells) -> Self:
+        zones = self.keepout | (self.free & cells)
+        return replace(self, packed=_pack(self.free & ~cells), packed_keepout=_pack(zones) if zones.any() else b"")
+
+    @property
+    def without_keepout(self) -> Self:
+        """The building as it stands."""
+        return replace(self, packed=_pack(self.free | self.keepout), packed_keepout=b"")
 
     def to_grid(self, points: ArrayLike) -> NDArray[np.float64]:
         """Points in metres as fractional (row, column)."""
@@ -69,6 +83,16 @@ class Floor:
     def _axes(self) -> NDArray[np.float64]:
         cos, sin = math.cos(self.origin[2]), math.sin(self.origin[2])
         return np.array([[cos, -sin], [sin, cos]])
+
+
+def _pack(cells: Cells) -> bytes:
+    return zlib.compress(np.packbits(cells).tobytes(), 1)
+
+
+def _unpack(packed: bytes, shape: tuple[int, int]) -> Cells:
+    size = math.prod(shape)
+    bits = np.frombuffer(zlib.decompressobj().decompress(packed, size // 8 + 1), np.uint8)
+    return np.unpackbits(bits, count=size).view(np.bool_).reshape(shape)
 
 
 @lru_cache(maxsize=6)

@@ -1,30 +1,30 @@
-"""Area lists from CSV files."""
+"""Area lists from CSV files and workbooks."""
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
-from star_gym.errors import ScenarioError
-from star_gym.scenarios.readers.spreadsheet import Row, Sheet, read_sheet
+from star_gym.core import times
+from star_gym.errors import ScenarioError, brief, warn
+from star_gym.scenarios.readers.area_columns import UNITS, read_heading
+from star_gym.scenarios.readers.spreadsheet import Row, Sheet, looks_numeric, read_sheet
+from star_gym.scenarios.readers.workbooks import NOT_CALCULATED
 
-_TEXT = ("name", "vertex")
-_NUMBERS = ("x", "y", "decay_rate", "time_to_threshold", "weight")
-_HEADINGS = {column.replace("_", ""): column for column in _TEXT + _NUMBERS}
-_UNITS = {
-    "x": ("m", "metres", "meters"),
-    "y": ("m", "metres", "meters"),
-    "decay_rate": ("1/s", "/s", "per s", "per second", "s^-1", "s-1"),
-    "time_to_threshold": ("s", "sec", "seconds"),
-}
-_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_TEXT = ("name", "vertex", "in_use", "access")
+_TIMES = ("time_to_threshold", "service_time")
+_LEVELS = ("threshold", "limit", "restored")
+_RATES = {"decay_rate", "time_to_threshold"}
+_EMPTY = ("-", "\u2013", "\u2014", "n/a", "always", "any", "anytime", "24/7")  # in an optional column
 
 
-def _column_name(heading: str) -> str | None:
-    return _HEADINGS.get(re.sub(r"[\W_]", "", _BRACKETS.sub("", heading)).casefold())
+class _Column(NamedTuple):
+    place: int
+    unit: str
 
 
 def _heading_count(row: Row) -> int:
-    names = {_column_name(cell) for cell in row.cells} - {None}
-    return len(names) if names & {"decay_rate", "time_to_threshold"} else 0
+    keys = {heading.key for cell in row.cells if (heading := read_heading(cell))}
+    return len(keys) if keys & _RATES else 0
 
 
 def read_areas(path: Path, encoding: str | None, problems: list[str]) -> list[dict[str, object] | None]:
@@ -33,16 +33,15 @@ def read_areas(path: Path, encoding: str | None, problems: list[str]) -> list[di
     header = max(sheet.rows[:30], key=_heading_count, default=None)
     if header is None or not _heading_count(header):
         raise ScenarioError(f"{path}: no header row with decay_rate or time_to_threshold (and name, x, y)")
-    columns = _columns(sheet, header)
     rows = [row for row in sheet.rows if row.line > header.line and row.cells != header.cells]
-    numeric = [column for name, column in columns.items() if name in _NUMBERS]
-    sheet.learn_decimal_mark(row.cell(column) for row in rows for column in numeric)
+    columns = _columns(sheet, header, rows)
+    sheet.learn_decimal_mark(row.cell(place) for row in rows for key, (place, _) in columns.items() if key not in _TEXT)
     areas: list[dict[str, object] | None] = []
     for row in rows:
         try:
             if any(row.cells[len(header.cells) :]):
                 raise sheet.error(row, "has more cells than the header; put quotes round a cell with a comma")
-            if any(row.cell(column) for column in columns.values()):
+            if any(row.cell(place) for place, _ in columns.values()):
                 areas.append(_area(sheet, row, columns))
         except ScenarioError as error:
             problems.append(str(error))
@@ -50,33 +49,75 @@ def read_areas(path: Path, encoding: str | None, problems: list[str]) -> list[di
     return areas
 
 
-def _columns(sheet: Sheet, header: Row) -> dict[str, int]:
-    columns: dict[str, int] = {}
-    for column, heading in enumerate(header.cells):
-        if (name := _column_name(heading)) is None:
+def _columns(sheet: Sheet, header: Row, rows: list[Row]) -> dict[str, _Column]:
+    """The best column for each key. The others are named in a warning."""
+    found = [(heading, place) for place, text in enumerate(header.cells) if (heading := read_heading(text))]
+    columns, taken = dict[str, _Column](), set[tuple[str, int]]()
+    for (key, rank, unit), place in sorted(found):
+        cells = [row.cell(place) for row in rows if row.cell(place)]
+        if (key, rank) in taken:
+            raise sheet.error(header, f"the column {key} is repeated")
+        rival = rank and key in _RATES and any(other.key in _RATES and not other.rank for other, _ in found)
+        if key in columns or rival or not _could_be(key, rank, cells):
             continue
-        if name in columns:
-            raise sheet.error(header, f"the column {name} is repeated")
-        unit = _BRACKETS.search(heading)
-        if unit and name in _UNITS and unit[1].strip().casefold() not in _UNITS[name]:
-            raise sheet.error(header, f"{name} should be in {_UNITS[name][0]}, not {unit[1]!r}")
-        columns[name] = column
+        if unit and key in UNITS and unit not in UNITS[key]:
+            usual = {"x": "m, cm or mm", "y": "m, cm or mm", "decay_rate": "1/s, 1/min or 1/h"}.get(
+                key, "s, min, h or d"
+            )
+            raise sheet.error(header, f"{key} should be in {usual}, not {unit!r}")
+        if key == "weight" and rank:
+            warn(f"{sheet.path}: reading {brief(header.cell(place))} as a weight, so a larger number matters more")
+        columns[key] = _Column(place, unit)
+        taken.add((key, rank))
     if ("x" in columns) != ("y" in columns):
         raise sheet.error(header, "has only one of the columns x and y")
+    unused = set(range(len(header.cells))) - {place for place, _ in columns.values()}
+    if ignored := [header.cell(p) or f"number {p + 1}" for p in sorted(unused) if any(row.cell(p) for row in rows)]:
+        warn(f"{sheet.path}: ignoring the column{'s' * (len(ignored) > 1)} {', '.join(map(brief, ignored[:30]))}")
     return columns
 
 
-def _area(sheet: Sheet, row: Row, columns: dict[str, int]) -> dict[str, object]:
-    filled = {name: column for name, column in columns.items() if row.cell(column)}
-    if not filled.keys() & {"decay_rate", "time_to_threshold"}:
-        raise sheet.error(row, "decay_rate (or time_to_threshold) is missing")
-    area: dict[str, object] = {
-        name: row.cell(column) if name in _TEXT else sheet.number(row, column, name)
-        for name, column in filled.items()
-        if name not in ("x", "y")
+def _could_be(key: str, rank: int, cells: list[str]) -> bool:
+    """A `Location` that repeats is no name, and a `Priority` or an `Access` in words is a note."""
+    if key in ("name", "vertex"):
+        return not rank or len(set(cells)) == len(cells)
+    if not rank and key in ("x", "y", "weight", *_RATES):
+        return True
+    return any(re.search(r"\d", cell) or cell == NOT_CALCULATED for cell in cells)
+
+
+def _area(sheet: Sheet, row: Row, columns: dict[str, _Column]) -> dict[str, object]:
+    filled = {
+        key: column
+        for key, column in columns.items()
+        if (cell := row.cell(column.place)) and (key in ("name", "x", "y") or cell.casefold() not in _EMPTY)
     }
+    if not filled.keys() & _RATES:
+        raise sheet.error(row, "decay_rate (or time_to_threshold) is missing")
+    area = {key: _value(sheet, row, key, column) for key, column in filled.items() if key not in ("x", "y")}
     if str(area.get("name")).casefold().rstrip(":") in ("total", "sum", "average") and row is sheet.rows[-1]:
         raise sheet.error(row, f"{area['name']!r} looks like a sum and not an area; delete the row or rename it")
     if "x" in filled or "y" in filled:
-        area["position"] = [sheet.number(row, columns[axis], axis) for axis in "xy"]
+        area["position"] = [_value(sheet, row, axis, columns[axis]) for axis in "xy"]
     return area
+
+
+def _value(sheet: Sheet, row: Row, key: str, column: _Column) -> object:
+    cell, unit = row.cell(column.place), column.unit
+    if cell == NOT_CALCULATED:
+        raise sheet.error(row, f"{key} is {cell}; open the workbook in a spreadsheet and save it")
+    if key in _TEXT:
+        return "; ".join(cell.splitlines()) if key in ("in_use", "access") else cell
+    if key in _LEVELS:
+        return sheet.number(Row(row.line, [cell.removesuffix("%").strip()]), 0, key)
+    if key not in _TIMES or (looks_numeric(cell) and ":" not in unit):
+        return sheet.number(row, column.place, key) * (UNITS[key][unit] if unit and key in UNITS else 1)
+    if cell.count(":") == unit.count(":") == 1:
+        cell = f"{cell}:00" if unit.startswith("h") else f"0:{cell.zfill(5)}"
+    try:
+        seconds = times.seconds_in(re.sub(r"(?<=\d),(?=\d\d?(?!\d))", ".", cell))
+    except ValueError as error:
+        raise sheet.error(row, f"{key} {error} (got {brief(cell)})") from None
+    if not isinstance(seconds, float):
+        raise sheet.error(row, f"{key} should be a time{f' in the form {unit}' * (':' in unit)} (got {brief(cell)})")
+    return seconds

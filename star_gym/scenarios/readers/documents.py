@@ -23,7 +23,7 @@ _PLAIN_TAGS = {None, "!"} | {
 def read_document(path: Path) -> dict[str, Any]:
     """The mapping at the top of a YAML or JSON file."""
     text = read_text(path)
-    data = _from_json(path, text) if path.suffix.lower() == ".json" else parse_yaml(path, text)
+    data = parse_json(path, text) if path.suffix.lower() == ".json" else parse_yaml(path, text)
     if not isinstance(data, dict):
         found = "nothing" if data is None else brief(data)
         raise ScenarioError(f"{path}: should hold 'key: value' lines, but holds {found}")
@@ -42,7 +42,7 @@ def parse_yaml(source: object, text: str) -> object:
         raise ScenarioError(f"{source}: not valid YAML: {' '.join(str(error).split())}") from None
 
 
-def _from_json(path: Path, text: str) -> object:
+def parse_json(path: Path, text: str) -> object:
     def unique(pairs: list[tuple[str, object]]) -> dict[str, object]:
         mapping: dict[str, object] = {}
         for key, value in pairs:

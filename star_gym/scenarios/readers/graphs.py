@@ -1,29 +1,38 @@
-"""patrolling_sim's `.graph` files."""
+"""Graphs of ways: patrolling_sim's `.graph` files, and Nav2's route graphs in GeoJSON."""
 
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import BaseModel, Field
 from scipy.sparse import csgraph
 
+from star_gym.core.parameters import Name, Number, parse
 from star_gym.errors import ScenarioError, brief
 from star_gym.limits import LARGEST, MAX_AREAS
+from star_gym.scenarios.readers.documents import parse_json
 from star_gym.scenarios.readers.text import read_text
 
 
 class Graph(NamedTuple):
     vertices: list[str]
     positions: NDArray[np.float64]  # metres
-    distances: NDArray[np.float64]  # shortest ways along the edges in metres; infinite where there is none
+    lengths: NDArray[np.float64]  # of the edge from a row's vertex to a column's; infinite where there is none
+    scale: float = 1.0  # metres to a unit of length
+
+    def distances(self, rows: list[int]) -> NDArray[np.float64]:
+        """The shortest ways between some vertices, in metres."""
+        edges = csgraph.csgraph_from_dense(self.lengths, null_value=np.inf)
+        return np.asarray(csgraph.dijkstra(edges, indices=rows)[:, rows] * self.scale)
 
 
 class _Tokens:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, text: str) -> None:
         self.path, self.line = path, 1
-        lines = enumerate(read_text(path).split("\n"), 1)
+        lines = enumerate(text.split("\n"), 1)
         self.rest: Iterator[tuple[int, str]] = ((n, word) for n, line in lines for word in line.split())
 
     def word(self, what: str) -> str:
@@ -51,7 +60,10 @@ class _Tokens:
 
 
 def read_graph(path: Path) -> Graph:
-    tokens = _Tokens(path)
+    text = read_text(path)
+    if text.lstrip().startswith(("{", "[")):
+        return _from_geojson(path, parse_json(path, text))
+    tokens = _Tokens(path, text)
     count = int(tokens.number("the number of vertices", 2, MAX_AREAS + 1, whole=True))
     tokens.number("the width"), tokens.number("the height")
     resolution = tokens.number("the resolution", 1 / LARGEST)
@@ -75,5 +87,59 @@ def read_graph(path: Path) -> Graph:
             raise ScenarioError(f"{path}: vertex {vertex} has the neighbour {neighbour}, which is not listed")
         edge = index[vertex], index[neighbour]
         costs[edge] = min(costs[edge], cost)
-    distances = csgraph.dijkstra(csgraph.csgraph_from_dense(costs, null_value=np.inf))
-    return Graph(list(index), np.array(pixels) * resolution + offset, distances * resolution)
+    return Graph(list(index), np.array(pixels) * resolution + offset, costs, resolution)
+
+
+class _Properties(BaseModel):
+    id: Name | None = None
+    startid: Name | None = None
+    endid: Name | None = None
+
+
+class _Shape(BaseModel):
+    type: str = ""
+    coordinates: list[Any] = []
+
+
+class _Feature(BaseModel):
+    id: Name | None = None
+    properties: _Properties | None = None
+    geometry: _Shape | None = None
+
+
+class _Routes(BaseModel):
+    features: list[_Feature]
+
+
+class _Node(BaseModel):
+    coordinates: Annotated[list[Number], Field(min_length=2, max_length=3)]
+
+
+def _from_geojson(path: Path, data: object) -> Graph:
+    """As in Nav2, an edge leads one way, and straight from node to node whatever its own geometry."""
+    points, edges = dict[str, list[float]](), []
+    for number, feature in enumerate(parse(_Routes, data, path).features, 1):
+        own, shape, place = (
+            feature.properties or _Properties(),
+            feature.geometry or _Shape(),
+            f"{path}, feature {number}",
+        )
+        if shape.type == "Point":
+            node = (own.id or feature.id or "").removesuffix(".0")
+            if not node or node in points:
+                raise ScenarioError(f"{place}: " + (f"the node {node} is repeated" if node else "a node needs an id"))
+            points[node] = parse(_Node, {"coordinates": shape.coordinates}, place).coordinates[:2]
+        elif own.startid and own.endid:
+            edges.append((place, own.startid.removesuffix(".0"), own.endid.removesuffix(".0")))
+        elif own.startid or own.endid or "LineString" in shape.type:
+            raise ScenarioError(f"{place}: an edge needs a startid and an endid")
+    if not 2 <= len(points) <= MAX_AREAS + 1:
+        raise ScenarioError(f"{path}: should have 2 to {MAX_AREAS + 1:,} nodes (got {len(points):,})")
+    rows, lengths = {node: row for row, node in enumerate(points)}, np.full((len(points),) * 2, np.inf)
+    for place, start, end in edges:
+        if missing := {start, end} - rows.keys():
+            raise ScenarioError(
+                f"{place}: the edge leads to or from the node {brief(min(missing))}, which is not listed"
+            )
+        lengths[rows[start], rows[end]] = math.dist(points[start], points[end])
+    return Graph(list(points), np.array(list(points.values())), lengths)

@@ -1,4 +1,4 @@
-"""Distance matrices from CSV files."""
+"""Distance matrices from CSV files and workbooks."""
 
 import re
 from pathlib import Path
@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 from star_gym.errors import ScenarioError, brief
 from star_gym.limits import MAX_AREAS
 from star_gym.scenarios.readers.spreadsheet import Row, Sheet, looks_numeric, read_sheet
+
+_NO_DISTANCE = ("", "-", "--", "\u2013", "\u2014", "n/a", "n.a.", "#n/a", "na", "nan")  # on the diagonal
 
 
 class Matrix(NamedTuple):
@@ -29,6 +31,7 @@ def read_matrix(path: Path, encoding: str | None) -> Matrix:
     if len(body) > MAX_AREAS + 2:
         raise ScenarioError(f"{path}: has {len(body):,} rows; the limit is {MAX_AREAS:,} areas")
     margin = min(next(c for c, cell in enumerate(row.cells) if cell) for row in body)
+    header, body = _labels_first(header, body, margin)
     if _is_numbered_header(body, margin):
         header, body = body[0], body[1:]
     size = len(body)
@@ -40,7 +43,7 @@ def read_matrix(path: Path, encoding: str | None) -> Matrix:
         if looks_numeric(row.cell(first + size)):
             raise sheet.error(row, f"has more distances than the matrix has rows ({size})")
         for column in range(size):
-            if column != index or row.cell(first + column) not in ("", "-"):
+            if column != index or row.cell(first + column).casefold() not in _NO_DISTANCE:
                 values[index, column] = sheet.number(row, first + column, f"distance {column + 1} of {size}")
     across = [header.cell(first + column) for column in range(size)] if header else []
     if header and labelled and header.cell(margin) == body[0].cell(margin):  # no corner cell
@@ -49,19 +52,42 @@ def read_matrix(path: Path, encoding: str | None) -> Matrix:
     return _aligned(sheet, values, down, across if all(across) else [])
 
 
+def _labels_first(header: Row | None, body: list[Row], margin: int) -> tuple[Row | None, list[Row]]:
+    """Move a column of labels to the front from among the distances, or from the end if it repeats the header's."""
+
+    def is_words(column: int) -> bool:
+        return not any(looks_numeric(row.cell(column)) or _is_zero(row.cell(column)) for row in body)
+
+    def moved(row: Row, column: int) -> Row:
+        return Row(
+            row.line, [*row.cells[:margin], row.cell(column), *row.cells[margin:column], *row.cells[column + 1 :]]
+        )
+
+    column = next(filter(is_words, range(margin, margin + len(body) + 1)), margin)
+    words = {row.cell(column).casefold() for row in body}
+    as_in_header = header is not None and words <= {cell.casefold() for cell in header.cells}
+    if column == margin or len(words) < len(body) or (column == margin + len(body) and not as_in_header):
+        return header, body
+    return header and moved(header, column), [moved(row, column) for row in body]
+
+
 def _numeric_count(row: Row) -> int:
     return sum(map(looks_numeric, row.cells[:8]))
 
 
 def _is_data(row: Row) -> bool:
     """Whether a row is a label and then numbers, or starts with the diagonal's zero. A note may follow."""
-    cells = [cell for cell in row.cells if cell and cell != "-"]
+    cells = [cell for cell in row.cells if cell.casefold() not in _NO_DISTANCE]
     numbers = sum(map(looks_numeric, cells))
-    return numbers >= 1 and len(cells) - numbers <= 2 and (looks_numeric(cells[:2][-1]) or _is_zero(cells[0]))
+    return (
+        numbers >= 1
+        and len(cells) - numbers <= 2
+        and (looks_numeric(cells[:2][-1]) or _is_zero(cells[0]) or numbers == len(cells) - 1 > 1)
+    )
 
 
 def _is_zero(cell: str) -> bool:
-    return re.fullmatch(r"-?[0.,]*([eE][-+]?\d+)?", cell) is not None
+    return cell.casefold() in _NO_DISTANCE or re.fullmatch(r"-?[0.,]*([eE][-+]?\d+)?", cell) is not None
 
 
 def _starts_with_diagonal(rows: list[Row], margin: int) -> bool:

@@ -36,11 +36,10 @@ class _Header(BaseModel):
 
 
 def read_map(path: Path) -> Floor:
-    if path.suffix.lower() in (".png", ".pgm", ".bmp"):
-        raise ScenarioError(f"{path}: is an image; name the map's YAML file, which gives its scale")
-    header = parse(_Header, read_document(path), path)
+    header = _read_header(path)
     sums, channels, brightest, opaque = _read_image(_find_image(path, header.image))
-    is_free = _free_shades(header, np.arange(channels * brightest + 1) / channels, brightest)
+    occupancy = _occupancy(header, channels, brightest)
+    is_free = ~(occupancy > header.occupied_thresh) & (occupancy < header.free_thresh)
     grey = channels * _UNKNOWN_GREY * (brightest // 255)
     swapped = header.free_thresh > header.occupied_thresh
     if is_free[grey] and not swapped and not header.negate and (sums == grey).mean() > 1e-3:
@@ -48,15 +47,59 @@ def read_map(path: Path) -> Floor:
             f"{path}: free_thresh {header.free_thresh:g} makes the usual unknown grey (205) free space; "
             "use 0.196 to keep the robot out of it"
         )
-    return Floor.from_cells((is_free[sums] & opaque)[::-1], header.resolution, header.origin)
+    free = is_free[sums] & opaque
+    if not free.any() and not np.all(opaque):
+        raise ScenarioError(
+            f"{path}: its floor is all transparent, and ROS reads a pixel that is not opaque as unknown; "
+            "save the image without an alpha channel, with the floor white"
+        )
+    return Floor.from_cells(free[::-1], header.resolution, header.origin)
 
 
-def _free_shades(header: _Header, shades: NDArray[np.float64], brightest: int) -> NDArray[np.bool_]:
+def with_keepout(floor: Floor, path: Path) -> Floor:
+    """`floor` without the cells that an occupied cell of a Nav2 keep-out mask touches."""
+    header = _read_header(path)
+    sums, channels, brightest, opaque = _read_image(_find_image(path, header.image))
+    occupancy = _occupancy(header, channels, brightest)
+    occupied = (((occupancy > header.occupied_thresh) & (occupancy <= 1))[sums] & opaque)[::-1]
+    mask, forbidden = Floor.from_cells(occupied, header.resolution, header.origin), np.zeros(floor.shape, np.bool_)
+    # Both ways round, so that it does not matter which grid is the finer.
+    for row in range(floor.shape[0]):
+        centres = floor.centres_of(np.column_stack([np.full(floor.shape[1], row), np.arange(floor.shape[1])]))
+        inside, cells = _within(mask, centres)
+        forbidden[row, inside] = occupied[*cells.T]
+    for row in np.flatnonzero(occupied.any(axis=1)).tolist():
+        columns = np.flatnonzero(occupied[row])
+        forbidden[*_within(floor, mask.centres_of(np.column_stack([np.full(len(columns), row), columns])))[1].T] = True
+    if not (forbidden & floor.free).any():
+        warn(f"{path}: forbids no free cell of the map; check its origin, resolution and thresholds")
+    return floor.forbidding(forbidden)
+
+
+def _within(floor: Floor, points: NDArray[np.float64]) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
+    """Which points lie on a grid, and the cells of those."""
+    cells = floor.cells_of(points)
+    inside = np.asarray(((cells >= 0) & (cells < floor.shape)).all(axis=1))
+    return inside, cells[inside]
+
+
+def _read_header(path: Path) -> _Header:
+    if path.suffix.lower() in (".png", ".pgm", ".bmp"):
+        raise ScenarioError(f"{path}: is an image; name the map's YAML file, which gives its scale")
+    data = read_document(path)
+    origin = data.get("origin")
+    if isinstance(origin, list) and len(origin) == 3 and str(origin[2]).lstrip("+-.").lower() == "nan":
+        warn(f"{path}: the origin's yaw is nan, as some versions of map_saver wrote it; reading it as 0")
+        origin[2] = 0
+    return parse(_Header, data, path)
+
+
+def _occupancy(header: _Header, channels: int, brightest: int) -> NDArray[np.float64]:
+    """For each sum of a pixel's channels."""
+    shades = np.arange(channels * brightest + 1) / channels
     if header.mode == "raw":  # the shade is the occupancy in per cent, and over 100 is unknown
-        occupancy = np.round(shades * 255 / brightest) / 100
-    else:
-        occupancy = shades / brightest if header.negate else 1 - shades / brightest
-    return ~(occupancy > header.occupied_thresh) & (occupancy < header.free_thresh)
+        return np.round(shades * 255 / brightest) / 100
+    return shades / brightest if header.negate else 1 - shades / brightest
 
 
 def _find_image(path: Path, written: str) -> Path:

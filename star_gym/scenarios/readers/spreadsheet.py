@@ -1,4 +1,4 @@
-"""CSV as spreadsheets save it: any common separator, and either decimal mark."""
+"""CSV as spreadsheets save it: any common separator, and either decimal mark. Workbooks read alike."""
 
 import csv
 import io
@@ -9,7 +9,8 @@ from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
-from star_gym.errors import ScenarioError, brief
+from star_gym.errors import ScenarioError, brief, warn
+from star_gym.scenarios.readers import workbooks
 from star_gym.scenarios.readers.text import read_text
 
 _NUMBER = re.compile(r"[-+]?(\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?", re.ASCII)
@@ -36,7 +37,7 @@ def looks_numeric(cell: str) -> bool:
 
 @dataclass
 class Sheet:
-    """The rows of a CSV file that are not empty."""
+    """The rows of a CSV file or a sheet that are not empty."""
 
     path: Path
     separator: str
@@ -45,6 +46,8 @@ class Sheet:
 
     def learn_decimal_mark(self, cells: Iterable[str]) -> None:
         """Take the mark from a number that can be read one way only, or else from the separator."""
+        if not self.separator:  # a workbook's numbers have no marks
+            return
         marks, seen = set(), set()
         for cell in cells:
             mark = "," if cell.rfind(",") > cell.rfind(".") else "."
@@ -79,7 +82,13 @@ class Sheet:
 
 
 def read_sheet(path: Path, encoding: str | None, fit: Callable[[list[Row]], float]) -> Sheet:
-    """Split a file by the separator under which `fit` rates its first rows highest."""
+    """Split by the separator under which `fit` rates its first rows highest, or take the first sheet that fits."""
+    if path.suffix.lower() in workbooks.SUFFIXES:
+        sheets = {title: [Row(*row) for row in rows] for title, rows in workbooks.read_workbook(path).items()}
+        fitting = [title for title, rows in sheets.items() if fit(rows[:30]) > 0] or list(sheets)
+        if len(fitting) > 1 and fit(sheets[fitting[0]][:30]) > 0:
+            warn(f"{path}: reading the sheet {fitting[0]!r}, and ignoring {', '.join(map(repr, fitting[1:]))}")
+        return Sheet(path, "", sheets[fitting[0]] if fitting else [], decimal_mark=".")
     text = read_text(path, encoding)
 
     def rows(separator: str, limit: int | None = None) -> list[Row]:

@@ -55,7 +55,7 @@ def read_text(path: Path, code_page: str | None = None) -> str:
     """The file's text, with composed accents and plain line ends. `code_page` applies if it is not Unicode."""
     text = _decode(path, read_bytes(path), code_page).lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
-        raise ScenarioError(f"{path}: not a text file; from a spreadsheet, save it as CSV")
+        raise ScenarioError(f"{path}: not a text file; from a spreadsheet, save it as CSV or .xlsx")
     return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
 
 

@@ -84,6 +84,17 @@ def test_missions_on_a_rotated_map_with_white_margins(tmp_path, stageros):
         assert all(visit.end - visit.start > visit.distance for visit in result.log)
 
 
+def test_resting_and_hours(tmp_path, stageros):
+    data = site_on(write_map(tmp_path), dock_step=4, service_time=2, robot={"charge_rate": 0.1}, start="08:00")
+    data["areas"][1]["in_use"] = "09:00-10:00"
+    with stage(data, stageros=stageros) as env:
+        env.reset()
+        _, back, rest = (env.step(action)[4] for action in (1, 0, 0))
+        assert (rest["distance"], rest["duration"]) == (0, approx(4, abs=1))
+        assert rest["state"].battery == approx(back["state"].battery + 0.4) and rest["state"].elapsed[1] == 0
+        assert env.result().working_time == approx(back["state"].time - 4)
+
+
 def test_attaching_with_own_names_publishes_and_leaves_out_planning_time(site, system):
     names = {"namespace": "lab/r1", "topics": {"cmd_vel": "wheels", "pose": "/where"}}
     running = system(site, **names)

@@ -1,0 +1,48 @@
+"""Areas' own levels, work and hours, as the kernels see them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from star_gym.core import model
+from star_gym.core.compiled import Floats
+from star_gym.core.times import Window, windows_of
+from star_gym.scenarios.settings import Details, Settings
+
+NO_DETAILS = Details()
+
+
+def make_problem(
+    settings: Settings, details: Sequence[Details], distances: Floats, rates: Floats, weights: Floats
+) -> model.Problem:
+    """For the first robot, with arrays of its own. `details` is empty if no area has any."""
+    rules, windows, places = settings.rules, list[Window](), dict[tuple[str, ...] | None, tuple[int, int]]()
+
+    def place(hours: tuple[str, ...] | None) -> tuple[int, int]:
+        if hours not in places:
+            first = len(windows)
+            windows.extend(one._replace(begin=one.begin - rules.start) for one in (windows_of(hours) if hours else ()))
+            places[hours] = first, len(windows)
+        return places[hours]
+
+    def row(own: Details) -> tuple[float, ...]:
+        level = own.level(settings.level)
+        service = settings.service_time if own.service_time is None else own.service_time
+        return (
+            settings.threshold_age(level),
+            level.span / settings.level.span,
+            service,
+            *place(own.in_use),
+            *place(own.access),
+        )
+
+    traits = np.array(list(map(row, details)) or [row(NO_DETAILS)] * len(rates), model.TRAITS)
+    return model.Problem(
+        rules._replace(timed=rules.timed or bool(details)),
+        settings.team[0],
+        distances.copy(),
+        rates.copy(),
+        weights * traits["span"] ** 2,
+        traits,
+        np.array(windows, np.float64).reshape(-1, len(Window._fields)),
+    )
