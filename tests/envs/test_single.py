@@ -136,7 +136,9 @@ def test_a_timed_scenario_appends_what_is_documented():
         "dock_step": 60,
         "start": "Mon 05:00",
     }
-    observation, _ = make(scenario=data, duration="1d").reset(options={"state": State(3600, 0, 80, [7200, 0])})
+    observation, _ = make(scenario=data, duration="1d", robot={"runtime": "4h"}).reset(
+        options={"state": State(3600, 0, 80, [7200, 0])}
+    )
     week = [np.sin(2 * np.pi / 28), np.cos(2 * np.pi / 28)]
     expected = [1, 0, *week, 0.3, 1 / 4, 1 / 2, 0, 2 / 3, 1, 1 / 2, 0.5, 0, 3 / 4, 1, 1, 1, 1]
     assert observation[2 + 9 * 3 :] == approx(expected, abs=1e-6)

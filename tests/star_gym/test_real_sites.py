@@ -3,6 +3,7 @@
 import json
 import warnings
 from datetime import timedelta
+from itertools import pairwise
 
 import gymnasium as gym
 import numpy as np
@@ -112,7 +113,7 @@ def test_an_area_reaches_its_own_threshold_when_it_was_said_to():
 @pytest.mark.parametrize("name", ["tree", "heuristic", "dp", "random", "tour"])
 def test_the_papers_planners_stay_until_they_are_full(name):
     log = mission("clinic", name).log
-    leaving = [stay for stay, after in zip(log, log[1:], strict=False) if not stay.target and after.target]
+    leaving = [stay for stay, after in pairwise(log) if not stay.target and after.target]
     assert leaving and all(stay.battery == 100 for stay in leaving)
 
 

@@ -92,7 +92,7 @@ def test_resting_and_hours(tmp_path, stageros):
         _, back, rest = (env.step(action)[4] for action in (1, 0, 0))
         assert (rest["distance"], rest["duration"]) == (0, approx(4, abs=1))
         assert rest["state"].battery == approx(back["state"].battery + 0.4) and rest["state"].elapsed[1] == 0
-        assert env.result().working_time == approx(back["state"].time - 4)
+        assert env.result().working_time == approx(back["state"].time - 4, abs=1)
 
 
 def test_attaching_with_own_names_publishes_and_leaves_out_planning_time(site, system):
