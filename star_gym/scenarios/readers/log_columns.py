@@ -1,0 +1,147 @@
+"""A log's header, and which of its columns hold the time and the area."""
+
+import re
+from statistics import median_high
+from typing import NamedTuple
+
+from star_gym.errors import ScenarioError, brief, unknown, warn
+from star_gym.scenarios.readers.area_columns import read_heading
+from star_gym.scenarios.readers.log_times import UNITS, looks_dated
+from star_gym.scenarios.readers.spreadsheet import Row, Sheet, looks_numeric
+
+_TIME_WORDS = {"t", "ts", "time", "timestamp", "date", "datetime", "elapsed", "epoch", "zeit", "datum", "fecha"}
+_AREA_HEADINGS = {"sensor", "sensorid", "device", "deviceid", "entityid", "roomid", "areaid", "station", "site"}
+_HEAD = 30  # rows
+
+
+class Columns(NamedTuple):
+    headings: list[str]
+    rows: list[Row]  # below the header
+
+    def find(self, heading: str) -> int | None:
+        """The place of a column, by its exact heading or else by one that is spelled alike."""
+        places = [place for place, own in enumerate(self.headings) if own == heading]
+        places = places or [place for place, own in enumerate(self.headings) if plain(own) == plain(heading)]
+        return places[0] if places else None
+
+    def named(self, sheet: Sheet, heading: str) -> int:
+        if (place := self.find(heading)) is None:
+            raise ScenarioError(f"{sheet.path}: {unknown('column', heading, self.headings[:_HEAD])}")
+        return place
+
+    def sample(self, place: int) -> list[str]:
+        """Cells that are not empty, from all through the column."""
+        cells = [cell for row in self.rows if (cell := row.cell(place))]
+        return cells[:: len(cells) // 200 + 1]
+
+    def is_dated(self, place: int) -> bool:
+        cells = self.sample(place)
+        return sum(map(looks_dated, cells)) > len(cells) / 2
+
+
+def plain(name: str) -> str:
+    """A name without its case, spaces, punctuation, and unit in brackets."""
+    return re.sub(r"\([^()]*\)|\[[^\[\]]*\]|[\W_]", "", name.casefold()) or name
+
+
+def printable(name: str) -> str:
+    """A name on one line, without a terminal's colours and control codes."""
+    return " ".join(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", re.sub(r"\x1b\[[\d;]*m", "", name)).split())
+
+
+def likeness(rows: list[Row]) -> float:
+    """How much these rows look like a log: the sum of their shares of numbers and times."""
+    filled = [[cell for cell in row.cells if cell] for row in rows]
+    return sum(sum(map(_is_value, cells)) / len(cells) for cells in filled if len(cells) > 1)
+
+
+def split_header(sheet: Sheet, time: str | None) -> Columns:
+    head = [row for row in sheet.rows[:_HEAD] if _width(row) > 1]
+    if not likeness(head):
+        raise ScenarioError(f"{sheet.path}: no rows with a time and a level, separated by commas, semicolons or tabs")
+    width = median_high(map(_width, [row for row in sheet.rows[: 10 * _HEAD] if _width(row) > 1]))
+    wordy = [row for row in head if not any(map(looks_dated, row.cells)) and not looks_numeric(row.cell(0))]
+    timed = [row for row in wordy if any(plain(cell) == plain(time) if time else _is_time(cell) for cell in row.cells)]
+    first = next((row for row in head if _width(row) >= width and likeness([row]) >= 0.5), head[-1])
+    above = [row for row in head if row.line < first.line and not any(map(_is_value, row.cells))]
+    header = max(timed or above[-1:], key=lambda row: (min(_width(row), width), not likeness([row])), default=None)
+    if header is None:
+        return Columns(
+            [f"column {place + 1}" for place in range(width)], [r for r in sheet.rows if r.line >= first.line]
+        )
+    rows = [row for row in sheet.rows if row.line > header.line and row.cells != header.cells]
+    headings = list(map(printable, header.cells))
+    if _has_row_numbers(header, rows):
+        rows = [Row(row.line, row.cells[1:]) for row in rows]
+    if longer := next((row for row in rows if _width(row) > len(headings)), None):
+        raise sheet.error(longer, "has more cells than the header; put quotes round a cell with a comma")
+    if rows and _holds_units(rows[0]):
+        units, rows = rows[0], rows[1:]
+        headings = [
+            f"{own} ({unit})" if (unit := units.cell(n).strip("[]()-")) else own for n, own in enumerate(headings)
+        ]
+    return Columns(headings, rows)
+
+
+def time_places(sheet: Sheet, columns: Columns, heading: str | None) -> list[int]:
+    """One column, or a date's and a time of day's."""
+    dated = [place for place in range(len(columns.headings)) if columns.is_dated(place)]
+    named = [place for place, own in enumerate(columns.headings) if _is_time(own)]
+    if heading is None and not dated and not named:
+        warn(f"{sheet.path}: no heading says 'time', so the first column is read as that; or give --time-column")
+    place = columns.named(sheet, heading) if heading else [*(p for p in dated if p in named), *dated, *named, 0][0]
+    days = [other for other in dated if not any(":" in cell for cell in columns.sample(other))]
+    clocks = [other for other in dated if all(re.match(r"\d+:\d\d", cell) for cell in columns.sample(other)[:3])]
+    if clocks and (place in days or all(cell.endswith(" 00:00:00") for cell in columns.sample(place))):
+        return list(dict.fromkeys([place, clocks[0]]))
+    return [days[0], place] if days and place in clocks else [place]
+
+
+def area_place(sheet: Sheet, columns: Columns, heading: str | None) -> int | None:
+    """A column that is headed like an area's name, and holds words or a few whole numbers."""
+    if heading:
+        return columns.named(sheet, heading)
+    found = [
+        (known.rank if known else len(_AREA_HEADINGS) + _HEAD, place)
+        for place, own in enumerate(columns.headings)
+        if ((known := read_heading(own)) and known.key == "name") or plain(own) in _AREA_HEADINGS
+    ]
+    for _, place in sorted(found):
+        cells = columns.sample(place)
+        if sum(map(looks_numeric, cells)) < len(cells) / 2:
+            return place
+        if all(map(str.isdecimal, cells)) and len(set(cells)) < len(cells) / 4 and len(columns.headings) > 2:
+            warn(f"{sheet.path}: reading the numbers under {brief(columns.headings[place])} as the names of areas")
+            return place
+    return None
+
+
+def _is_value(cell: str) -> bool:
+    return looks_numeric(cell) or (looks_dated(cell) and not re.search(r"[;\t|]|,.*,", cell))
+
+
+def _is_time(heading: str) -> bool:
+    words = re.findall(r"[^\W_]+", heading.casefold())
+    return bool(_TIME_WORDS.intersection(words)) or (len(words) == 1 and words[0] in UNITS and len(words[0]) > 1)
+
+
+def _holds_units(row: Row) -> bool:
+    wordy = not any(_is_value(cell) or cell[:1].isdigit() for cell in row.cells)
+    return wordy and (_width(row) > 1 or row.cell(0).strip("[]()") in UNITS)
+
+
+def _width(row: Row) -> int:
+    return max((place + 1 for place, cell in enumerate(row.cells) if cell), default=0)
+
+
+def _has_row_numbers(header: Row, rows: list[Row]) -> bool:
+    """R saves a number in front of each row, and no heading for it. A decimal comma must not pass for that."""
+    if not rows or not all(len(row.cells) == len(header.cells) + 1 and row.cell(0).isdecimal() for row in rows):
+        return False
+    place = next((place + 1 for place, cell in enumerate(header.cells) if _is_time(cell)), 1)
+    cells = [row.cell(place) for row in rows]
+    try:
+        numbers = list(map(float, cells))
+    except ValueError:
+        return looks_dated(cells[0])
+    return numbers == sorted(set(numbers))
