@@ -14,4 +14,5 @@ NAMES = (
     "check",
     "export_stage",
     "calibrate",
+    "fit",
 )

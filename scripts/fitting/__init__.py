@@ -1,0 +1,1 @@
+"""From sensor logs to a scenario's decay rates and limits."""
