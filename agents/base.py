@@ -8,9 +8,10 @@ import numpy as np
 
 from star_gym.core import model
 from star_gym.core.compiled import Bools
+from star_gym.core.fleet_rules import IDLE
 from star_gym.core.observation import drops_and_mask
 from star_gym.core.parameters import Section, parse
-from star_gym.core.state import State
+from star_gym.core.state import FleetState, State
 from star_gym.errors import ScenarioError
 from star_gym.scenarios.scenario import Scenario
 
@@ -101,6 +102,13 @@ class Planner(Agent):
 
     def _keeps_plan(self, state: State, mask: Bools) -> bool:
         return bool(mask[self._pending[0]])
+
+
+def as_fleet(problem: model.Problem, state: State) -> FleetState:
+    """A lone robot's state as that of a fleet of one."""
+    mask = np.append(drops_and_mask(problem, state)[1], False)
+    here, battery, idle = (np.array([value]) for value in (state.location, state.battery, IDLE))
+    return FleetState(state.time, 0, here, battery, idle, np.zeros(1), state.elapsed, state.decay_rates, mask)
 
 
 def generator(seed: int | None) -> np.random.Generator:

@@ -58,6 +58,8 @@ def revisions() -> dict[str, int]:
 def for_robots(name: str, robots: int) -> str:
     """An agent's name, with a single-robot planner's changed to its counterpart's if there is a fleet."""
     head, colon, options = name.partition(":")
+    if robots > 1 and head == "tour" and options:
+        raise ScenarioError(f"agent {brief(name)}: a fleet's tour is split, which takes no options")
     return FOR_FLEETS.get(head, head) + colon + options if robots > 1 else name
 
 

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from star_gym.agents.base import Configured
+from star_gym.agents.base import Configured, as_fleet
 from star_gym.core import fleet_rules, model
 from star_gym.core.compiled import Bools, Floats
 from star_gym.core.observation import drops_and_mask
@@ -30,9 +30,7 @@ class FleetAgent(Configured, ABC):
         if isinstance(state, State):
             if self.scenario.n_robots > 1:
                 raise ScenarioError(f"{self.name}: a fleet's agent takes the fleet env's info['state']")
-            mask = np.append(drops_and_mask(problem, state)[1], False)
-            here, battery, idle = (np.array([value]) for value in (state.location, state.battery, fleet_rules.IDLE))
-            state = FleetState(state.time, 0, here, battery, idle, np.zeros(1), state.elapsed, state.decay_rates, mask)
+            state = as_fleet(problem, state)
         return self._decide(state)
 
     @abstractmethod

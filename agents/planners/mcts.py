@@ -2,32 +2,47 @@
 
 import math
 import time
-from typing import Annotated, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
 
 from star_gym.agents.base import Planner, generator
-from star_gym.agents.search.cycles import lap_time, shortest_cycle
-from star_gym.agents.search.routes import Goal, Objective, Start, below_price, close_cycle, drop_now, open_cost, rewind
+from star_gym.agents.search.cycles import lap_time, next_lap, shortest_cycle
+from star_gym.agents.search.docking import NEVER, rule_for
+from star_gym.agents.search.goals import Goal, gap_cost, goal_for, reading
+from star_gym.agents.search.schedule import Moment
 from star_gym.core import model, randomness
-from star_gym.core.compiled import Floats, Ints, Records, inlined, kernel
+from star_gym.core.compiled import Bools, Floats, Ints, Records, inlined, internal, kernel
 from star_gym.core.parameters import Count, Positive, Section
 from star_gym.core.state import State
 from star_gym.scenarios.scenario import Scenario
 
 _NODE = np.dtype([(key, "i8") for key in ("parent", "target", "child", "sibling", "count")] + [("cost", "f8")])
 _LAPS_AHEAD = 6.0
+_FADING = 0.6
 _EXPLORATION = 0.03  # as a share of the least cost
 _FUTURES = 4  # sampled sequences of delays
 _DEEPEST = 1000
 _ITERATIONS_PER_CALL = 100  # between returns to Python, where the clock and Ctrl-C are heard
 
 
+class _Docking(NamedTuple):
+    """What playouts take from the docking rule."""
+
+    since: int  # visits since the robot last docked
+    soonest: float  # after so many it docks if it is at one of the areas `after`,
+    after: Bools
+    latest: float  # and after so many wherever it is
+
+
 class _Search(NamedTuple):
     problem: model.Problem
     goal: Goal
-    start: Start
+    start: Moment
+    elapsed: Floats
+    docking: _Docking
+    fading: float  # costs fade out over these last seconds, so that it does not pay to put them just past the horizon
     noise: randomness.Noise
     key: int
     successors: Ints  # of each area on the shortest tour, in its two directions
@@ -39,7 +54,7 @@ class _Search(NamedTuple):
 
 
 class MonteCarlo(Planner):
-    """Open-loop UCT: a node is a sequence of visits, and beyond it a playout follows the shortest tour.
+    """Open-loop UCT: a node is a sequence of visits, and beyond it a playout follows the tour and the docking rule.
 
     Every node is judged on the same few sampled futures, so nodes compare without noise and can take
     their best child's cost. The search stops after `iterations` nodes or, if given, after `seconds`.
@@ -47,9 +62,10 @@ class MonteCarlo(Planner):
     """
 
     name = "mcts"
+    revision = 2
 
     class Options(Section):
-        objective: Objective = "loss"
+        objective: Literal["loss", "time_below"] = "loss"
         iterations: Annotated[Count, Field(le=10_000_000)] = 500
         seconds: Positive | None = None
 
@@ -57,23 +73,44 @@ class MonteCarlo(Planner):
         super().reset(scenario, seed)
         self._random = generator(seed)
         cycle = shortest_cycle(scenario.distances, np.arange(1, scenario.n_areas + 1))
-        self._lap, self._until = lap_time(scenario.problem, cycle), 0.0
         self._successors = np.ones((2, scenario.n_areas + 1), np.int64)
         self._successors[:, cycle] = np.roll(cycle, -1), np.roll(cycle, 1)
+        problem, start = scenario.problem, scenario.start
+        _, every, plan = rule_for(scenario, start, next_lap(cycle, scenario.distances, start.location, start.elapsed))
+        stops, capacity = plan.stops, problem.robot.capacity
+        self._lap, self._until = (
+            scenario.duration * scenario.n_areas / max(int(np.count_nonzero(stops["vertex"])), 1),
+            0.0,
+        )
+        self._lap = min(self._lap, max(scenario.duration, lap_time(problem, cycle)))
+        before = stops[:-1][(stops["vertex"][1:] == model.CHARGER) & (stops["vertex"][:-1] != model.CHARGER)]
+        regular = every != NEVER and len(before) > 0
+        frequent = regular and np.median(before["battery"]) > 0.75 * capacity
+        self._ahead = max(_LAPS_AHEAD, 6.0 * every / scenario.n_areas * frequent) * self._lap
+        interval, leeway = every if regular else math.inf, min(scenario.n_areas, every) / 2
+        after = np.isin(np.arange(scenario.n_areas + 1), before["vertex"])
+        self._docking = _Docking(0, interval - leeway, after, interval + leeway)
+
+    def act(self, state: State) -> int:
+        visit = super().act(state)
+        self._docking = self._docking._replace(since=self._docking.since + 1 if visit else 0)
+        return visit
 
     def _horizon(self, now: float) -> float:
         """It stays put for a lap. If it receded with every visit, putting off far areas for ever would pay."""
-        ahead, end = _LAPS_AHEAD * self._lap, self.scenario.duration
-        if not ahead <= self._until - now <= ahead + self._lap:
-            self._until = now + ahead + self._lap
-        return (min(self._until, end) if now < end else self._until) - now
+        if not self._ahead <= self._until - now <= self._ahead + self._lap:
+            self._until = now + self._ahead + self._lap
+        return min(self._until, self.scenario.duration) if now < self.scenario.duration else self._until
 
     def _plan(self, problem: model.Problem, state: State) -> list[int]:
-        iterations, size = self.options.iterations, 1
+        iterations, size, horizon = self.options.iterations, 1, self._horizon(state.time)
         search = _Search(
             problem,
-            Goal(below_price(problem, self.options.objective), self._horizon(state.time)),
-            Start(state.location, state.battery, state.elapsed),
+            goal_for(problem, self.options.objective, horizon),
+            Moment(state.location, state.battery, state.time),
+            state.elapsed.copy(),
+            self._docking,
+            0.0 if horizon == self.scenario.duration else _FADING * self._ahead,
             self.scenario.settings.noise,
             randomness.draw_luck(self._random),
             self._successors,
@@ -93,60 +130,96 @@ class MonteCarlo(Planner):
 
 
 @inlined
-def _visit(search: _Search, robot: tuple[int, float, float], target: int, delay: float) -> tuple[int, float, float]:
-    """The robot's location, battery and time after a visit, or after charging if that is infeasible."""
-    problem, (location, battery, now) = search.problem, robot
-    drop = drop_now(problem, search.restored, target, now)
-    if not model.feasible(problem, location, target, battery, drop, now):
-        target = model.CHARGER
-    duration, use = model.visit(problem, location, target, battery, drop, delay)
-    return target, model.battery_after(problem, target, battery, use), now + duration
+def _rewind(search: _Search) -> None:
+    for area in range(len(search.elapsed)):
+        search.restored[area] = reading(search.problem, search.goal, area, search.start.time) - search.elapsed[area]
 
 
 @inlined
-def _most_urgent(search: _Search, robot: tuple[int, float, float], mark: int) -> int:
+def _age(search: _Search, area: int, time: float) -> float:
+    return float(reading(search.problem, search.goal, area, time) - search.restored[area])
+
+
+@inlined
+def _faded_cost(search: _Search, area: int, time: float) -> float:
+    """Of the gap up to `time`. A gap's cost accrues, on average, a fifth of the way back from its end."""
+    elapsed = _age(search, area, time)
+    left = search.goal.horizon - min(time, search.goal.horizon) + 0.2 * elapsed
+    return gap_cost(search.problem, search.goal, area, elapsed, 0.0) * (
+        min(left / search.fading, 1.0) if search.fading else 1.0
+    )
+
+
+@internal
+def _visit(search: _Search, at: Moment, target: int, delay: float) -> tuple[Moment, float]:
+    """The robot after a visit, or after charging if that is infeasible, and the cost of the gap that it closes."""
+    problem, cost = search.problem, 0.0
+    drop = model.area_drop(problem, target - 1, _age(search, target - 1, at.time)) if target else 0.0
+    if not model.feasible(problem, at.location, target, at.battery, drop, at.time):
+        target = model.CHARGER
+    duration, use = model.visit(problem, at.location, target, at.battery, drop, delay)
+    extra, battery = model.topping_up(problem, target, model.battery_after(problem, target, at.battery, use))
+    if target != model.CHARGER:
+        elapsed = _age(search, target - 1, at.time + duration)
+        cost = _faded_cost(search, target - 1, at.time + duration)
+        search.restored[target - 1] += elapsed
+    return Moment(target, battery, at.time + duration + extra), cost
+
+
+@inlined
+def _most_urgent(search: _Search, at: Moment, mark: int) -> int:
     """The untried feasible visit that promises most for its time, with the charger second; or -1."""
-    problem, (location, battery, now) = search.problem, robot
-    best, highest, first = -1, -1.0, True
+    problem, best, highest, first = search.problem, -1, -1.0, True
     for area in range(len(search.restored)):
         first &= search.tried[area + 1] != mark
-        if area + 1 != location and search.tried[area + 1] != mark:
-            travel = model.travel_time(problem, location, area + 1)
-            urgency = problem.weights[area] * (problem.rates[area] * (now + travel - search.restored[area])) ** 2
-            if urgency / travel > highest:
-                drop = drop_now(problem, search.restored, area + 1, now)
-                if model.feasible(problem, location, area + 1, battery, drop, now):
-                    best, highest = area + 1, urgency / travel
-    can_charge = location != model.CHARGER and search.tried[model.CHARGER] != mark
-    return model.CHARGER if can_charge and (best < 0 or not first) else best
+        if area + 1 != at.location and search.tried[area + 1] != mark:
+            travel = model.travel_time(problem, at.location, area + 1)
+            urgency = problem.weights[area] * (problem.rates[area] * _age(search, area, at.time + travel)) ** 2
+            urgency /= travel + problem.traits[area]["service"]
+            if urgency > highest:
+                drop = model.area_drop(problem, area, _age(search, area, at.time))
+                if model.feasible(problem, at.location, area + 1, at.battery, drop, at.time):
+                    best, highest = area + 1, urgency
+    can_charge = model.feasible(problem, at.location, model.CHARGER, at.battery, 0.0, at.time)
+    return model.CHARGER if can_charge and search.tried[model.CHARGER] != mark and (best < 0 or not first) else best
 
 
 @inlined
-def _along_tour(search: _Search, area: int, direction: int, now: float) -> int:
-    """The next area on the tour that is not fresh, or simply the next if all are."""
-    target = area
+def _along_tour(search: _Search, at: Moment, area: int, direction: int, since: int) -> int:
+    """The charger if it is due, or the next area on the tour that is open and not fresh, or simply the next."""
+    docking, target = search.docking, area
+    if since >= (docking.soonest if docking.after[at.location] else docking.latest):
+        return model.CHARGER
     for _ in range(len(search.restored)):
         target = search.successors[direction, target]
-        if now - search.restored[target - 1] > search.fresh:
+        if _age(search, target - 1, at.time) > search.fresh and model.accessible(
+            search.problem, at.location, target, 1.0, at.time
+        ):
             return int(target)
     return int(search.successors[direction, area])
 
 
-@kernel
+@internal
 def _play_out(search: _Search, depth: int, future: int) -> float:
     """The cost of the path's first `depth` visits, and then of the tour in its staler direction."""
-    problem, restored, robot = search.problem, search.restored, (search.start.location, search.start.battery, 0.0)
-    area, direction, step, cost = max(robot[0], 1), 0, 0, 0.0
-    rewind(search.start.elapsed, restored)
-    while robot[2] < search.goal.horizon and step < depth + 100 * len(search.tried):
+    problem, at, horizon = search.problem, search.start, search.goal.horizon
+    area, direction, step, total = max(at.location, 1), 0, 0, 0.0
+    since = search.docking.since
+    _rewind(search)
+    for other in range(0 if at.location else len(search.elapsed)):
+        area = other + 1 if search.elapsed[other] < search.elapsed[area - 1] else area
+    while at.time < horizon and step < depth + 100 * len(search.tried):
         if step == depth:
-            direction = int(restored[search.successors[1, area] - 1] < restored[search.successors[0, area] - 1])
-        target = search.path[step] if step < depth else _along_tour(search, area, direction, robot[2])
+            ahead, behind = search.successors[0, area] - 1, search.successors[1, area] - 1
+            direction = int(_age(search, behind, at.time) > _age(search, ahead, at.time))
+        target = search.path[step] if step < depth else _along_tour(search, at, area, direction, since)
         delay = randomness.sampled_delay(search.noise, problem.rules.delay, search.key, future, step)
-        robot = _visit(search, robot, target, delay)
-        area, step = robot[0] or area, step + 1
-        cost += close_cycle(problem, search.goal, restored, robot[0], robot[2])
-    return cost + open_cost(problem, search.goal, restored, search.goal.horizon)
+        after, cost = _visit(search, at, target, delay)
+        since = since + 1 if after.location else 0
+        at, area, step, total = after, after.location or area, step + 1, total + cost
+    for area in range(len(search.restored)):
+        total += _faded_cost(search, area, horizon)
+    return total
 
 
 @inlined
@@ -169,9 +242,9 @@ def _grow(search: _Search, size: int, iterations: int) -> int:
     """Each iteration adds at most one node. Returns the tree's size."""
     nodes, futures = search.nodes, _FUTURES if search.noise.delay_spread else 1
     for _ in range(iterations):
-        robot, node, depth = (search.start.location, search.start.battery, 0.0), 0, 0
-        rewind(search.start.elapsed, search.restored)
-        while (nodes[node]["count"] or not node) and robot[2] < search.goal.horizon and depth < _DEEPEST:
+        robot, node, depth = search.start, 0, 0
+        _rewind(search)
+        while (nodes[node]["count"] or not node) and robot.time < search.goal.horizon and depth < _DEEPEST:
             mark = nodes[0]["count"] * _DEEPEST + depth
             child, children = _select(search, node, mark)
             target = _most_urgent(search, robot, mark) if children**2 <= 4 * nodes[node]["count"] else -1
@@ -182,8 +255,7 @@ def _grow(search: _Search, size: int, iterations: int) -> int:
             if not child:
                 break
             node, search.path[depth], depth = child, nodes[child]["target"], depth + 1
-            robot = _visit(search, robot, nodes[node]["target"], search.problem.rules.delay)
-            close_cycle(search.problem, search.goal, search.restored, robot[0], robot[2])
+            robot = _visit(search, robot, nodes[node]["target"], search.problem.rules.delay)[0]
         cost = 0.0
         for future in range(futures):
             cost += _play_out(search, depth, future) / futures

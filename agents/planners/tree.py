@@ -104,9 +104,8 @@ def _visit(problem: model.Problem, stack: _Stack, level: int, target: int) -> fl
     battery, now = stack.totals[level, _BATTERY], stack.totals[level, _TIME]
     drop = model.target_drop(stack.drops[level], target)
     duration, use = model.visit(problem, stack.path[level], target, battery, drop, problem.rules.delay)
-    battery = model.battery_after(problem, target, battery, use)
-    while model.is_topping_up(problem, target, battery):
-        duration, battery = duration + problem.rules.dock_step, model.battery_after(problem, target, battery, 0.0)
+    extra, battery = model.topping_up(problem, target, model.battery_after(problem, target, battery, use))
+    duration += extra
     copy(stack.elapsed[level], elapsed)
     model.grow_older(problem, elapsed, now, duration)
     model.fill_drops(problem, elapsed, drops)

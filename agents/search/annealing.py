@@ -1,122 +1,109 @@
-"""Local search on a sequence of visits."""
+"""The search, for one robot or many: start from structure, and anneal by sweeps."""
 
 import math
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from star_gym.agents.search.cycles import exchange, reverse
-from star_gym.agents.search.routes import Goal, Start, follow
-from star_gym.core import model, randomness
-from star_gym.core.compiled import Floats, Ints, copy, inlined, kernel
+from star_gym.agents.search import starts
+from star_gym.agents.search.driving import Driver, Plan
+from star_gym.agents.search.goals import Goal
+from star_gym.agents.search.trials import Pass
+from star_gym.core.compiled import Ints
 
-TRIALS_PER_CALL = 2000  # between returns to Python, where Ctrl-C is heard
-_SPARE = 12  # visits kept past the horizon, which a quicker route then reaches
-_HEAT = 0.15  # the first temperature, as a share of the mean cost of a visit
-
-
-def neighbours(distances: Floats, count: int = 10) -> Ints:
-    """For each vertex, the nearest others."""
-    return np.argsort(distances, axis=1, kind="stable")[:, 1 : count + 1].copy()
-
-
-def evaluate(problem: model.Problem, goal: Goal, start: Start, route: Ints) -> tuple[float, Ints]:
-    """A route's cost, and the visits that it really makes."""
-    made = np.empty(2 * len(route), np.int64)
-    cost, _, count = follow(problem, goal, start, route, np.empty(len(start.elapsed)), made)
-    return cost, made[:count]
+_TRIALS = 8  # at each stop in a sweep
+_SWEEPS, _SWEEPS_WITH_RESTS, _MOST_SWEEPS = 70, 200, 400
+_LEAST_TRIALS = 250_000  # in all, so that a short mission gets more sweeps
+_RACERS, _RACE = 3, 0.3  # the best starts, and the share of the sweeps in which they compete
+_HEATS, _WORK_HEATS = (0.05, 0.005), (0.3, 0.03)  # first and last, as shares of the price of a hop
+_POLISHING_REACH = 100
+_ROUNDS = 4  # of fresh starts, while the threshold is only just missed
 
 
-def padded(route: Ints, areas: int) -> Ints:
-    """A route with spare visits, which repeat its last lap."""
-    return np.concatenate([route, np.resize(route[-areas:], _SPARE + len(route) // 20)])
+class Layout(NamedTuple):
+    """What the search needs to know of a site, whatever the state."""
+
+    tour: Ints
+    shares: list[Ints]  # each robot's part of it
+    lap: float  # about how many seconds a robot takes over its part
 
 
-def temperature(loss_per_visit: float, progress: float) -> float:
-    return _HEAT * loss_per_visit * (1 - progress)
+def search(driver: Driver, layout: Layout, effort: float) -> Plan:
+    task = driver.task
+    plain = list(starts.plain_starts(driver, layout.tour, layout.shares))
+    best, loss_rate = _best(plain), driver.loss_rate
+    for number in range(_ROUNDS):
+        if task.goal.work_price and not number % 2:
+            plans = list(starts.paced_starts(driver, layout.shares, number))
+        else:
+            plans = (
+                list(starts.beam_starts(driver, layout.tour, loss_rate, effort))
+                if number == bool(task.goal.late_price)
+                else []
+            )
+            plans += starts.repeating_starts(driver, layout.shares, effort, number, few=bool(plans))
+            plans += plain * (not number)
+        best = _best([best, _anneal_from(driver, plans, layout.lap, effort)])
+        near_miss = 0.002 * task.goal.late_price * (task.goal.horizon - task.time) * len(task.elapsed)
+        if not best.late or best.cost > near_miss or effort < 0.1:
+            break
+    return best
 
 
-def anneal(problem: model.Problem, goal: Goal, start: Start, route: Ints, near: Ints, trials: int) -> Ints:
-    """Improve a route. The result is never worse."""
-    routes = np.tile(padded(route, len(start.elapsed)), (3, 1))
-    restored, made = np.empty(len(start.elapsed)), np.empty(2 * routes.shape[1], np.int64)
-    loss = evaluate(problem, goal._replace(below_price=0.0), start, route)[0]
-    for done in range(0, trials, TRIALS_PER_CALL):
-        last = min(done + TRIALS_PER_CALL, trials)
-        _try_moves(
-            problem,
-            goal,
-            start,
-            routes,
-            near,
-            done,
-            last,
-            temperature(loss / len(route), last / trials),
-            restored,
-            made,
-        )
-    return evaluate(problem, goal, start, routes[0])[1]
+def softened(driver: Driver, progress: float) -> Goal:
+    """Deadlines begin as gentle slopes, which the search can cross and follow, and end as walls."""
+    goal, problem = driver.task.goal, driver.task.problem
+    if not goal.late_price:
+        return goal
+    unit = 0.1 if goal.work_price else 2 * problem.rules.loss_scale * (float(np.mean(problem.weights)) or 1.0)
+    return goal._replace(late_price=unit * 35**progress, softness=0.1 * 0.1**progress)
 
 
-@kernel
-def mutate(route: Ints, used: int, origin: int, near: Ints, key: int) -> None:
-    """Make one random change among the first `used` visits of a route that starts at `origin`."""
-    here, kind, end = (
-        min(randomness.choice(key, 0, used), len(route) - 2),
-        randomness.choice(key, 1, 8),
-        len(route) - 1,
+def _best(plans: Iterable[Plan]) -> Plan:
+    return min(plans, key=lambda plan: plan.cost)
+
+
+def _anneal_from(driver: Driver, plans: list[Plan], lap: float, effort: float) -> Plan:
+    goal, racers = driver.task.goal, sorted(plans, key=lambda plan: plan.cost)[:_RACERS]
+    least = _LEAST_TRIALS / (3 if goal.late_price else 1) / _TRIALS / max(len(racers[0].stops), 1)
+    sweeps = effort * max(
+        _SWEEPS_WITH_RESTS if driver.task.problem.rules.dock_step else _SWEEPS, min(least, _MOST_SWEEPS)
     )
-    other = near[route[here - 1] if here else origin, randomness.choice(key, 2, near.shape[1])]
-    if randomness.choice(key, 3, 8) == 0:
-        other = randomness.choice(key, 4, len(near))
-    there = here  # where that vertex comes next, or else a few visits on
-    while there < end and route[there] != other:
-        there += 1
-    if there == end or kind % 2:
-        there = min(here + 1 + randomness.choice(key, 5, near.shape[1]), end)
-    if kind == 0:
-        route[here] = other
-    elif kind == 1:
-        exchange(route, here, end, end)
-        route[here] = other
-    elif kind == 2:
-        exchange(route, here, here + 1, end)
-    elif kind == 3:
-        route[here], route[there] = route[there], route[here]
-    elif kind < 6:
-        reverse(route, here, there)
-    else:
-        exchange(route, here, there if kind == 6 else here + 1 + randomness.choice(key, 6, there - here), there)
+    hot, cold = _WORK_HEATS if goal.work_price else _HEATS
+    warm = hot if goal.work_price else hot / 2
+    plan = _best(_cool(driver, racer, lap, sweeps * _RACE / len(racers), warm, cold) for racer in racers)
+    plan = _catch_up(driver, _cool(driver, plan, lap, sweeps * (1 - _RACE), hot, cold), lap, 0.4 * sweeps)
+    return _polish(driver, plan, lap, effort * max(3, 0.3 * min(least, _MOST_SWEEPS)), cold)
 
 
-@inlined
-def accepts(rise: float, heat: float, key: int) -> bool:
-    return rise <= -heat * math.log1p(-randomness.uniform(key, 9))
+def _cool(driver: Driver, plan: Plan, lap: float, sweeps: float, hot: float, cold: float) -> Plan:
+    best = plan
+    for progress in np.linspace(0, 1, math.ceil(sweeps) + 1)[1:].tolist():
+        plan = driver.anneal(plan.stops, Pass(softened(driver, progress), _TRIALS, hot * (cold / hot) ** progress), lap)
+        best = _best([best, plan])
+    return best
 
 
-@kernel
-def _try_moves(
-    problem: model.Problem,
-    goal: Goal,
-    start: Start,
-    routes: Ints,
-    near: Ints,
-    first: int,
-    last: int,
-    heat: float,
-    restored: Floats,
-    made: Ints,
-) -> None:
-    best, current, trial = routes[0], routes[1], routes[2]
-    least = follow(problem, goal, start, best, restored, made)[0]
-    cost, used, _ = follow(problem, goal, start, current, restored, made)
-    for number in range(first, last):
-        key = randomness.derive(randomness.SEARCH, number)
-        copy(current, trial)
-        mutate(trial, used, start.location, near, key)
-        tried, reached, _ = follow(problem, goal, start, trial, restored, made)
-        if accepts(tried - cost, heat, key):
-            cost, used = tried, reached
-            copy(trial, current)
-            if cost < least:
-                least = cost
-                copy(trial, best)
+def _catch_up(driver: Driver, plan: Plan, lap: float, attempts: float) -> Plan:
+    """Work on one missed deadline at a time, and keep only what makes the whole plan better."""
+    for attempt in range(math.ceil(attempts)):
+        if not plan.late:
+            break
+        since, until = driver.drive(plan.stops).late or plan.late
+        window, goal, tried = (since - (until - since) * (attempt % 3) / 2, until), softened(driver, 1.0), plan
+        inside = np.count_nonzero((plan.stops["end"] >= window[0]) & (plan.stops["end"] <= until)) + 1
+        trials = int(np.clip(3 * len(plan.stops) / inside, 2, 100))
+        goal = goal._replace(late_price=goal.late_price * 10 ** (attempt % 2), softness=0.0075 * (attempt % 5))
+        for heat in (0.1, 0.0):
+            tried = driver.anneal(tried.stops, Pass(goal, trials, heat, 20, attempt % 4 == 3, window), lap)
+            plan = _best([plan, tried])
+    return plan
+
+
+def _polish(driver: Driver, plan: Plan, lap: float, sweeps: float, heat: float) -> Plan:
+    """Slow, nearly exact sweeps, in every other of which robots may take each other's visits."""
+    for number in range(count := math.ceil(sweeps)):
+        how = Pass(softened(driver, 1.0), _TRIALS, heat * 0.1 ** (number / count), _POLISHING_REACH, number % 2 == 1)
+        plan = _best([plan, driver.anneal(plan.stops, how, lap)])
+    return plan

@@ -1,11 +1,15 @@
-"""Beam search over time: it compares only plans that have reached about the same moment."""
+"""Beam search over time: it compares only plans that have reached about the same moment.
+
+It gives the annealing good starts for one robot on a small site without hours or rests.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from star_gym.agents.search.routes import Goal, Start, close_cycle, cycle_cost, drop_now
+from star_gym.agents.search.goals import Goal, gap_cost
+from star_gym.agents.search.schedule import Moment
 from star_gym.core import model, randomness
 from star_gym.core.compiled import Floats, Ints, Records, bind, copy, inlined, kernel
 
@@ -28,21 +32,18 @@ class _Search(NamedTuple):
     offers: Ints  # parent node × vertices + target
     nodes: Records
     restored: Floats  # by node
-    near: Ints
-    urgent: Ints  # scratch
 
 
-def beam_search(problem: model.Problem, goal: Goal, start: Start, near: Ints, width: int, tuning: Tuning) -> Ints:
+def beam_search(problem: model.Problem, goal: Goal, start: Moment, elapsed: Floats, width: int, tuning: Tuning) -> Ints:
+    goal = goal._replace(horizon=goal.horizon - start.time)  # times count from now
     buckets, vertices = math.ceil(goal.horizon / tuning.bucket), len(problem.distances)
     search = _Search(
         ranks=np.full((buckets + 1, _SLOTS_PER_PLAN * width), np.inf),
         offers=np.empty((buckets + 1, _SLOTS_PER_PLAN * width), np.int64),
         nodes=np.empty(buckets * width + 2, _NODE),
         restored=np.empty((buckets * width + 2, vertices - 1)),
-        near=near,
-        urgent=np.empty(near.shape[1] + 4, np.int64),
     )
-    search.nodes[0], search.restored[0] = (-1, start.location, 0.0, start.battery, 0.0), -start.elapsed
+    search.nodes[0], search.restored[0] = (-1, start.location, 0.0, start.battery, 0.0), -elapsed
     root = np.array([-1])
     grow = bind(_grow, problem, goal, tuning, search, root, 0, 0)
     count = grow(problem, goal, tuning, search, root, 0, -1)
@@ -63,34 +64,18 @@ def beam_search(problem: model.Problem, goal: Goal, start: Start, near: Ints, wi
 def _extend(problem: model.Problem, goal: Goal, search: _Search, parent: int, target: int, child: int) -> bool:
     """Write the node that a visit leads to, if it is feasible."""
     old, new, restored = search.nodes[parent], search.nodes[child], search.restored[child]
-    drop = drop_now(problem, search.restored[parent], target, old["time"])
+    drop = model.area_drop(problem, target - 1, old["time"] - search.restored[parent, target - 1]) if target else 0.0
     if not model.feasible(problem, old["location"], target, old["battery"], drop, old["time"]):
         return False
     duration, use = model.visit(problem, old["location"], target, old["battery"], drop, problem.rules.delay)
     copy(search.restored[parent], restored)
     new["parent"], new["location"], new["time"] = parent, target, old["time"] + duration
     new["battery"] = model.battery_after(problem, target, old["battery"], use)
-    new["cost"] = old["cost"] + close_cycle(problem, goal, restored, target, new["time"])
+    new["cost"] = old["cost"]
+    if target != model.CHARGER and new["time"] <= goal.horizon:
+        new["cost"] += gap_cost(problem, goal, target - 1, new["time"] - restored[target - 1], 0.0)
+        restored[target - 1] = new["time"]
     return True
-
-
-@kernel
-def _list_targets(problem: model.Problem, search: _Search, node: int) -> int:
-    """Every vertex of a small site; else the nearest, the charger, and the oldest area of each third."""
-    vertices, targets, near = len(problem.distances), search.urgent, search.near
-    if vertices <= len(targets):
-        for vertex in range(vertices):
-            targets[vertex] = vertex
-        return vertices
-    now, restored = search.nodes[node]["time"], search.restored[node]
-    targets[0], targets[1], targets[2], targets[3] = model.CHARGER, 1, 2, 3
-    for area in range(3, len(restored)):
-        rival = targets[1 + area % 3] - 1
-        if problem.rates[area] * (now - restored[area]) > problem.rates[rival] * (now - restored[rival]):
-            targets[1 + area % 3] = area + 1
-    for rank in range(near.shape[1]):
-        targets[4 + rank] = near[search.nodes[node]["location"], rank]
-    return len(targets)
 
 
 @kernel
@@ -104,8 +89,7 @@ def _grow(
     for node in range(count, count + len(offers)):
         if node:
             _extend(problem, goal, search, offers[node - count] // vertices, offers[node - count] % vertices, node)
-        for option in range(_list_targets(problem, search, node)):
-            target = search.urgent[option]
+        for target in range(vertices):
             if not _extend(problem, goal, search, node, target, scratch):
                 continue
             later = final if child["time"] >= goal.horizon else min(int(child["time"] / tuning.bucket), final - 1)
@@ -115,8 +99,8 @@ def _grow(
             rank = child["cost"] + tuning.battery_price * max(shortfall, 0.0)
             key = target * 16 + int(8.0 * child["battery"] / problem.robot.capacity)
             for area in range(vertices - 1):
-                rank += cycle_cost(problem, goal, area, until - restored[area])
-                key = key * 1_000_003 + int((child["time"] - restored[area]) / tuning.grain)
+                rank += gap_cost(problem, goal, area, until - restored[area], 0.0)
+                key = (key * 1_000_003 & 0xFFFFFFFFFF) + int((child["time"] - restored[area]) / tuning.grain)
             slot = randomness.choice(key, 0, search.ranks.shape[1])
             if rank < search.ranks[later, slot]:
                 search.ranks[later, slot], search.offers[later, slot] = rank, node * vertices + target

@@ -23,6 +23,14 @@ def shortest_cycle(distances: Floats, vertices: Ints) -> Ints:
     return np.take(vertices, best)
 
 
+def next_lap(cycle: Ints, distances: Floats, location: int, elapsed: Floats) -> Ints:
+    """The cycle from just after the area restored last or, if none stands out, from the nearest one."""
+    ages = elapsed[cycle - 1]
+    freshest = np.flatnonzero(cycle == location if location in cycle else ages == ages.min())
+    first = freshest[0] + 1 if len(freshest) == 1 else distances[location, cycle].argmin()
+    return np.roll(cycle, -first)
+
+
 def cycle_length(distances: Floats, cycle: Ints) -> float:
     return float(distances[cycle, np.roll(cycle, -1)].sum())
 

@@ -20,7 +20,7 @@ areas:
   - {<<: *class, name: class 11, position: [-21, -4], time_to_threshold: 18h}
   - {<<: *class, name: class 12, position: [-13, -5], time_to_threshold: 18h}
   - {<<: *class, name: chemistry lab, position: [22, 1], threshold: 70, service_time: 15min}
-  - {name: hall, position: [10, 7], time_to_threshold: 12h, in_use: Mon-Sat 08:00-21:00, access: 21:00-08:00, service_time: 25min}
+  - {name: hall, position: [10, 7], time_to_threshold: 16h, in_use: Mon-Sat 08:00-21:00, access: 21:00-08:00, service_time: 25min}
   - {name: canteen, position: [-33, 0], time_to_threshold: 3h, in_use: Mon-Fri 11:30-14:00, access: 14:30-11:00, service_time: 20min}
   - {name: library, position: [22, -8], time_to_threshold: 20h, in_use: Mon-Fri 08:00-18:00}
   - {name: staff room, position: [-18, -18], time_to_threshold: 12h, in_use: Mon-Fri 07:00-18:00}

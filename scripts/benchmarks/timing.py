@@ -1,5 +1,6 @@
 """Timing on a machine whose speed wanders."""
 
+import math
 import statistics
 import time
 from collections.abc import Callable, Sequence
@@ -25,21 +26,23 @@ class Row(NamedTuple):
             ratio = self.yardstick / self.value
             words, target, met = "as fast", f"≥ {self.at_least:,g}", "yes" if ratio >= self.at_least else "NO"
         else:
-            ratio, words = self.value / self.yardstick, "the cost"
+            ratio, words = self.value / self.yardstick if self.yardstick else math.inf, "the cost"
             if self.at_most:
-                target, met = f"≤ {self.at_most:g}", "yes" if ratio <= self.at_most else "NO"
-        figure = f"{ratio:,.0f}" if ratio >= 100 else f"{ratio:.2f}"
+                target, met = f"≤ {self.at_most:.3g}", "yes" if ratio <= self.at_most else "NO"
+        figure = f"{ratio:,.0f}" if ratio >= 100 else f"{ratio:.{2 if self.unit else 3}f}"
         return [
             self.what,
             self._text(self.value),
             self.beside,
             self._text(self.yardstick),
-            f"{figure} × {words}",
+            f"{figure} × {words * (self.unit not in ('', 'count'))}".strip(),
             target,
             met,
         ]
 
     def _text(self, value: float) -> str:
+        if self.unit in ("", "count"):  # a ratio alone has no values to show
+            return f"{value:g}" if self.unit else ""
         if self.unit != "s":
             return f"{value:,.1f} {self.unit}"
         size, unit = next(

@@ -71,11 +71,14 @@ def digest(content: bytes) -> str:
 
 
 def _description(agent: object) -> str:
-    options = agent.options if isinstance(agent, Configured) and hasattr(agent, "options") else ""
+    options: Any = agent.options if isinstance(agent, Configured) and hasattr(agent, "options") else ""
     plain = {
         k: v for k, v in getattr(agent, "__dict__", {}).items() if k[0] != "_" and isinstance(v, int | float | str)
     }
-    return f"{type(agent).__qualname__} {options} {plain or ''}".strip()
+    added = {
+        key: value for key, value in dict(options or {}).items() if value is not None and f"{key}=" not in str(options)
+    }
+    return f"{type(agent).__qualname__} {options} {plain | added or ''}".strip()
 
 
 class _Walk:

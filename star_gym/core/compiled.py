@@ -35,6 +35,12 @@ def inlined(function: Function) -> Function:
     return cast(Function, register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function))
 
 
+def internal(function: Function) -> Function:
+    """Like `inlined`, but kernels call it: for a large function, of which each copy would be slow to compile."""
+    KERNEL_MODULES.add(function.__module__)
+    return cast(Function, register_jitable(error_model="numpy", _nrt=False)(function))
+
+
 def threaded(function: Function) -> Function:
     """A kernel that lets other threads run meanwhile."""
     return _compile(function, nogil=True)
@@ -86,4 +92,7 @@ def _compile(function: Function, **options: bool) -> Function:
         return np.errstate(all="ignore")(function)
     dispatcher = numba.njit(no_cfunc_wrapper=True, error_model="numpy", _nrt=False, **options)(function)
     dispatcher._cache = KernelCache(function)
+    # Numba would compile a kernel again for each constant that another kernel passes to it.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda types, named: template(tuple(map(numba.types.unliteral, types)), named)
     return cast(Function, dispatcher)

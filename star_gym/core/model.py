@@ -251,6 +251,15 @@ def is_topping_up(problem: Problem, location: int, battery: float) -> bool:
 
 
 @inlined
+def topping_up(problem: Problem, location: int, battery: float) -> tuple[float, float]:
+    """The seconds of those further stays, and the battery after them."""
+    seconds = 0.0
+    while is_topping_up(problem, location, battery):
+        seconds, battery = seconds + problem.rules.dock_step, battery_after(problem, CHARGER, battery, 0.0)
+    return seconds, battery
+
+
+@inlined
 def target_drop(drops: Floats, target: int) -> float:
     return 0.0 if target == CHARGER else float(drops[target - 1])
 

@@ -82,6 +82,7 @@ def windows_of(hours: tuple[str, ...]) -> tuple[Window, ...]:
 
 def length_text(seconds: float) -> str:
     """The two largest units, in a form that `seconds_in` reads."""
+    seconds = float(seconds)
     if abs(seconds) < 59.5:
         return f"{seconds:.3g}s"
     for large, small, ratio in (("min", "s", 60), ("h", "min", 60), ("d", "h", 24)):

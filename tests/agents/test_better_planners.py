@@ -74,7 +74,10 @@ def test_beam_plans_again_when_reality_leaves_its_plan():
 
 
 def test_the_time_below_objective_holds_a_threshold_that_the_loss_objective_gives_up():
-    by_loss, by_time = (mission("office-9", f"beam:objective={objective}") for objective in ("loss", "time_below"))
+    by_loss, by_time = (
+        mission("office-9", f"beam:objective={objective}", level={"threshold": 52})
+        for objective in ("loss", "time_below")
+    )
     assert by_time.time_below == 0 < by_loss.time_below
 
 
