@@ -1,5 +1,6 @@
 """The `star-gym` command. Exit codes: 0 done, 1 a mission failed, 2 bad input, 130 interrupted."""
 
+import io
 import signal
 import sys
 import warnings
@@ -39,6 +40,9 @@ def main(arguments: list[str] | None = None) -> None:
             told.add(str(message))
             _say("warning", message)
 
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors in ("strict", "surrogateescape"):
+            stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no reason to fail
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # tidy up as after Ctrl-C
     try:
         with warnings.catch_warnings():

@@ -7,6 +7,8 @@ from typer import Option
 
 from star_gym.scripts.commands import flags
 
+_DEFAULT = "Default: beam:objective=work with a dock_step, and else beam:objective=time_below."
+
 
 def plan(
     scenario: flags.Site,
@@ -15,15 +17,17 @@ def plan(
     levels: Annotated[str | None, Option(help="The levels now: 80,65,... or lab=65,lobby=80.")] = None,
     visits: Annotated[int | None, Option(min=1, help="How many to list. Default: 20 in a table, else all.")] = None,
     style: Annotated[str | None, Option("--format", help="table, csv or json.")] = None,
-    out: Annotated[Path | None, Option(help="Write to this .csv or .json file.")] = None,
-    agent: Annotated[str, Option("--agent", "-a", help=flags.AGENT_HELP)] = "beam:objective=time_below",
+    out: Annotated[Path | None, Option(help="Write to this .csv, .json or .html file.")] = None,
+    agent: Annotated[str | None, Option("--agent", "-a", help=f"{flags.AGENT_HELP} {_DEFAULT}")] = None,
     placement: flags.Placement = 0,
     robots: flags.Robots = None,
     settings: flags.Settings = None,
 ) -> None:
-    """Print the next visits for a real site, and whether they hold the threshold."""
+    """Print a timetable for a real site, and whether it holds the threshold."""
     from star_gym.scenarios.loading import load_scenario
-    from star_gym.scripts.planning.timetable import print_plan, starting_point
+    from star_gym.scripts.planning.plans import give_plan, make_plan, style_for
+    from star_gym.scripts.planning.start import starting_point
 
     site = load_scenario(scenario, placement, **flags.assignments(settings, robots=robots))
-    print_plan(site, agent, starting_point(site, location, battery, levels), visits, style, out)
+    style, start = style_for(style, out), starting_point(site, location, battery, levels)
+    give_plan(make_plan(site, agent, start), visits, style, out)

@@ -11,11 +11,14 @@ def size(
     scenario: flags.Site,
     most: Annotated[int, Option(min=1, help="The largest fleet to try.")] = 12,
     repeats: Annotated[int, Option(min=1, help="Missions for each count, if there is uncertainty.")] = 3,
+    steady: Annotated[
+        bool, Option("--steady", help="Judge lasting service, not a mission from a fresh start.")
+    ] = False,
     placement: flags.Placement = 0,
     settings: flags.Settings = None,
 ) -> None:
-    """Find the fewest robots with which the joint planner holds the threshold."""
+    """Find how many robots are enough to hold the threshold, and how many it takes at least."""
     from star_gym.scenarios.loading import load_scenario
     from star_gym.scripts.planning.sizing import print_sizes
 
-    print_sizes(load_scenario(scenario, placement, **flags.assignments(settings)), most, repeats)
+    print_sizes(load_scenario(scenario, placement, **flags.assignments(settings)), most, repeats, steady)

@@ -1,7 +1,6 @@
 """The paper's figures, and the routes on the map."""
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,9 +9,8 @@ from matplotlib.ticker import MaxNLocator
 
 from star_gym.scripts.comparison.statistics import Summary, mean_interval
 from star_gym.scripts.comparison.store import Comparison
-from star_gym.scripts.output.plotting import colour, draw_site, literal, new_figure, time_axis
+from star_gym.scripts.output.plotting import colour, draw_routes, literal, new_figure, time_axis
 
-_MOST_LEGS = 300  # of a mission; the most travelled ones are drawn
 _MOST_MAPS = 12
 
 
@@ -100,12 +98,7 @@ def routes(comparison: Comparison, site: int) -> Figure:
     figure = new_figure(9 if columns > 1 else 6, rows * (7.4 / columns if columns > 1 else 4.8))
     for agent, label in enumerate(labels):
         axes = figure.add_subplot(rows, columns, agent + 1)
-        draw_site(axes, scenario.floor, dict(enumerate(scenario.layout)))
-        log = [visit for mission in comparison.finished(site, agent)[:1] for visit in mission["log"]]
-        legs = Counter((robot, *sorted((origin, target))) for robot, origin, target, _ in log).most_common(_MOST_LEGS)
-        for (robot, origin, target), count in legs:
-            hue = colour(robot if scenario.n_robots > 1 else agent)
-            axes.plot(*scenario.path(origin, target).T, color=hue, alpha=0.75, linewidth=min(0.5 + count / 4, 4))
+        log = [visit[:3] for mission in comparison.finished(site, agent)[:1] for visit in mission["log"]]
+        draw_routes(axes, scenario, log, agent)
         axes.set_title(literal(label), fontsize="medium")
-        axes.set(xticks=[], yticks=[])
     return figure

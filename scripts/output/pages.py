@@ -23,9 +23,10 @@ img { max-width: 100% } .wide { overflow-x: auto } .note { color: #59606b; font-
 
 
 class Page:
-    """Every figure is embedded, and also saved as a PNG in `figures` beside the page."""
+    """Every figure is embedded, and by default also saved as a PNG in `figures` beside the page."""
 
-    def __init__(self, path: Path, title: str) -> None:
+    def __init__(self, path: Path, title: str, save_figures: bool = True) -> None:
+        self._save_figures = save_figures
         self._path, self._title, self._parts = path, html.escape(title), list[str]()
 
     def heading(self, text: str) -> None:
@@ -39,7 +40,8 @@ class Page:
 
     def figure(self, name: str, caption: str, figure: Figure) -> None:
         image, caption = png(figure), html.escape(caption)
-        write_file(self._path.parent / "figures" / f"{name}.png", image)
+        if self._save_figures:
+            write_file(self._path.parent / "figures" / f"{name}.png", image)
         source = f"data:image/png;base64,{base64.b64encode(image).decode()}"
         self._parts.append(f'<h3>{caption}</h3><img alt="{caption}" src="{source}">')
 

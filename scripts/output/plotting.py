@@ -2,7 +2,8 @@
 
 import io
 import warnings
-from collections.abc import Collection, Mapping
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,10 +13,12 @@ from matplotlib.transforms import Affine2D
 from numpy.typing import ArrayLike, NDArray
 
 from star_gym.scenarios.maps.floor import Floor
+from star_gym.scenarios.scenario import Scenario
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#000000", "#999999")
 WALL, KEEPOUT, FREE, REACHABLE = "#4a4f57", "#f2b8b0", "#ffffff", "#d9ecf7"
+_MOST_LEGS = 300  # of a mission; the most travelled ones are drawn
 
 
 def colour(index: int) -> str:
@@ -103,3 +106,13 @@ def draw_site(
         margin = 0 if floor and not bad else 0.06 * (high - low).max() + 0.1
         axes.set(xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - margin, high[1] + margin))
     axes.set_aspect("equal")
+
+
+def draw_routes(axes: Axes, scenario: Scenario, log: Sequence[Sequence[int]], hue: int) -> None:
+    """`log` holds each visit's robot, origin and target. One robot has `hue`, and a fleet a colour each."""
+    draw_site(axes, scenario.floor, dict(enumerate(scenario.layout)))
+    legs = Counter((robot, *sorted((origin, target))) for robot, origin, target in log if origin != target)
+    for (robot, origin, target), count in legs.most_common(_MOST_LEGS):
+        shade = colour(robot if scenario.n_robots > 1 else hue)
+        axes.plot(*scenario.path(origin, target).T, color=shade, alpha=0.75, linewidth=min(0.5 + count / 4, 4))
+    axes.set(xticks=[], yticks=[])

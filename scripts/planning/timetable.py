@@ -1,93 +1,22 @@
-"""A mission's visits as a timetable, and whether they hold the threshold."""
+"""A plan as tables: its visits in clock times, each day's totals, and the areas with the least slack."""
 
-import json
-import math
-import sys
-from contextlib import closing
-from pathlib import Path
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from star_gym.core import model
-from star_gym.core.state import State
-from star_gym.errors import ScenarioError, brief, unknown
-from star_gym.evaluation.rollout import rollout
-from star_gym.evaluation.scores import Result
-from star_gym.files import csv_text, write_file
-from star_gym.scenarios.loading import load_scenario
+from star_gym.core.compiled import Floats
+from star_gym.core.times import DAY, length_text, moment_text
+from star_gym.evaluation.fleet_bound import why_hopeless
+from star_gym.evaluation.scores import Result, Visit, travel_times, with_rests_merged
 from star_gym.scenarios.scenario import Scenario
-from star_gym.scripts.missions import agent_on, make_env
 from star_gym.scripts.output.tables import Table
-from star_gym.scripts.output.terminal import show
 
-FORMAT = 1
-_STYLES = ("table", "csv", "json")
-_SHOWN = 20
+DOINGS = ("driving", "working", "charging", "resting")
 
-
-def starting_point(scenario: Scenario, location: str | None, battery: float | None, levels: str | None) -> State:
-    start, elapsed = scenario.start, np.zeros(scenario.n_areas)
-    items = levels.split(",") if levels else []
-    if items and "=" not in items[0] and len(items) != scenario.n_areas:
-        raise ScenarioError(f"--levels: give all {scenario.n_areas} levels in order, or some as name=level")
-    for number, item in enumerate(items, 1):
-        name, _, value = item.rpartition("=")
-        if (vertex := _vertex(scenario, name) if name else number) == model.CHARGER or vertex > len(elapsed):
-            raise ScenarioError(f"--levels: {brief(item)} belongs to no area")
-        elapsed[vertex - 1] = _age(scenario, vertex, value) / scenario.decay_rates[vertex - 1]
-    where = _vertex(scenario, location or "charger")
-    return scenario.check_start(State(0, where, start.battery if battery is None else battery, elapsed))
-
-
-def _vertex(scenario: Scenario, text: str) -> int:
-    """A name wins over a number."""
-    names, text = ["charger", *scenario.names], text.strip()
-    for candidates, wanted in ((names, text), ([name.casefold() for name in names], text.casefold())):
-        if wanted in candidates:
-            return candidates.index(wanted)
-    if text in map(str, range(len(names))):
-        return int(text)
-    raise ScenarioError(unknown("area", text, names[:30]))
-
-
-def _age(scenario: Scenario, vertex: int, text: str) -> float:
-    level = scenario.area_levels[vertex - 1]
-    try:
-        drop = level.drop_of(float(text))
-    except ValueError:
-        drop = math.nan
-    if not 0 <= drop <= 1:
-        raise ScenarioError(f"--levels: {brief(text)} should lie between {level.limit:g} and {level.restored:g}")
-    return model.age_at(scenario.problem.rules.linear, min(drop, 1 - 1e-9))
-
-
-def print_plan(
-    scenario: Scenario, agent: str, start: State, count: int | None, style: str | None, out: Path | None
-) -> None:
-    style = style or (out.suffix.lower().lstrip(".") if out else "table")
-    if style not in _STYLES[bool(out) :]:
-        raise ScenarioError(unknown("format", style, _STYLES[bool(out) :]))
-    expected = load_scenario(scenario, uncertainty=None)
-    with closing(make_env(expected)) as env:
-        result = rollout(env, agent_on(agent, expected), 0, {"state": start})
-    rows = _rows(result)[: count or (_SHOWN if style == "table" else None)]
-    if style == "table":
-        columns = [key for key in rows[0] if rows[0][key] is not None and (key != "robot" or scenario.n_robots > 1)]
-        cells = [
-            [f"{row[key]:.1f}" if isinstance(row[key], float) else str(row[key]) for key in columns] for row in rows
-        ]
-        note = "Times are seconds from now; x and y are metres; battery is what the visit leaves."
-        show(Table(f"The next {len(rows)} of {len(result.log)} visits", columns, cells, note))
-    else:
-        summary = {"format": FORMAT, "holds_threshold": not overdue(result), "time_below": overdue(result)}
-        whole = summary | {"total_loss": result.total_loss, "duration": scenario.duration, "visits": rows}
-        text = csv_text(rows, rows[0]) if style == "csv" else json.dumps(whole, indent=1) + "\n"
-        if out:
-            write_file(out, text)
-        else:
-            sys.stdout.write(text)
-    print(_verdict(result), file=sys.stdout if style == "table" or out else sys.stderr)
+_MOST_AREAS = 5
+_MOST_LATE_AREAS = 20
 
 
 def overdue(result: Result) -> dict[str, float]:
@@ -96,21 +25,142 @@ def overdue(result: Result) -> dict[str, float]:
     return {name: round(seconds, 3) for name, seconds in pairs if seconds > 1e-6}
 
 
-def _verdict(result: Result) -> str:
-    span = f"the threshold of {result.scenario.settings.level.threshold:g} over the next {result.end:g} s"
-    if not (late := overdue(result)):
-        return f"This plan holds {span} in every area."
-    areas = ", ".join(f"{name} for {seconds:.1f} s" for name, seconds in late.items())
-    return f"This plan does NOT hold {span}. Past it: {areas}."
-
-
-def _rows(result: Result) -> list[dict[str, Any]]:
+def visit_rows(result: Result) -> list[dict[str, Any]]:
+    """For programs: every action, with its times in seconds from now."""
     scenario, rows = result.scenario, []
-    problems = [scenario.problem._replace(robot=robot) for robot in scenario.settings.team]
-    for number, visit in enumerate(sorted(result.log, key=lambda visit: (visit.start, visit.robot)), 1):
+    for number, (visit, travel) in enumerate(_in_order(result, result.log), 1):
         x, y = (None, None) if scenario.positions is None else scenario.positions[visit.target].tolist()
-        travel = model.travel_time(problems[visit.robot], visit.origin, visit.target) * (1 + scenario.settings.delay)
         row = {"step": number, "robot": visit.robot, "visit": visit.target, "name": scenario.vertex_name(visit.target)}
         numbers = {"depart": visit.start, "arrive": visit.start + travel, "done": visit.end, "battery": visit.battery}
         rows.append(row | {key: round(value, 3) for key, value in numbers.items()} | {"x": x, "y": y})
     return rows
+
+
+def clock_of(scenario: Scenario) -> Callable[[float], str]:
+    """The day and time, if the scenario has a start or hours; else the time from now."""
+    if scenario.settings.start or len(scenario.problem.windows):
+        exact = not (scenario.settings.service_time or scenario.problem.traits["service"].any())
+        return lambda time: moment_text(scenario.problem.rules.start + time, exact)
+    return lambda time: f"{round(time) // 3600}:{round(time) // 60 % 60:02}:{round(time) % 60:02}"
+
+
+def timetable(result: Result, count: int | None) -> Table:
+    scenario, clock, rows = result.scenario, clock_of(result.scenario), []
+    visits, fleet = _in_order(result, with_rests_merged(result.log)), scenario.n_robots > 1
+    for visit, travel in visits[:count]:
+        where = scenario.vertex_name(visit.target)
+        if visit.target == model.CHARGER and scenario.settings.dock_step:
+            where += f", for {length_text(visit.end - visit.start - travel)}"
+        times = [clock(time) for time in (visit.start, visit.start + travel, visit.end)]
+        rows.append(
+            [where, *[str(visit.robot)] * fleet, *times, f"{visit.battery / scenario.capacities[visit.robot]:.0%}"]
+        )
+    title = f"The next {len(rows)} of {len(visits)} visits" if len(rows) < len(visits) else f"All {len(rows)} visits"
+    note = "Times count from now. " * (clock(0) == "0:00:00") + "The battery is what the visit leaves."
+    return Table(title, ["where", *["robot"] * fleet, "leave", "arrive", "done", "battery"], rows, note)
+
+
+def stretches(result: Result) -> Iterator[tuple[int, str, float, float]]:
+    """What each robot does from when to when. At the charger it rests once it is full, or while it queues."""
+    scenario, batteries = result.scenario, [result.start.battery, *result.scenario.capacities[1:]]
+    for visit, travel in _in_order(result, result.log):
+        robot, arrival, charging = scenario.settings.team[visit.robot], visit.start + travel, 0.0
+        yield visit.robot, "driving", visit.start, arrival
+        if visit.target != model.CHARGER:
+            yield visit.robot, "working", arrival, visit.end
+        else:
+            left = batteries[visit.robot] - model.battery_use(robot, model.CHARGER, visit.distance * robot.pace, 0.0)
+            charging, step = (visit.battery - left) / robot.charge_rate, scenario.settings.dock_step
+            plugged = visit.end - (step or min(charging * (1 + scenario.settings.delay), visit.end - arrival))
+            full = min(plugged + charging, visit.end) if step else visit.end
+            yield visit.robot, "resting", arrival, plugged
+            yield visit.robot, "charging", plugged, full
+            yield visit.robot, "resting", full, visit.end
+        batteries[visit.robot] = visit.battery
+
+
+def day_totals(result: Result) -> Table:
+    days, clock = int(np.ceil(result.end / DAY - 1e-9)), clock_of(result.scenario)
+    totals, metres, visits = np.zeros((days, len(DOINGS))), np.zeros(days), np.zeros(days, np.int64)
+    for _, doing, begin, end in stretches(result):
+        for day in range(int(begin // DAY), min(int(end // DAY) + 1, days)):
+            totals[day, DOINGS.index(doing)] += max(min(end, (day + 1) * DAY, result.end) - max(begin, day * DAY), 0)
+    for visit in result.log:
+        metres[min(int(visit.start // DAY), days - 1)] += visit.distance
+        visits[min(int(visit.start // DAY), days - 1)] += visit.target != model.CHARGER
+    rows = [
+        [
+            clock(day * DAY),
+            str(visits[day]),
+            f"{metres[day]:,.0f}",
+            *(length_text(round(total)) for total in totals[day]),
+        ]
+        for day in range(days)
+    ]
+    title = "Each day" if days > 1 else f"The whole {length_text(result.end)}"
+    note = "Summed over the robots." * (result.scenario.n_robots > 1)
+    return Table(title, ["from", "visits", "distance (m)", *DOINGS], rows, note)
+
+
+def slacks(result: Result) -> Floats:
+    """For each area, the least time that it had left when it was restored, or when the plan ends."""
+    cycles, longest = result.cycles, np.zeros(result.scenario.n_areas)
+    np.maximum.at(longest, cycles.areas, cycles.ends - cycles.begins)
+    return result.scenario.times_to_threshold - longest
+
+
+def tightest_areas(result: Result) -> Table:
+    scenario, slack, late = result.scenario, slacks(result), overdue(result)
+    order = np.argsort(-result.time_below_by_area if late else slack / scenario.times_to_threshold, kind="stable")
+    shown = order[: min(len(late), _MOST_LATE_AREAS) or _MOST_AREAS].tolist()
+    rows = [
+        [
+            scenario.names[area],
+            length_text(result.time_below_by_area[area] if late else slack[area]),
+            length_text(scenario.times_to_threshold[area]),
+            f"{result.lowest_levels[area]:.4g}",
+            f"{scenario.area_levels[area].threshold:g}",
+        ]
+        for area in shown
+    ]
+    header = ["area", "past it for" if late else "slack", "lasts", "worst level", "threshold"]
+    if late:
+        more = f"And {len(late) - len(shown)} more." * (len(late) > len(shown))
+        return Table("Areas that pass their threshold, the worst first", header, rows, more)
+    return Table(
+        "The tightest areas", header, rows, "Slack is the least time that an area has left, in its hours of use."
+    )
+
+
+def verdict(result: Result) -> str:
+    thresholds, late = {level.threshold for level in result.scenario.area_levels}, overdue(result)
+    what = f"the threshold of {min(thresholds):g}" if len(thresholds) == 1 else "the thresholds"
+    span = f"{what} over the next {length_text(result.end)}"
+    if not late:
+        return f"This plan holds {span} in every area."
+    worst = max(late, key=late.__getitem__)
+    others = f", and {len(late) - 1} more" * (len(late) > 1)
+    return f"This plan does NOT hold {span}. Past it: {worst} for {length_text(late[worst])}{others}."
+
+
+def advice(result: Result) -> str | None:
+    scenario = result.scenario
+    if overdue(result):
+        if cause := why_hopeless(scenario):
+            return f"No plan can hold it: {cause}."
+        return "`star-gym size` finds how many robots would hold it."
+    needed = np.ceil(scenario.duration / scenario.times_to_threshold).sum()
+    visits = sum(visit.target != model.CHARGER for visit in result.log)
+    if not scenario.settings.dock_step and visits > 5 * needed:
+        step = length_text(60 * np.clip(round(scenario.times_to_threshold.min() / 1800), 1, 10))
+        return (
+            f"The robot cannot rest, so it makes {visits:,} visits where about {needed:,.0f} would do. "
+            f"Add `dock_step: {step}` to the scenario to let it wait at the charger."
+        )
+    return None
+
+
+def _in_order(result: Result, log: Sequence[Visit]) -> list[tuple[Visit, float]]:
+    """By departure, each with its seconds on the way."""
+    pairs = zip(log, travel_times(result.scenario, log, result.luck), strict=True)
+    return sorted(pairs, key=lambda pair: (pair[0].start, pair[0].robot))

@@ -8,7 +8,10 @@ from PIL import Image
 from pytest import approx
 
 import star_gym
+from star_gym.agents import make_agent
 from star_gym.scripts.comparison import load_comparison
+from star_gym.scripts.missions import play
+from star_gym.scripts.planning.timetable import DOINGS, stretches
 from tests.helpers import EXAMPLE, mission, site_on, write_map
 
 
@@ -42,6 +45,7 @@ def test_run_prints_the_missions_score(command):
         "plan office-4 --location attic",
         "plan office-4 --location 1 --battery 0.1",
         "plan office-4 --format xml",
+        "plan office-4 --format html",
         "plan office-4 --robots 2 --battery 50",
         "compare -a tree -a tree",
         "compare --reference beam",
@@ -88,6 +92,40 @@ def test_plan_from_the_start_for_a_fleet(command, tmp_path):
     visits, positions = json.loads((tmp_path / "plan.json").read_text())["visits"], star_gym.load_scenario().positions
     assert {visit["robot"] for visit in visits} == {0, 1}
     assert all([visit["x"], visit["y"]] == positions[visit["visit"]].tolist() for visit in visits)
+
+
+def test_plan_for_a_robot_that_can_rest(command, tmp_path):
+    rooms = [{"name": f"<b>{x}", "position": [x, 0], "time_to_threshold": "7h"} for x in (10, 14, 25)]
+    data = {"charger": [0, 0], "areas": rooms, "robot": {"runtime": "4h"}, "service_time": 300, "duration": "1d"}
+    (tmp_path / "site.json").write_text(json.dumps(data | {"start": "Tue 06:00"}))
+    assert "Add `dock_step: 10min`" in command("plan", "site.json", "-a", "tour")[1]
+    resting = ["plan", "site.json", "--set", "dock_step=10min"]
+    output, plan = command(*resting)[1], json.loads(command(*resting, "--format", "json")[1])
+    assert "All 13 visits" in output and "Tue 06:00" in output and "The tightest areas" in output
+    assert plan["holds_threshold"] and sum(visit["visit"] > 0 for visit in plan["visits"]) == 9
+    assert command(*resting, "--robots", 2, "--out", "plan.html")[0] == 0
+    page = (tmp_path / "plan.html").read_text()
+    assert page.count("<img") == 2 and "&lt;b&gt;10" in page and "<b>" not in page
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["plan.html", "site.json"]
+
+
+@pytest.mark.parametrize("change", [{}, {"dock_step": None, "robots": 2, "charger_slots": 1}])
+def test_a_plans_doings_add_up(change):
+    result = play(star_gym.load_scenario("clinic" if not change else "office-4", **change), make_agent("split"), 0)
+    totals = dict.fromkeys(DOINGS, 0)
+    for _, doing, begin, end in stretches(result):
+        totals[doing] += max(min(end, result.end) - begin, 0)
+    assert totals["driving"] + totals["working"] == approx(result.working_time) and totals["charging"] > 0
+    assert sum(totals.values()) == approx(result.end * result.scenario.n_robots)
+
+
+def test_size_tells_a_fresh_start_from_steady_service(command, tmp_path):
+    areas = [{"position": [1, room], "time_to_threshold": "6h"} for room in range(10)]
+    data = {"charger": [0, 0], "areas": areas, "robot": {"runtime": "4h", "charge_time": "2h"}, "service_time": "25min"}
+    (tmp_path / "site.json").write_text(json.dumps(data | {"delay": 0, "duration": "7h", "dock_step": 600}))
+    assert command("size", "site.json", "--set", "service_time=20min")[1].endswith(": 1.\n")
+    _, output, progress = command("size", "site.json", "--steady")
+    assert "2 is enough, and that is proven" in output and "for 2 robots" in progress and "1 robot" not in progress
 
 
 def test_size_finds_the_fewest_robots(command, tmp_path):
@@ -149,5 +187,5 @@ def test_reproduce_on_the_papers_maps(command, shared, tmp_path, monkeypatch):
 
 
 def test_bench_reports_ratios(command):
-    code, output, _ = command("bench", "planners", "fleet", "memory", "--scale", 0.002)
-    assert code == 0 and output.count("× as fast") == 3 and output.count("× the cost") == 6
+    code, output, _ = command("bench", "planners", "plans", "fleet", "memory", "--scale", 0.002)
+    assert code == 0 and output.count("× as fast") == 3 and output.count("× the cost") == 9 and "rule_loss" in output

@@ -1,0 +1,111 @@
+"""A plan as one page: what each robot does when, its battery, the levels and the routes."""
+
+from itertools import groupby
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, MultipleLocator
+
+from star_gym.core import model
+from star_gym.core.compiled import Floats
+from star_gym.evaluation.scores import Result
+from star_gym.scripts.output.pages import Page
+from star_gym.scripts.output.plotting import COLOURS, colour, draw_routes, literal, new_figure
+from star_gym.scripts.planning import timetable
+
+_SHADES = dict(zip(timetable.DOINGS, (COLOURS[1], COLOURS[0], COLOURS[2], "#e3e5ea"), strict=True))
+_TICKS = (10, 30, 60, 300, 600, 1800, 3600, 7200, 10_800, 21_600, 43_200, 86_400)
+_MOST_ROWS = 2000
+_MOST_NAMES = 40
+
+
+def write_page(result: Result, count: int | None, path: Path) -> None:
+    page = Page(path, f"A plan for {result.scenario.name}", save_figures=False)
+    for line in filter(None, (timetable.verdict(result), timetable.advice(result))):
+        page.text(line.replace("`", ""))
+    page.table(timetable.tightest_areas(result))
+    page.table(timetable.day_totals(result))
+    page.figure("timeline", "What each robot does, its battery, and the levels", timeline(result))
+    figure = new_figure(8, 6)
+    draw_routes(figure.subplots(), result.scenario, [visit[:3] for visit in result.log], 0)
+    page.figure("routes", "Routes; thicker legs are driven more often", figure)
+    page.table(timetable.timetable(result, count or _MOST_ROWS))
+    page.save()
+
+
+def timeline(result: Result) -> Figure:
+    scenario, clock = result.scenario, timetable.clock_of(result.scenario)
+    heights = (0.3 + 0.3 * min(scenario.n_robots, 12), 1.2, 0.6 + 0.2 * min(scenario.n_areas, _MOST_NAMES))
+    figure = new_figure(10, sum(heights) + 1.1)
+    doings, battery, levels = figure.subplots(3, sharex=True, height_ratios=heights)
+    _draw_doings(doings, battery, result)
+    _draw_levels(figure, levels, result)
+    step = next((tick for tick in _TICKS if result.end / tick <= 8), 86_400 * np.ceil(result.end / 8 / 86_400))
+    levels.xaxis.set(major_locator=MultipleLocator(step), major_formatter=FuncFormatter(lambda time, _: clock(time)))
+    levels.set_xlim(0, result.end)
+    key = [Patch(facecolor=shade, label=doing) for doing, shade in _SHADES.items()]
+    figure.legend(handles=key, loc="outside upper center", ncols=len(key), frameon=False)
+    return figure
+
+
+def _draw_doings(doings: Axes, battery: Axes, result: Result) -> None:
+    scenario, stretches = result.scenario, sorted(timetable.stretches(result))
+    for (robot, doing), group in groupby(stretches, key=lambda stretch: stretch[:2]):
+        bars = [(begin, end - begin) for *_, begin, end in group if end > begin]
+        doings.broken_barh(bars, (robot - 0.4, 0.8), color=_SHADES[doing], linewidth=0)
+    doings.set(ylim=(scenario.n_robots - 0.5, -0.5))
+    robots = range(0, scenario.n_robots, 1 + scenario.n_robots // 13)
+    doings.set_yticks(robots, [f"robot {robot}" for robot in robots])
+    for robot, capacity in enumerate(scenario.capacities):
+        visits, own = [visit for visit in result.log if visit.robot == robot], scenario.settings.team[robot]
+        points = [(0.0, capacity if robot else result.start.battery)]
+        charges = iter(sorted(s[2:] for s in stretches if s[:2] == (robot, "charging")))
+        for visit in visits:
+            if visit.target == model.CHARGER:
+                (plugged, full), use = (
+                    next(charges),
+                    model.battery_use(own, model.CHARGER, visit.distance * own.pace, 0.0),
+                )
+                points += [(plugged, points[-1][1] - use), (full, visit.battery)]
+            points.append((visit.end, visit.battery))
+        times, charge = np.array(points).T
+        battery.plot(times, 100 * charge / capacity, color=colour(robot), linewidth=1.2, label=f"robot {robot}")
+    if 1 < scenario.n_robots <= len(COLOURS):
+        battery.legend(loc="lower left", ncols=scenario.n_robots, fontsize="small", frameon=False)
+    battery.set(ylabel="battery (%)", ylim=(0, 105))
+
+
+def _draw_levels(figure: Figure, axes: Axes, result: Result) -> None:
+    scenario = result.scenario
+    shades = ListedColormap([(1 - 0.9 * t, 1 - 0.6 * t, 1 - 0.35 * t) for t in np.linspace(0, 1, 64)]).with_extremes(
+        over=COLOURS[4]
+    )
+    extent = (0, result.end, scenario.n_areas + 0.5, 0.5)
+    shares = _shares_used(result, np.linspace(0, result.end, 900 if scenario.n_areas < 200 else 200))
+    image = axes.imshow(shares, shades, vmin=0, vmax=1 + 1e-9, aspect="auto", interpolation="nearest", extent=extent)
+    if scenario.n_areas <= _MOST_NAMES:
+        names = [f"{literal(name, 22)} ({number})" for number, name in enumerate(scenario.names, 1)]
+        axes.set_yticks(range(1, scenario.n_areas + 1), names, fontsize="small")
+    bar = figure.colorbar(image, ax=axes, extend="max", location="bottom", shrink=0.5, aspect=40, ticks=[0, 1])
+    bar.set_ticklabels(["restored", "at the threshold; past it"])
+
+
+def _shares_used(result: Result, times: Floats) -> Floats:
+    """For each area and time, how far its level has gone from restored to the threshold."""
+    problem, cycles, shares = result.scenario.problem, result.cycles, np.empty((result.scenario.n_areas, len(times)))
+    for area, level in enumerate(result.scenario.area_levels):
+        restored = [
+            -np.inf,
+            *(visit.end for visit in result.log if visit.target == area + 1 and visit.end <= result.end),
+        ]
+        begins = cycles.begins[cycles.areas == area][np.searchsorted(restored, times, "right") - 1]
+        drops = [
+            model.area_drop(problem, area, model.own_clock(problem, area, t) - b)
+            for t, b in zip(times, begins, strict=True)
+        ]
+        shares[area] = np.divide(drops, level.drop_of(level.threshold))
+    return shares

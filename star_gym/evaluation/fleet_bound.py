@@ -1,0 +1,82 @@
+"""Proofs that a fleet is too small to hold the threshold, whatever its plan. They assume the mean delay and rates."""
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from star_gym.core import hours, model
+from star_gym.core.compiled import Floats
+from star_gym.core.times import WEEK, length_text
+from star_gym.scenarios.scenario import Scenario
+
+_ROUNDING = 1 + 1e-6
+_MOST_WINDOWS = 24
+
+
+def why_hopeless(scenario: Scenario, steady: bool = False) -> str | None:
+    """An area that no number of these robots can hold."""
+    problem, deadlines = scenario.problem, scenario.times_to_threshold * _ROUNDING
+    pace, stretch = min(robot.pace for robot in scenario.settings.team), 1 + problem.rules.delay
+    shortest = (_nearest(scenario) * pace + problem.traits["service"]) * stretch
+    end = 2 * WEEK if steady else scenario.duration
+    for area, (name, deadline, traits) in enumerate(zip(scenario.names, deadlines, problem.traits, strict=True)):
+        lasts = f"{name} lasts {length_text(deadline)}"
+        if traits["use_first"] == traits["use_last"] and shortest[area] > deadline and (steady or end > deadline):
+            return f"{lasts}, and the quickest visit to it takes {length_text(shortest[area])}"
+        time = 0.0
+        while time < min(end, 2 * WEEK):
+            is_open, wait = hours.next_change(problem.windows, traits["access_first"], traits["access_last"], time)
+            if not is_open and (used := model.ageing(problem, area, time, min(wait, end - time))) > deadline:
+                return f"{lasts}, and is in use for {length_text(used)} while the robot has no access"
+            time += wait + 1e-6
+    return None
+
+
+def is_too_small(scenario: Scenario, steady: bool = False) -> bool:
+    """For the mission from its fresh start or, if `steady`, for ever."""
+    return bool(why_hopeless(scenario, steady)) or _overworked(scenario, steady) or _overstretched(scenario, steady)
+
+
+def _nearest(scenario: Scenario) -> Floats:
+    """The shortest leg into each area."""
+    return np.asarray((scenario.distances + np.diag(np.full(scenario.n_areas + 1, np.inf))).min(axis=0)[1:])
+
+
+def _overworked(scenario: Scenario, steady: bool) -> bool:
+    """The visits that the deadlines force, and the charging for those, take more time than the robots have."""
+    problem, team, deadlines = scenario.problem, scenario.settings.team, scenario.times_to_threshold * _ROUNDING
+    robot, stretch, span = problem.robot, 1 + problem.rules.delay, WEEK if steady else scenario.duration
+    used = np.array([model.ageing(problem, area, 0.0, span) for area in range(scenario.n_areas)])
+    visits = used / deadlines if steady else np.maximum(np.ceil(used / deadlines) - 1, 0)
+    travel, service = visits * _nearest(scenario) * min(r.pace for r in team), visits * problem.traits["service"]
+    # Decay is concave, so each second in use before the robot sets off causes at least this much work.
+    thresholds = np.array([level.drop_of(level.threshold) for level in scenario.area_levels])
+    load = thresholds / deadlines * robot.restore_time * problem.traits["span"]
+    covered = used if steady else np.maximum(used - deadlines, 0)
+    busy = np.maximum(travel + service, (travel + service + load * covered) / (1 + load * stretch)).sum()
+    drained = max(
+        robot.travel_drain * travel.sum() + robot.restore_drain * service.sum(),
+        min(robot.travel_drain, robot.restore_drain) * busy,
+    )
+    drained -= 0 if steady else sum(r.capacity - r.reserve for r in team)
+    charging = max(drained, 0) / robot.charge_rate * (1 if problem.rules.dock_step else stretch)
+    slots = scenario.settings.charger_slots or len(team)
+    return bool(busy * stretch + charging > len(team) * span * _ROUNDING or charging > slots * span * _ROUNDING)
+
+
+def _overstretched(scenario: Scenario, steady: bool) -> bool:
+    """In any span of time the robots must reach all areas that last no longer, and their ways are a forest on those."""
+    problem, robots, deadlines = scenario.problem, scenario.n_robots, scenario.times_to_threshold * _ROUNDING
+    always = problem.traits["use_first"] == problem.traits["use_last"]
+    spans = np.unique(deadlines[always & (steady | (deadlines < scenario.duration))])
+    ways, pace = np.minimum(scenario.distances, scenario.distances.T), min(r.pace for r in scenario.settings.team)
+    if len(ways) > 1000:  # the shortest ways below cost areas³
+        return False
+    ways = csgraph.floyd_warshall(ways)[1:, 1:]
+    for span in spans[np.unique(np.linspace(0, len(spans) - 1, min(len(spans), _MOST_WINDOWS)).astype(int))]:
+        due = always & (deadlines <= span)
+        if (legs := np.count_nonzero(due) - robots) > 0:
+            forest = np.sort(csgraph.minimum_spanning_tree(ways[np.ix_(due, due)]).data)[:legs].sum()
+            service = np.sort(problem.traits["service"][due])[:legs].sum()
+            if (forest * pace + service) * (1 + problem.rules.delay) > robots * span * _ROUNDING:
+                return True
+    return False
