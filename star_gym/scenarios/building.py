@@ -158,11 +158,14 @@ def _on_graph(draft: _Draft, findings: Findings) -> tuple[Sequence[Listed], Geom
         graph = geometry.around_keepout(graph, draft.floor)
     home = draft.data.get("charger", graph.vertices[0])
     if isinstance(written, Mapping):
-        written = [{**written, "vertex": vertex} for vertex in graph.vertices if vertex != str(home)]
+        pairs = zip(graph.vertices, geometry.in_keepout(draft.floor, graph.positions), strict=True)
+        written = [{**written, "vertex": vertex} for vertex, barred in pairs if vertex != str(home) and not barred]
     listed = [
         entry._replace(name=f"vertex {entry.area.vertex}") if entry.area and not entry.area.name else entry
         for entry in list_areas(written, draft.folder, _encoding(draft.data), findings)
     ]
+    for vertex, entry in enumerate(listed, 1):
+        findings.labels[vertex] += f" ({entry.name})" * bool(entry.area and not entry.area.name)
     return listed, *geometry.on_graph(graph, home, listed, findings)
 
 

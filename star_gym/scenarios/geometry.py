@@ -1,13 +1,14 @@
 """Distances between listed areas: a function for each way in which a scenario can give them."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from star_gym.core.compiled import Floats
+from star_gym.core.compiled import Bools, Floats
 from star_gym.core.model import CHARGER
 from star_gym.errors import ScenarioError, brief, warn
 from star_gym.scenarios import validation
@@ -94,13 +95,24 @@ def on_graph(graph: Graph, home: object, listed: Sequence[Listed], findings: Fin
     return Geometry(np.array(list(chosen))[kept].tolist(), distances[np.ix_(kept, kept)]), positions
 
 
+def in_keepout(floor: Floor | None, points: Floats) -> Bools:
+    if floor is None:
+        return np.zeros(len(points), np.bool_)
+    return np.asarray(_padded_zones(floor)[*(np.clip(floor.cells_of(points), -1, floor.shape) + 1).T])
+
+
+@lru_cache(maxsize=1)
+def _padded_zones(floor: Floor) -> Bools:
+    return np.pad(floor.keepout, 1)
+
+
 def around_keepout(graph: Graph, floor: Floor) -> Graph:
     """Without the edges that cross a keep-out zone."""
-    zones, lengths, closed = np.pad(floor.keepout, 1), graph.lengths.copy(), []
+    lengths, closed = graph.lengths.copy(), []
     for start, end in np.argwhere(np.isfinite(lengths)).tolist():
         ends = graph.positions[[start, end]]
         steps = min(int(2 * np.hypot(*(ends[1] - ends[0])) / floor.resolution), 10 * max(floor.shape)) + 2
-        if zones[*(np.clip(floor.cells_of(np.linspace(ends[0], ends[1], steps)), -1, floor.shape) + 1).T].any():
+        if in_keepout(floor, np.linspace(ends[0], ends[1], steps)).any():
             lengths[start, end] = np.inf
             closed.append(f"{graph.vertices[start]} to {graph.vertices[end]}")
     if closed:

@@ -151,6 +151,12 @@ def test_unclear_matrices_name_the_place(tmp_path, content, cause):
         with_matrix(tmp_path, content)
 
 
+@pytest.mark.parametrize("diagonal", ["0", "0.0", "-", "n/a"])
+def test_a_symmetric_matrixs_first_row_is_not_taken_for_labels(tmp_path, diagonal):
+    content = "?,12,30\n12,?,25\n30,25,?\n".replace("?", diagonal)
+    assert with_matrix(tmp_path, content).distances.tolist() == [[0, 12, 30], [12, 0, 25], [30, 25, 0]]
+
+
 @pytest.mark.parametrize("encoding", ENCODINGS)
 def test_yaml_means_what_it_looks_like(tmp_path, encoding):
     scenario = load_scenario(saved(tmp_path, "site.yaml", YAML.replace("\n", "\r\n").encode(encoding)))
@@ -273,7 +279,9 @@ def routes(*edges):
 def test_a_route_graphs_edges_are_one_way(tmp_path):
     ring = with_graph(tmp_path, routes((1, 2), (2, 7), (7, 1)))
     assert ring.distances.tolist() == [[0, 3, 7], [9, 0, 4], [5, 8, 0]] and ring.names == ("vertex 2", "vertex 7")
-    with pytest.raises(ScenarioError, match=r"area 2: is cut off: edges are one-way.* back to the charger"):
+    with pytest.raises(
+        ScenarioError, match=r"area 2 \(vertex 7\): is cut off: edges are one-way.* back to the charger"
+    ):
         with_graph(tmp_path, routes((1, 2), (2, 1), (2, 7)))
     with pytest.raises(ScenarioError, match=r"feature 4: .* the node '9'"):
         with_graph(tmp_path, routes((1, 9)))

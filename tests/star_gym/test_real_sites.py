@@ -36,6 +36,8 @@ def test_nav2s_depot_with_its_mask_and_routes(shared):
     graph = {"graph": folder / "depot_graph.geojson", "areas": [{"vertex": 3, "decay_rate": 1e-4}], "charger": 1}
     with warnings.catch_warnings(action="ignore"):
         free, zoned = load_scenario(data), load_scenario(data, keepout=folder / "depot_keepout.yaml")
+        everywhere = load_scenario(data | graph, keepout=folder / "depot_keepout.yaml", areas={"decay_rate": 1e-4})
+    assert "vertex 23" in everywhere.names and "vertex 24" not in everywhere.names  # which lies in a zone
     assert not zoned.floor.keepout[*zoned.floor.cells_of(zoned.path(0, 1)).T].any()
     assert zoned.floor.keepout.any() and zoned.distances[0, 1] >= free.distances[0, 1]
     assert load_scenario(graph).distances[0, 1] == approx(np.hypot(7.651913 - 0.584239, 7.915261 - 7.835174))

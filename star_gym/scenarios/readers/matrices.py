@@ -102,6 +102,9 @@ def _is_numbered_header(rows: list[Row], margin: int) -> bool:
     def zeros(body: list[Row], first: int) -> int:
         return sum(_is_zero(row.cell(first + index)) for index, row in enumerate(body[:-1] or body))
 
+    diagonal = {row.cell(margin + index) for index, row in enumerate(rows)}
+    if len(diagonal) == 1 and _is_zero(rows[0].cell(margin)) and not _is_zero(rows[0].cell(margin + 1)):
+        return False  # a symmetric matrix's first row equals its first column, as labels do
     labels = [row.cell(margin) for row in rows[1:]]
     if len(rows) > 2 and sorted(labels) == sorted(rows[0].cells[margin + 1 : margin + len(rows)]):
         return True
