@@ -27,6 +27,7 @@ class Layout(NamedTuple):
     tour: Ints
     shares: list[Ints]  # each robot's part of it
     lap: float  # about how many seconds a robot takes over its part
+    punctual: bool  # delays are known, so robots can take turns at an area
 
 
 def search(driver: Driver, layout: Layout, effort: float) -> Plan:
@@ -44,7 +45,9 @@ def search(driver: Driver, layout: Layout, effort: float) -> Plan:
             )
             plans += starts.repeating_starts(driver, layout.shares, effort, number, few=bool(plans))
             plans += plain * (not number)
-        best = _best([best, _anneal_from(driver, plans, layout.lap, effort)])
+            if task.goal.late_price and task.problem.rules.dock_step:
+                plans += starts.paced_starts(driver, layout.shares, number)
+        best = _best([best, _anneal_from(driver, plans, layout, effort)])
         near_miss = 0.002 * task.goal.late_price * (task.goal.horizon - task.time) * len(task.elapsed)
         if not best.late or best.cost > near_miss or effort < 0.1:
             break
@@ -64,8 +67,8 @@ def _best(plans: Iterable[Plan]) -> Plan:
     return min(plans, key=lambda plan: plan.cost)
 
 
-def _anneal_from(driver: Driver, plans: list[Plan], lap: float, effort: float) -> Plan:
-    goal, racers = driver.task.goal, sorted(plans, key=lambda plan: plan.cost)[:_RACERS]
+def _anneal_from(driver: Driver, plans: list[Plan], layout: Layout, effort: float) -> Plan:
+    lap, goal, racers = layout.lap, driver.task.goal, sorted(plans, key=lambda plan: plan.cost)[:_RACERS]
     least = _LEAST_TRIALS / (3 if goal.late_price else 1) / _TRIALS / max(len(racers[0].stops), 1)
     sweeps = effort * max(
         _SWEEPS_WITH_RESTS if driver.task.problem.rules.dock_step else _SWEEPS, min(least, _MOST_SWEEPS)
@@ -74,7 +77,7 @@ def _anneal_from(driver: Driver, plans: list[Plan], lap: float, effort: float) -
     warm = hot if goal.work_price else hot / 2
     plan = _best(_cool(driver, racer, lap, sweeps * _RACE / len(racers), warm, cold) for racer in racers)
     plan = _catch_up(driver, _cool(driver, plan, lap, sweeps * (1 - _RACE), hot, cold), lap, 0.4 * sweeps)
-    return _polish(driver, plan, lap, effort * max(3, 0.3 * min(least, _MOST_SWEEPS)), cold)
+    return _polish(driver, plan, layout, effort * max(3, 0.3 * min(least, _MOST_SWEEPS)), cold)
 
 
 def _cool(driver: Driver, plan: Plan, lap: float, sweeps: float, hot: float, cold: float) -> Plan:
@@ -101,9 +104,15 @@ def _catch_up(driver: Driver, plan: Plan, lap: float, attempts: float) -> Plan:
     return plan
 
 
-def _polish(driver: Driver, plan: Plan, lap: float, sweeps: float, heat: float) -> Plan:
+def _polish(driver: Driver, plan: Plan, layout: Layout, sweeps: float, heat: float) -> Plan:
     """Slow, nearly exact sweeps, in every other of which robots may take each other's visits."""
     for number in range(count := math.ceil(sweeps)):
-        how = Pass(softened(driver, 1.0), _TRIALS, heat * 0.1 ** (number / count), _POLISHING_REACH, number % 2 == 1)
-        plan = _best([plan, driver.anneal(plan.stops, how, lap)])
+        how = Pass(
+            softened(driver, 1.0),
+            _TRIALS,
+            heat * 0.1 ** (number / count),
+            _POLISHING_REACH,
+            layout.punctual and number % 2 == 1,
+        )
+        plan = _best([plan, driver.anneal(plan.stops, how, layout.lap)])
     return plan

@@ -20,18 +20,16 @@ def mend(driver: Driver, stops: Records, lap: float, effort: float) -> tuple[Rec
     task, stops = driver.task, stops[np.argsort(stops["end"], kind="stable")]
     robots = len(task.team.members)
     until = max(float(stops["end"][_STOPS * robots]) if len(stops) > _STOPS * robots else math.inf, task.time + lap / 4)
-    kept, kept_offsets = _swept(driver, stops, Pass(task.goal, until=until), lap)
-    as_it_is = driver.drive(kept) if task.goal.late_price else None
-    if as_it_is and task.goal.work_price and not as_it_is.late:
-        return kept, kept_offsets
+    stops, offsets = _swept(driver, stops, Pass(task.goal, until=until), lap)
+    outcome = driver.drive(stops)
+    if task.goal.work_price and not outcome.late:
+        return stops, offsets
     how = Pass(softened(driver, 1.0), math.ceil(16 * min(effort, 4)), 0.0, _STOPS // 2, until=until)
-    mended, offsets = kept, kept_offsets.copy()
     for _ in range(_SWEEPS):
-        mended, more = _swept(driver, mended, how, lap)
-        offsets += more
-    if as_it_is and (outcome := driver.drive(mended)).late and outcome.cost > as_it_is.cost:
-        return kept, kept_offsets
-    return mended, offsets
+        changed, more = _swept(driver, stops, how, lap)
+        if (tried := driver.drive(changed)).cost < outcome.cost:
+            stops, offsets, outcome = changed, offsets + more, tried
+    return stops, offsets
 
 
 def _swept(driver: Driver, stops: Records, how: Pass, lap: float) -> tuple[Records, Floats]:

@@ -36,8 +36,10 @@ def plain_starts(driver: Driver, tour: Ints, shares: list[Ints]) -> Iterator[Pla
     yield driver.drive_cycles([with_docks(lap, NEVER, 0) for lap in laps], visits)
     lap = next_lap(tour, distances, places[0], task.elapsed)
     along = np.cumsum(distances[lap, np.roll(lap, -1)])
-    firsts = np.searchsorted(along, along[-1] * np.arange(robots) / robots)
-    yield driver.drive_cycles([with_docks(np.roll(lap, -first), NEVER, 0) for first in firsts], visits_in(driver, lap))
+    by_length = np.searchsorted(along, along[-1] * np.arange(robots) / robots)
+    for firsts in (by_length, np.arange(robots) * len(lap) // robots)[: 1 + (len(lap) < 4 * robots)]:
+        cycles = [with_docks(np.roll(lap, -first), NEVER, 0) for first in firsts]
+        yield driver.drive_cycles(cycles, min(robots, 4) * visits_in(driver, lap))
 
 
 def paced_starts(driver: Driver, shares: list[Ints], attempt: int) -> Iterator[Plan]:

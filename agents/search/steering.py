@@ -48,7 +48,14 @@ class Steering:
         )
         tour = shortest_cycle(scenario.distances, np.arange(1, scenario.n_areas + 1))
         parts = shares(scenario, tour) if scenario.n_robots > 1 else [tour]
-        self._layout = Layout(tour, parts, lap_time(scenario.problem, tour) / scenario.n_robots)
+        if len(set(scenario.settings.team)) == 1:  # the first to decide may not wait, so the last are the idle ones
+            parts.sort(key=lambda part: not len(part))
+        self._layout = Layout(
+            tour,
+            parts,
+            lap_time(scenario.problem, tour) / scenario.n_robots,
+            not scenario.settings.uncertainty.delay_spread,
+        )
         self._near, self._rates = neighbours(scenario.problem), scenario.decay_rates
         self._last: FleetState | None = None
         self._planned_at = self._until = 0.0
@@ -77,6 +84,7 @@ class Steering:
         self._last, route = replace(state, elapsed=state.elapsed.copy(), goals=state.goals.copy()), self._routes[robot]
         self._heading[robot] = -1
         if not len(route) or not state.action_mask[vertex := int(route["vertex"][0])]:
+            self._last = self._last if state.action_mask[-1] else None  # it cannot wait, so it will leave the plan
             return None
         route["stays"][0] -= 1
         self._heading[robot], self._batteries[robot] = vertex, math.nan if route["stays"][0] else route["battery"][0]

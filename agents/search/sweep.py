@@ -97,7 +97,7 @@ def sweep(task: Task, search: Search, team: Team, near: Ints, how: Pass, schedul
         for turn in range(count):
             robot = (task.first * (now == task.time) + turn) % count
             own = search.robots[robot]
-            if team.members[robot]["goal"] != IDLE:
+            if team.members[robot]["goal"] != IDLE or own["stays"] == NONE:
                 continue
             if own["stays"]:
                 own["stays"] -= 1
@@ -108,6 +108,8 @@ def sweep(task: Task, search: Search, team: Team, near: Ints, how: Pass, schedul
                 at = Moment(int(team.members[robot]["location"]), float(team.members[robot]["battery"]), now)
                 try_changes(task.problem, search, team.robots, near, how, robot, at)
             total += _send_off(task, search, team, schedule, robot, now)
+            if team.members[robot]["goal"] == IDLE:  # for good, since a schedule cannot say when to start again
+                own["stays"] = NONE
         now += fleet_rules.next_event(team, task.problem.rules.dock_step)
         for robot in range(count):
             own = search.robots[robot]

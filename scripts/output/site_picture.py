@@ -33,9 +33,8 @@ def check_scenario(source: str, placement: int, overrides: Mapping[str, Any], pi
     found = inspect(source, placement, overrides)
     if scenario := found.scenario:
         farthest = scenario.distances[0].max()
-        print(
-            f"{source}: no problems. {scenario.n_areas} area{'s' * (scenario.n_areas > 1)}, up to {farthest:.1f} m from the charger."
-        )
+        areas = f"{scenario.n_areas} area{'s' * (scenario.n_areas > 1)}"
+        print(f"{source}: no problems. {areas}, up to {farthest:.1f} m from the charger.")
     else:
         print(f"{source}: {len(found.problems)} problem{'s' * (len(found.problems) > 1)}")
         print(*(f"- {problem}" for problem in found.problems), sep="\n")

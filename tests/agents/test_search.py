@@ -150,3 +150,15 @@ def test_it_goes_on_past_the_missions_end():
 def test_options_that_cannot_work_are_refused(name, cause):
     with pytest.raises(ScenarioError, match=cause):
         mission("office-4", name)
+
+
+@pytest.mark.parametrize(("robots", "uncertainty"), [(7, {}), (3, {"delay_spread": 1}), (3, NOISY)])
+def test_joint_is_no_worse_than_split_with_idle_robots_or_noise(robots, uncertainty):
+    sites = [
+        load_scenario("office-4" if robots > 4 else "office-9", k, robots=robots, uncertainty=uncertainty)
+        for k in range(2)
+    ]
+    joint, split = (
+        sum(play(site, make_agent(name), 0).total_loss for site in sites) for name in ("joint:effort=0.3", "split")
+    )
+    assert joint <= split * (1 + 1e-9)
