@@ -43,7 +43,8 @@ def search(driver: Driver, layout: Layout, effort: float) -> Plan:
                 if number == bool(task.goal.late_price)
                 else []
             )
-            plans += starts.repeating_starts(driver, layout.shares, effort, number, few=bool(plans))
+            few = bool(plans or (task.goal.late_price and not number and len(layout.shares) == 1))
+            plans += starts.repeating_starts(driver, layout.shares, effort, number, few)
             plans += plain * (not number)
             if task.goal.late_price and task.problem.rules.dock_step:
                 plans += starts.paced_starts(driver, layout.shares, number)
