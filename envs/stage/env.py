@@ -148,6 +148,7 @@ class StageEnv(StarEnv):
         course = plot_course(self._floor, radius, np.array(here["pose"][:2]), self.scenario.layout[target])
         roomy = course.margin >= 0.15
         return {
+            "name": self.scenario.vertex_name(target),
             "path": course.points.round(3).tolist(),
             "speed": 1 / pace if roomy else min(1 / pace, 0.6),
             "lookahead": max(0.25 + 1.2 * course.margin, 0.35 / pace * roomy, 2 * self._floor.resolution),

@@ -7,6 +7,7 @@ import select
 import subprocess
 import sys
 import time
+import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -19,7 +20,7 @@ from star_gym.scenarios.scenario import Scenario
 
 Message = dict[str, Any]
 
-_NEEDED = "rospy, netifaces, geometry_msgs.msg, nav_msgs.msg, std_srvs.srv"
+_NEEDED = "rospy, netifaces, geometry_msgs.msg, nav_msgs.msg, rosgraph_msgs.msg, std_srvs.srv"
 
 
 class Link:
@@ -31,14 +32,19 @@ class Link:
             env = env or start_simulator(self.processes, scenario, options)
             self.master = env["ROS_MASTER_URI"]
             env["PYTHONPATH"] = os.pathsep.join(filter(None, [env.get("PYTHONPATH"), str(Path(__file__).parent)]))
-            pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-            self._node = self.processes.start("the ROS node", [python, "-B", "-m", "bridge"], env, **pipes)
-            self.ask(
-                "connect", topics=options.names, driver=options.driver, frame=options.frame, timeout=options.timeout
-            )
+            self._command, self._env, self._attached = [python, "-B", "-m", "bridge"], env, bool(options.master)
+            self._options: Message = {"topics": options.names, "node": f"star_gym_{uuid.uuid4().hex[:12]}"}
+            self._options |= {"driver": options.driver, "frame": options.frame, "timeout": options.timeout}
+            self._start("the ROS node")
+            self.ask("connect", speed=scenario.settings.robot.speed, **self._options)
         except BaseException:
+            if hasattr(self, "_node"):
+                self._end_node()
             self.processes.stop()
             raise
+
+    def _start(self, name: str) -> None:
+        self._node = self.processes.start(name, self._command, self._env, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
 
     def tell(self, action: str, **details: Any) -> None:
         assert self._node.stdin
@@ -75,14 +81,24 @@ class Link:
             self._unread += data
 
     def close(self) -> None:
-        """The node stops the robot when its input closes."""
+        """The node stops the robot when its input closes. If it was killed or hangs, another does."""
         try:
-            assert self._node.stdin
-            self._node.stdin.close()
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                self._node.wait(3)
+            if not self._end_node() and self._attached:
+                self._start("the rescue node")
+                self.tell("rescue", **self._options)
+                self._end_node(2 * self._timeout)
         finally:
             self.processes.stop()
+
+    def _end_node(self, patience: float = 4) -> bool:
+        """Returns whether it ended in order."""
+        assert self._node.stdin
+        self._node.stdin.close()
+        try:
+            return self._node.wait(patience) == 0
+        except subprocess.TimeoutExpired:
+            self._node.kill()
+            return False
 
 
 def _ros_python(options: StageOptions) -> str:

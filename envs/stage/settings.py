@@ -11,6 +11,7 @@ RosName = Annotated[str, Field(pattern=r"^/?([A-Za-z]\w*(/[A-Za-z_]\w*)*/?)?$")]
 
 class Topics(Section):
     pose: RosName = "base_pose_ground_truth"
+    odom: RosName = "odom"
     cmd_vel: RosName = "cmd_vel"
     move_base: RosName = "move_base"
     battery: RosName = "star/battery"

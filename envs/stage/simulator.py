@@ -33,6 +33,7 @@ def start_simulator(processes: Processes, scenario: Scenario, options: StageOpti
         env |= {"DISPLAY": _start_display(processes, env, options.timeout), "LP_NUM_THREADS": "0"}
     _await_port(processes, port, options.timeout)
     renamed = {"cmd_vel": options.names["cmd_vel"], "base_pose_ground_truth": options.names["pose"]}
+    renamed |= {"odom": options.names["odom"]} if options.names["odom"] != options.names["pose"] else {}
     remaps = [f"{old}:={new}" for old, new in renamed.items()]
     processes.start("stageros", [stageros, *remaps, f"_base_watchdog_timeout:={WATCHDOG}", str(world)], env)
     return env

@@ -28,7 +28,7 @@ def run(
     from star_gym.evaluation.rollout import rollout
     from star_gym.scenarios.loading import load_scenario
     from star_gym.scripts.missions import agent_on, make_env
-    from star_gym.scripts.output.mission_tables import print_result
+    from star_gym.scripts.output.mission_tables import print_result, save_mission
     from star_gym.scripts.output.video import Recorder
 
     site = load_scenario(scenario, placement, **flags.assignments(settings, robots=robots))
@@ -38,9 +38,13 @@ def run(
         env.display.speed, env.display.on_scene = speed, recorder
         decider = Human(env.display) if agent == "human" else agent_on(agent, site)
         try:
-            print_result(rollout(env, decider, seed), agent)
+            result = rollout(env, decider, seed)
+            if result.failure:
+                raise StageError(result.failure)
+            print_result(result, agent)
         except (StageError, KeyboardInterrupt):
             if backend == "stage" and (so_far := env.result()).log:
+                print(f"The mission so far: {save_mission(so_far)}")
                 print_result(so_far, agent)
             raise
     if recorder:

@@ -1,8 +1,12 @@
 """One mission's visits and scores, as tables."""
 
+from itertools import count
+from pathlib import Path
+
 from star_gym.core.times import moment_text
-from star_gym.errors import StageError
-from star_gym.evaluation.scores import Result, with_rests_merged
+from star_gym.evaluation.scores import Result, Visit, with_rests_merged
+from star_gym.files import csv_text, write_file
+from star_gym.scripts.output.folders import slug
 from star_gym.scripts.output.tables import Table
 from star_gym.scripts.output.terminal import show
 
@@ -36,5 +40,12 @@ def print_result(result: Result, agent: str) -> None:
         "planning (s)": f"{result.planning_time:.3f}",
     }
     show(Table(f"Scores over {result.end - result.start.time:g} s", ["score", "value"], [*map(list, scores.items())]))
-    if result.failure:
-        raise StageError(result.failure)
+
+
+def save_mission(result: Result) -> Path:
+    """Its visits, in a new CSV file in the current folder."""
+    stem = slug(result.scenario.name) or "mission"
+    path = next(path for number in count(1) if not (path := Path(f"{stem}-so-far-{number}.csv")).exists())
+    rows = [visit._asdict() | {"name": result.scenario.vertex_name(visit.target)} for visit in result.log]
+    write_file(path, csv_text(rows, [*Visit._fields, "name"]))
+    return path

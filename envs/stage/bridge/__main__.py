@@ -11,7 +11,10 @@ import threading
 import time
 from typing import Any
 
+import rospy
+
 from .drivers import Follower, MoveBase
+from .rescue import rescue
 from .robot import FaultError, Robot
 
 _HEARTBEAT = 0.1  # seconds of wall time
@@ -75,6 +78,10 @@ class Server:
         self._robot = robot = Robot(options, self._heartbeat)
         self._driver = (MoveBase if options["driver"] == "move_base" else Follower)(robot, options)
 
+    def _rescue(self, options: dict[str, Any]) -> None:
+        socket.setdefaulttimeout(options["timeout"])
+        rescue(options)
+
     def _teleport(self, request: dict[str, Any]) -> None:
         assert self._robot
         self._robot.teleport_home()
@@ -93,14 +100,23 @@ class Server:
         assert robot and self._driver
         robot.resume()
         deadline, flat_at = robot.now + leg["time_limit"], robot.odometer + leg["range"]
-        for _ in self._driver.drive(leg):
-            if robot.odometer > flat_at:
-                break
-            if robot.now > deadline:
-                raise FaultError(f"the robot has not arrived after {leg['time_limit']:.0f} s")
+        try:
+            for _ in self._driver.drive(leg):
+                robot.check_streams()
+                if robot.odometer > flat_at:
+                    break
+                if robot.now > deadline:
+                    raise FaultError(f"the robot has not arrived after {leg['time_limit']:.0f} s")
+        except FaultError as fault:
+            (x, y), words = leg["path"][-1], self._driver.words()
+            where = f"It was last at {robot.place}, on its way to {leg['name']} at ({x:.1f}, {y:.1f})"
+            raise FaultError(f"{fault}. {where}" + f". The navigator says: {words}" * bool(words)) from None
         self._driver.halt()
 
 
 if __name__ == "__main__":
     Server().run()
-    os._exit(0)  # rospy's own shutdown can wait on a master that is gone
+    leaving = threading.Thread(target=rospy.signal_shutdown, args=["done"], daemon=True)
+    leaving.start()
+    leaving.join(2)  # it unregisters our topics, but would wait for ever on a master that is gone
+    os._exit(0)

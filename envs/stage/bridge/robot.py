@@ -10,12 +10,16 @@ from typing import Any
 
 import rosgraph
 import rospy
-from geometry_msgs.msg import PoseWithCovarianceStamped, Twist
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Float32, Float32MultiArray, Int32
 from std_srvs.srv import Empty
 
+from .tracking import Pose, Tracker
+
 _POSE_TYPES = {"nav_msgs/Odometry": Odometry, "geometry_msgs/PoseWithCovarianceStamped": PoseWithCovarianceStamped}
+_BLIND = 0.3  # seconds on either clock without a pose, after which the follower stands still
+_LOST = 2.0  # seconds on both, after which that is a fault
 
 
 class FaultError(Exception):
@@ -26,32 +30,68 @@ class Robot:
     def __init__(self, options: Mapping[str, Any], heartbeat: Callable[[], None]) -> None:
         self.timeout: float = options["timeout"]
         self.topics: Mapping[str, str] = options["topics"]
-        self.heartbeat = heartbeat
-        self.pose = (0.0, 0.0, 0.0)
-        self.odometer = 0.0
-        self._posed, self._fresh = False, threading.Event()
+        self.heartbeat, self._frame = heartbeat, options["frame"].lstrip("/")
+        self._fresh, self._lock, self._complaint = threading.Event(), threading.Lock(), ""
+        self._heard: dict[str, tuple[float, float]] = {}  # of each stream, when news last came: on both clocks
         master, uri = rosgraph.Master("/star_gym"), rosgraph.get_master_uri()
         self.until(master.is_online, f"no ROS master answers at {uri}")
-        name = self.topics["pose"]
+        name, odom = self.topics["pose"], self.topics["odom"]
         self.until(lambda: name in dict(master.getPublishedTopics("")), f"nothing publishes the pose on {name}")
-        kind = dict(master.getPublishedTopics(""))[name]
-        if kind not in _POSE_TYPES:
-            raise FaultError(f"{name} carries {kind}; the pose should be {' or '.join(_POSE_TYPES)}")
+        published = dict(master.getPublishedTopics(""))
+        if published[name] not in _POSE_TYPES:
+            raise FaultError(f"{name} carries {published[name]}; the pose should be {' or '.join(_POSE_TYPES)}")
+        if "/clock" in published and not (master.hasParam("/use_sim_time") and master.getParam("/use_sim_time")):
+            raise FaultError(
+                "/clock is published but /use_sim_time is off, so durations would be wrong; set it to true"
+            )
+        has_odometry = published.get(odom) == "nav_msgs/Odometry" and odom != name
+        self._sparse = has_odometry and _POSE_TYPES[published[name]] is not Odometry
+        self._tracker = Tracker(options["speed"], self._sparse, has_odometry)
         # Stage has set /use_sim_time by now, and init_node reads it once.
-        rospy.init_node("star_gym", argv=[], anonymous=True, disable_signals=True, disable_rosout=True)
-        rospy.Subscriber(name, _POSE_TYPES[kind], self._on_pose, queue_size=1, tcp_nodelay=True)
-        self.wheels = rospy.Publisher(self.topics["cmd_vel"], Twist, queue_size=1, tcp_nodelay=True)
+        rospy.init_node(options["node"], argv=[], disable_signals=True, disable_rosout=True)
+        rospy.Subscriber(name, _POSE_TYPES[published[name]], self._on_pose, queue_size=1, tcp_nodelay=True)
+        if has_odometry:
+            rospy.Subscriber(odom, Odometry, self._on_odometry, queue_size=1, tcp_nodelay=True)
         self._status = {
             key: rospy.Publisher(self.topics[key], message, queue_size=10, latch=True)
             for key, message in (("battery", Float32), ("levels", Float32MultiArray), ("goal", Int32))
         }
-        self.until(lambda: self._posed, f"no pose arrives on {name}")
         self.until(lambda: rospy.get_time() > 0, "no time arrives on /clock")
+        self.until(lambda: "odom" in self._heard or not has_odometry, f"no odometry arrives on {odom}")
+        self.until(lambda: self._tracker.pose is not None, f"no pose arrives on {name}")
         self.now, self._ticked = float(rospy.get_time()), time.monotonic()
+
+    @property
+    def pose(self) -> Pose:
+        assert self._tracker.pose
+        return self._tracker.pose
+
+    @property
+    def place(self) -> str:
+        return f"({self.pose.x:.1f}, {self.pose.y:.1f})"
+
+    @property
+    def odometer(self) -> float:
+        return self._tracker.odometer
+
+    @property
+    def is_blind(self) -> bool:
+        """Whether the pose is too old to drive by."""
+        heard, wall = self._heard["odom" if self._sparse else "pose"]
+        return max(self.now - heard, time.monotonic() - wall) > _BLIND
+
+    def check_streams(self) -> None:
+        """While the robot is driven, its pose and odometry must keep coming."""
+        for stream, (heard, wall) in list(self._heard.items()):
+            if min(self.now - heard, time.monotonic() - wall) > _LOST:
+                what = "pose" if stream == "pose" else "odometry"
+                raise FaultError(f"no new {what} has come on {self.topics[stream]} since the robot was at {self.place}")
 
     def until(self, ready: Callable[[], bool], complaint: str) -> None:
         deadline = time.monotonic() + self.timeout
         while not ready():
+            if self._complaint:
+                raise FaultError(self._complaint)
             if time.monotonic() > deadline:
                 raise FaultError(f"{complaint} after {self.timeout:g} s")
             self.heartbeat()
@@ -78,11 +118,6 @@ class Robot:
         self.heartbeat()
         return fresh
 
-    def move(self, forward: float, turn: float) -> None:
-        command = Twist()
-        command.linear.x, command.angular.z = forward, turn
-        self.wheels.publish(command)
-
     def publish(self, status: Mapping[str, Any]) -> None:
         for key, publisher in self._status.items():
             publisher.publish(data=status[key])
@@ -95,9 +130,23 @@ class Robot:
             raise FaultError(f"/reset_positions failed: {error}") from None
 
     def _on_pose(self, message: Any) -> None:
-        place, turn = message.pose.pose.position, message.pose.pose.orientation
+        # Stage names its ground truth's frame "odom", so only a localiser's frame says anything.
+        frame = message.header.frame_id.lstrip("/")
+        if not isinstance(message, Odometry) and frame not in ("", self._frame):
+            self._complaint = (
+                f"{self.topics['pose']} is in the frame {frame!r}, and the option frame is {self._frame!r}"
+            )
+        else:
+            self._take("pose", self._tracker.on_fix, message)
+
+    def _on_odometry(self, message: Any) -> None:
+        self._take("odom", self._tracker.on_odometry, message)
+
+    def _take(self, stream: str, track: Callable[[float, Pose], bool], message: Any) -> None:
+        place, turn, now = message.pose.pose.position, message.pose.pose.orientation, rospy.get_time()
         heading = math.atan2(2 * (turn.w * turn.z + turn.x * turn.y), 1 - 2 * (turn.y**2 + turn.z**2))
-        if self._posed:
-            self.odometer += math.dist(self.pose[:2], (place.x, place.y))
-        self.pose, self._posed = (place.x, place.y, heading), True
-        self._fresh.set()
+        with self._lock:
+            if track(message.header.stamp.to_sec() or now, Pose(place.x, place.y, heading)):
+                self._heard[stream] = now, time.monotonic()
+                if (stream == "odom") == self._sparse:
+                    self._fresh.set()

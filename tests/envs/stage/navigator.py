@@ -15,6 +15,7 @@ script, seen = sys.argv[1:], []  # what to do with each goal; the last one repea
 
 def execute(goal):
     behaviour, target = script.pop(0) if len(script) > 1 else script[0], goal.target_pose.pose.position
+    print("driving", flush=True)
     while not server.is_preempt_requested():
         pose, command = seen[-1].pose.pose, Twist()
         east, north = target.x - pose.position.x, target.y - pose.position.y
@@ -23,6 +24,10 @@ def execute(goal):
         )
         if behaviour == "abort":
             return server.set_aborted(text="no plan")
+        if behaviour == "lie":
+            rospy.logwarn("The goal is off the global costmap")
+            time.sleep(0.3)
+            return server.set_succeeded()
         if behaviour == "drive" and math.hypot(east, north) < 0.2:
             return server.set_succeeded()
         command.linear.x, command.angular.z = (
@@ -34,7 +39,7 @@ def execute(goal):
     return server.set_preempted()
 
 
-rospy.init_node("navigator", disable_rosout=True)
+rospy.init_node("move_base")
 wheels = rospy.Publisher("cmd_vel", Twist, queue_size=1)
 rospy.Subscriber("base_pose_ground_truth", Odometry, seen.append, tcp_nodelay=True)
 rospy.wait_for_message("base_pose_ground_truth", Odometry)

@@ -1,5 +1,6 @@
 """These run over a real rosmaster, against the stand-in and, if it is on the PATH, the real stageros."""
 
+import json
 import math
 import os
 import shutil
@@ -9,6 +10,8 @@ import subprocess
 import sys
 import threading
 import time
+import xmlrpc.client
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 
@@ -44,11 +47,13 @@ def system(stageros):
     """Starts a ROS system for an env to attach to."""
     processes = Processes()
 
-    def start(scenario, navigator=(), **options):
+    def start(scenario, navigator=(), localiser=(), **options):
         processes.env = start_simulator(processes, scenario, StageOptions(stageros=stageros, **options))
         processes.master = processes.env["ROS_MASTER_URI"]
         if navigator:
             processes.start("navigator", [SYSTEM_PYTHON, HERE / "navigator.py", *navigator], processes.env)
+        if localiser:
+            processes.start("localiser", [SYSTEM_PYTHON, HERE / "localiser.py", *localiser], processes.env)
         return processes
 
     yield start
@@ -162,7 +167,9 @@ def test_move_base_retries_an_aborted_goal_and_then_gives_up(site, system):
         env.reset()
         info = env.step(1)[4]
         assert info["retries"] == 1 and info["distance"] == approx(4.4, abs=0.5)
-        with pytest.raises(StageError, match="aborted the goal 3 times: no plan"):
+        with pytest.raises(
+            StageError, match=r"aborted the goal 3 times. It was last at .* on its way to charger .* says: no plan"
+        ):
             env.step(0)
 
 
@@ -182,6 +189,92 @@ def test_a_flat_battery_terminates_and_costs_the_rest_of_the_mission(site, syste
         assert (info["state"].battery, info["state"].location) == (0, 0)
         assert reward * -1e6 == approx(env.result().total_loss) and env.result().end == 500
         eventually(lambda: "cancelled" in (running.folder / "navigator.log").read_text())
+
+
+def topics_of_ours(running):
+    with xmlrpc.client.ServerProxy(running.master) as master:
+        return {topic for topic, nodes in master.getSystemState("/test")[2][0] if any("star_gym" in n for n in nodes)}
+
+
+def test_the_follower_stops_when_the_pose_does(site, system):
+    running = system(site, localiser=["relay"], speedup=2)
+    watch = """
+import os, sys, rospy, geometry_msgs.msg as m
+def hear(twist):
+    if twist.linear.x > 0.5 and not cut:
+        cut.append(rospy.get_time()), os.kill(int(sys.argv[1]), 9)
+    elif cut and twist == m.Twist():
+        print(rospy.get_time() - cut[0], flush=True), os._exit(0)
+cut = []
+rospy.init_node("watcher"), rospy.Subscriber("cmd_vel", m.Twist, hear, tcp_nodelay=True)
+print(flush=True), rospy.spin()
+"""
+    with stage(site, master=running.master, topics={"pose": "relayed"}) as env:
+        env.reset()
+        command = [SYSTEM_PYTHON, "-c", watch, str(running.children["localiser"].pid)]
+        heard = running.start("watcher", command, running.env, stdout=subprocess.PIPE).stdout
+        heard.readline()
+        with pytest.raises(StageError, match=r"no new pose has come on /relayed .* on its way to area 2 at \(7\.\d, 5"):
+            env.step(2)
+    assert float(heard.readline()) <= 0.5 + 0.21  # and a tick of the clock at either end
+    assert not topics_of_ours(running)
+
+
+def test_under_move_base_a_jump_is_not_driving_and_a_dead_pose_is_a_fault(site, system):
+    running = system(site, navigator=["drive"], localiser=["relay"])
+    with stage(site, master=running.master, driver="move_base", topics={"pose": "relayed"}) as env:
+        env.reset()
+        assert env.step(1)[4]["distance"] == approx(4.2, abs=0.6)
+        assert "/move_base/goal" in topics_of_ours(running) and "/cmd_vel" not in topics_of_ours(running)
+        running.children["localiser"].kill()
+        with pytest.raises(StageError, match="no new pose has come on /relayed"):
+            env.step(0)
+
+
+def test_amcl_and_odometry_steer_the_follower(site, system):
+    running, topics = system(site, localiser=["amcl", "map"], speedup=5), {"pose": "amcl_pose", "odom": "relayed"}
+    with stage(site, master=running.master, topics=topics) as env:
+        env.reset()
+        assert env.step(1)[4]["distance"] == approx(1.03 * 4.5, abs=0.4)
+    with stage(site, master=running.master) as env:  # by the ground truth it is there, so it need not drive
+        env.reset(options={"state": star_gym.State(0, 1, 50, [0, 0])})
+        assert env._ros.ask("stand", seconds=0)["odometer"] < 0.3
+    with (
+        stage(site, master=running.master, topics=topics, frame="floor2") as env,
+        pytest.raises(StageError, match="frame 'map'"),
+    ):
+        env.reset()
+
+
+def test_success_away_from_the_goal_is_a_fault_in_the_navigators_words(site, system, command, tmp_path):
+    running = system(site, navigator=["drive", "lie"])
+    (tmp_path / "site.json").write_text(json.dumps(site_on(tmp_path / "floor.yaml")))
+    ros = ["--ros", f"master={running.master}", "--ros", "driver=move_base"]
+    code, output, errors = command("run", "site.json", "-a", "tour", "--backend", "stage", *ros)
+    assert code == 1 and "success away from the goal" in errors and "off the global costmap" in errors
+    assert "total loss" in output and (tmp_path / "site-so-far-1.csv").read_text().count("area 1") == 1
+
+
+def test_a_killed_bridges_goal_is_cancelled(site, system):
+    running = system(site, navigator=["circle"], speedup=2)
+    log = running.folder / "navigator.log"
+    with stage(site, master=running.master, driver="move_base") as env, ThreadPoolExecutor() as thread:
+        env.reset()
+        node = env._ros.processes.children["the ROS node"]
+        thread.submit(lambda: (eventually(lambda: "driving" in log.read_text()), node.kill()))
+        with pytest.raises(StageError, match="the ROS node died"):
+            env.step(1)
+    eventually(lambda: "cancelled" in log.read_text(), 5)
+    assert not topics_of_ours(running)
+
+
+def test_a_simulators_clock_that_ros_does_not_use_is_refused(site, system):
+    running = system(site)
+    with xmlrpc.client.ServerProxy(running.master) as master:
+        eventually(lambda: "/clock" in dict(master.getPublishedTopics("/test", "")[2]))
+        master.setParam("/test", "/use_sim_time", False)
+    with stage(site, master=running.master) as env, pytest.raises(StageError, match="/use_sim_time is off"):
+        env.reset()
 
 
 def test_what_is_missing_is_named(site, stageros):
@@ -215,7 +308,8 @@ def test_no_process_outlives_the_command(stageros, stop):
 
 def test_the_commands_drive(command, tmp_path, stageros):
     assert command("init", "--map", write_map(tmp_path), "--areas", 2)[0] == 0
-    shared = ["site.yaml", "--ros", f"stageros={stageros}", "--set", "duration=10"]
+    shared = ["site.yaml", "--ros", f"stageros={stageros}", "--set", "duration=10", "--set", "service_time=1"]
+    shared += ["--set", "dock_step=2", "--set", "robot.speed=1"]
     assert "total loss" in command("run", *shared, "-a", "learned", "--backend", "stage")[1]
     assert command("compare", *shared, "-a", "dp", "--backend", "stage")[0] == 0
     assert float(command("calibrate", *shared, "--legs", 2)[1].split("delay: ")[1]) > 0
@@ -229,6 +323,6 @@ def test_export_stage_writes_a_map_that_reads_back(command, tmp_path):
 
 
 def test_bad_options_are_refused_before_anything_starts():
-    for options in ({"driver": "move_base"}, {"namespace": "a b"}, {"speedup": 0}, {"topics": {"odom": "x"}}):
+    for options in ({"driver": "move_base"}, {"namespace": "a b"}, {"speedup": 0}, {"topics": {"scan": "x"}}):
         with pytest.raises(ScenarioError):
             stage("office-4", **options)

@@ -1,0 +1,60 @@
+"""Where the robot is and how far it has driven, from messages that may be sparse, late or wrong. It needs no ROS."""
+
+from __future__ import annotations
+
+import cmath
+import math
+from collections import deque
+from typing import NamedTuple
+
+_LONGEST_STEP = 0.5  # metres, besides what the robot can drive meanwhile
+
+
+class Pose(NamedTuple):
+    x: float
+    y: float
+    heading: float
+
+
+class Tracker:
+    """With `sparse`, as from AMCL, each fix corrects the odometry of its own moment, and odometry fills the gaps."""
+
+    def __init__(self, speed: float, sparse: bool, has_odometry: bool) -> None:
+        self._speed, self._sparse, self._has_odometry = speed, sparse, has_odometry
+        self.pose: Pose | None = None
+        self.odometer = 0.0
+        self._fix: tuple[float, Pose] | None = None
+        self._anchor: tuple[Pose, Pose] | None = None  # a fix, and the odometry at its time
+        self._history: deque[tuple[float, Pose]] = deque(maxlen=2000)
+
+    def on_fix(self, stamp: float, pose: Pose) -> bool:
+        """Returns whether it is news of where the robot is now."""
+        if self._fix and stamp <= self._fix[0]:
+            return False
+        if self._fix and not self._has_odometry:
+            self._count(self._fix, stamp, pose)
+        self._fix, self._anchor = (stamp, pose), None
+        if not self._sparse:
+            self.pose = pose
+        return not self._sparse
+
+    def on_odometry(self, stamp: float, pose: Pose) -> bool:
+        """Returns whether it is news."""
+        if self._history and stamp <= self._history[-1][0]:
+            return False
+        if self._history:
+            self._count(self._history[-1], stamp, pose)
+        self._history.append((stamp, pose))
+        if self._sparse and (fix := self._fix):
+            if not self._anchor:
+                self._anchor = fix[1], min(self._history, key=lambda past: abs(past[0] - fix[0]))[1]
+            (x, y, heading), then = self._anchor
+            moved = complex(pose.x - then.x, pose.y - then.y) * cmath.exp(1j * (heading - then.heading))
+            self.pose = Pose(x + moved.real, y + moved.imag, heading + pose.heading - then.heading)
+        return True
+
+    def _count(self, before: tuple[float, Pose], stamp: float, pose: Pose) -> None:
+        """A step that the robot cannot have driven is a jump in localisation."""
+        step = math.dist(before[1][:2], pose[:2])
+        if step <= _LONGEST_STEP + 3 * self._speed * (stamp - before[0]):
+            self.odometer += step
