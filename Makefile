@@ -6,7 +6,7 @@ unexport PYTHONDONTWRITEBYTECODE
 .PHONY: demo test lint wheel-check
 
 demo: .venv/core
-	@echo "The first run compiles the model, which takes about half a minute."
+	@echo "The first run compiles the model and the planners, which takes about a minute."
 	$(BIN)/star-gym compare office-9 -a tree -a heuristic -a dp -a random -a tour -a beam -a learned
 
 test: lint

@@ -41,7 +41,7 @@ def seconds_in(value: object) -> object:
         return value.total_seconds()
     if not isinstance(value, str) or len(value) > _LONGEST or re.fullmatch(r"[-+\d.eE_\s]*|nan|inf", value):
         return value
-    text = value.strip().lower()
+    text = _plain(value)
     if re.fullmatch(r"\d+:\d\d", text):
         raise ValueError("could be hours and minutes or minutes and seconds; write it as in 1h30min or 01:30:00")
     if found := re.fullmatch(r"(\d+):([0-5]\d):([0-5]\d(?:\.\d+)?)", text):
@@ -54,7 +54,7 @@ def seconds_in(value: object) -> object:
 
 def moment_of(text: str) -> float:
     """`Mon 06:00` as seconds since Monday's midnight."""
-    found = _MOMENT.fullmatch(text.strip().lower()) if 0 < len(text.strip()) < _LONGEST else None
+    found = _MOMENT.fullmatch(_plain(text)) if 0 < len(text.strip()) < _LONGEST else None
     if not found:
         raise ValueError("should be a day and a time, such as Mon 06:00")
     return (DAY * _day(found[1] or "mon") + (_time_of_day(*found.groups()[1:]) if found[2] else 0.0)) % WEEK
@@ -98,10 +98,15 @@ def moment_text(seconds: float, exact: bool = False) -> str:
     return f"{DAYS[minutes // 1440 % 7][:3]} {minutes // 60 % 24:02}:{minutes % 60:02}" + f":{rest:02}" * exact
 
 
+def _plain(text: str) -> str:
+    """Spreadsheets and web pages put no-break spaces into times."""
+    return " ".join(text.lower().split())
+
+
 def _spans(text: str) -> list[tuple[float, float]]:
     """After a comma, hours without days keep those before them."""
     rest, days, spans = (
-        re.sub(r"\s*(?:[\u2010-\u2015\u2212-]|\bto\b)\s*", "-", text[:_LONGEST].strip().lower()),
+        re.sub(r"\s*(?:[\u2010-\u2015\u2212-]|\bto\b)\s*", "-", _plain(text[:_LONGEST])),
         None,
         list[tuple[float, float]](),
     )

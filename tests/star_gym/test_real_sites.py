@@ -30,6 +30,12 @@ def test_the_reference_plans(shared):
             assert getattr(result, score) == approx(case[score], rel=1e-6, abs=1e-6)
 
 
+def test_a_broken_geojson_file_is_not_read_as_another_format(tmp_path):
+    (tmp_path / "routes.geojson").write_text("// exported\n{}")
+    with pytest.raises(ScenarioError, match="not valid JSON"):
+        load_scenario({"graph": tmp_path / "routes.geojson", "areas": {"decay_rate": 1e-4}})
+
+
 def test_nav2s_depot_with_its_mask_and_routes(shared):
     folder = shared / "maps" / "nav2_site"
     data = {"map": folder / "depot.yaml", "charger": [2, 8], "areas": [ROOM | {"position": [28, 2]}]}
@@ -44,7 +50,8 @@ def test_nav2s_depot_with_its_mask_and_routes(shared):
 
 
 @pytest.mark.parametrize(
-    "text", [5400, "5400", "5400s", "90 min", "1.5H", "1h30min", "1h 30m", "01:30:00", timedelta(minutes=90)]
+    "text",
+    [5400, "5400", "5400s", "90 min", "90\u00a0min", "1.5H", "1h30min", "1h 30m", "01:30:00", timedelta(minutes=90)],
 )
 def test_lengths_of_time(text):
     assert load_scenario(EXAMPLE, duration=text).duration == 5400
@@ -58,6 +65,7 @@ def test_a_length_of_time_reads_back(seconds):
 @pytest.mark.parametrize(
     ("written", "same"),
     [
+        ("Mon-Fri\u00a08:00\u202fam-6:00\u202fpm", "Mon-Fri 08:00-18:00"),
         ("weekdays 8:00 \u2013 18:00", "Mon-Fri 08:00-18:00"),
         ("Monday to Friday 8:00am to 6:00pm", "Mon-Fri 08:00-18:00"),
         ("Sat-Mon 22:00-02:00", ["Mon 22:00-02:00", "Sat 22:00-02:00", "Sun 22:00-24:00", "Mon 00:00-02:00"]),

@@ -61,7 +61,7 @@ class _Tokens:
 
 def read_graph(path: Path) -> Graph:
     text = read_text(path)
-    if text.lstrip().startswith(("{", "[")):
+    if path.suffix.lower() in (".geojson", ".json") or text.lstrip().startswith(("{", "[")):
         return _from_geojson(path, parse_json(path, text))
     tokens = _Tokens(path, text)
     count = int(tokens.number("the number of vertices", 2, MAX_AREAS + 1, whole=True))
