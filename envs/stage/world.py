@@ -1,4 +1,4 @@
-"""A scenario as a Stage world, a ROS map and a launch file."""
+"""A scenario as a Stage world."""
 
 import json
 import math
@@ -22,16 +22,6 @@ _LASER = """  ranger(
     size [ 0.05 0.05 0.05 ]
   )
 """
-_LAUNCH = f"""<launch>
-  <param name="/use_sim_time" value="true"/>
-  <node pkg="stage_ros" type="stageros" name="stageros" args="'$(dirname)/site.world'">
-    <param name="base_watchdog_timeout" value="{WATCHDOG}"/>
-  </node>
-  <node pkg="map_server" type="map_server" name="map_server" args="'$(dirname)/map.yaml'"/>
-  <!-- The world's odometry is exact, and in the map's frame. -->
-  <node pkg="tf2_ros" type="static_transform_publisher" name="map_to_odom" args="0 0 0 0 0 0 map odom"/>
-</launch>
-"""
 
 
 def floor_of(scenario: Scenario) -> Floor:
@@ -40,7 +30,9 @@ def floor_of(scenario: Scenario) -> Floor:
     return scenario.floor
 
 
-def write_world(scenario: Scenario, folder: Path, speedup: float, *, laser: bool, watched: bool) -> Path:
+def write_world(
+    scenario: Scenario, folder: Path, speedup: float, *, laser: bool, watched: bool, name: str = "site"
+) -> Path:
     """Stage stretches the obstacles' bounding box to the model's size. A border of wall pins it to the map."""
     floor, robot = floor_of(scenario).without_keepout, scenario.settings.robot
     write_file(folder / "walls.png", Floor.from_cells(np.pad(floor.free, 1), floor.resolution, floor.origin).png())
@@ -96,15 +88,5 @@ position(
 model( name "vertex_{vertex}" pose [ {x:.6f} {y:.6f} 0 0 ] size [ 0.8 0.8 0.01 ]
   color "{"blue" if vertex else "yellow"}" obstacle_return 0 ranger_return -1 )
 """
-    write_file(folder / "site.world", text)
-    return folder / "site.world"
-
-
-def export(scenario: Scenario, folder: Path, speedup: float) -> None:
-    floor = floor_of(scenario)
-    write_world(scenario, folder, speedup, laser=True, watched=True)
-    write_file(folder / "map.png", floor.png())
-    origin = ", ".join(f"{value:.9f}" for value in floor.origin)
-    header = f"image: map.png\nresolution: {floor.resolution:.9f}\norigin: [{origin}]\n"
-    write_file(folder / "map.yaml", header + "negate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.196\n")
-    write_file(folder / "site.launch", _LAUNCH)
+    write_file(folder / f"{name}.world", text)
+    return folder / f"{name}.world"
