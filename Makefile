@@ -10,7 +10,7 @@ demo: .venv/core
 	$(BIN)/star-gym compare office-9 -a tree -a heuristic -a dp -a random -a tour -a beam -a learned
 
 test: lint
-	$(BIN)/pytest -n auto --maxprocesses 4
+	tests/isolated $(BIN)/pytest -n auto --maxprocesses 4
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -31,6 +31,11 @@ wheel-check:
 .venv/core: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --no-compile --editable .
+	touch $@
+
+# ROS 2 for the tests, which skip without it.
+.venv/ros2/done: $(shell find tests/envs/stage/ros2 -type f)
+	PYTHON=$(PYTHON) tests/envs/stage/ros2/install .venv/ros2
 	touch $@
 
 .venv/dev: pyproject.toml

@@ -37,19 +37,22 @@ class StarEnv(gymnasium.Env[Singles, int]):
         render_mode: str | None = None,
         **overrides: Any,
     ) -> None:
-        self._base = load_alone(scenario, placement, overrides)
-        self._random = placement == "random"
-        self._batch, self._sites = engine.allocate([self._base], 1, reward, self._random)
+        self._random, self._reward = placement == "random", reward
+        self._load(load_alone(scenario, placement, overrides))
         self._strict = check_invalid_action(invalid_action)
         self._terminates = rewards.end_terminates(self._batch.reward)
-        self._vertices, self._size = self._base.n_areas + 1, observation.size(self._base.n_areas, self._base.is_timed)
-        self._duration, self._estimating = self._base.duration, self._batch.rules.cautious
-        self._scenario: Scenario | None = self._base
         self._started = False
         self.display = Display(render_mode)
         self.render_mode = render_mode
         self.action_space = Discrete(self._vertices)  # type: ignore[assignment]
         self.observation_space = observation.box(self._size)
+
+    def _load(self, base: Scenario) -> None:
+        self._base = base
+        self._batch, self._sites = engine.allocate([base], 1, self._reward, self._random)
+        self._vertices, self._size = base.n_areas + 1, observation.size(base.n_areas, base.is_timed)
+        self._duration, self._estimating = base.duration, self._batch.rules.cautious
+        self._scenario: Scenario | None = base
         self._link()
 
     def _link(self) -> None:

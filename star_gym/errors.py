@@ -28,6 +28,10 @@ class StageError(RuntimeError):
     result: "Result | None" = None
 
 
+class MissionOverError(StageError):
+    """The mission in a journal has reached its end. `result` holds it."""
+
+
 def warn(message: str) -> None:
     warnings.warn(message, ScenarioWarning, stacklevel=2)
 

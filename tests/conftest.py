@@ -1,13 +1,12 @@
 import json
 import os
 import shutil
-import sys
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests.helpers import ROOT, SHARED, missing
+from tests.helpers import SHARED, missing, stand_in_for
 
 os.environ["SDL_VIDEODRIVER"] = "dummy"
 os.environ.setdefault("OMP_NUM_THREADS", "1")
@@ -36,10 +35,7 @@ def stand_in(tmp_path_factory):
     """A program that the Stage env can start in place of stageros."""
     if not (shutil.which("rosmaster") and shutil.which("Xvfb")):
         missing("ROS and Xvfb are not installed")
-    script = tmp_path_factory.mktemp("bin") / "stand-in"
-    script.write_text(f'#!/bin/sh\nexec "{sys.executable}" "{ROOT / "tests/envs/stage/stand_in.py"}" "$@"\n')
-    script.chmod(0o755)
-    return str(script)
+    return stand_in_for(tmp_path_factory.mktemp("bin"), 1, None)
 
 
 @pytest.fixture

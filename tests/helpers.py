@@ -1,4 +1,5 @@
 import os
+import sys
 import time
 from pathlib import Path
 
@@ -19,11 +20,20 @@ EXAMPLE = {
 }
 EXAMPLE_STATE = star_gym.State(time=0, location=0, battery=100, elapsed=[100, 200, 300])
 NOISY = {"delay_spread": 1, "hidden_rates": 0.4, "drift": 0.3}
+NODES = ROOT / "tests/envs/stage/nodes"
 
 
 def missing(reason):
     """CI has everything, so there a skip is a failure."""
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+def stand_in_for(folder, version, python):
+    """A program that the Stage env can start in Stage's place. ROS 1's own Python lacks Pillow."""
+    script, python = folder / "stand-in", sys.executable if version == 1 else python
+    script.write_text(f'#!/bin/sh\nROS_VERSION={version} exec "{python}" "{NODES}/stand_in.py" "$@"\n')
+    script.chmod(0o755)
+    return str(script)
 
 
 def eventually(condition, seconds=120):

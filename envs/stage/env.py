@@ -1,38 +1,45 @@
 """`StarStage-v0`: `Star-v0` with a robot that drives, and durations that are measured."""
 
 import contextlib
+import logging
+import os
+import time
 from collections.abc import Iterator
-from typing import Any, Literal
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from star_gym.core import model
+from star_gym.core import model, observation, rewards, times
 from star_gym.core.compiled import Bools, Singles
 from star_gym.core.parameters import parse
 from star_gym.core.state import State
 from star_gym.envs.engine import batch as engine
 from star_gym.envs.options import load_alone
 from star_gym.envs.single import StarEnv, Step
-from star_gym.envs.stage.legs import plot_course
-from star_gym.envs.stage.link import Link, Message
+from star_gym.envs.stage.errands import Errand, Errands
+from star_gym.envs.stage.link import Link
 from star_gym.envs.stage.settings import StageOptions
 from star_gym.envs.stage.world import floor_of
-from star_gym.errors import StageError
+from star_gym.errors import MissionOverError, StageError
 from star_gym.evaluation.scores import Result, Visit, score
 from star_gym.scenarios.loading import Source, load_scenario
 from star_gym.scenarios.scenario import Scenario
 
+if TYPE_CHECKING:
+    from star_gym.envs.stage.journal import Journal, Past
+
+_LOG = logging.getLogger("star_gym")
 _DETOUR = 0.25  # the share of a leg that the default reserve allows for
-_UNLIMITED = 1e18
+_DEEPEST = 0.999  # the drop that a reading at or past the limit counts as, since the law never gets there
 
 
 class StageEnv(StarEnv):
     """Takes `Star-v0`'s arguments and those of `StageOptions`. ROS starts at the first reset.
 
-    A fault stops the robot and all that the env started, and raises `StageError`. The next reset starts again.
+    A fault stops the robot and all that the env started, and raises `StageError`. The next reset starts again or,
+    with a `journal`, carries on.
     """
-
-    measures_durations = True
 
     def __init__(
         self,
@@ -41,125 +48,227 @@ class StageEnv(StarEnv):
         reward: str = "opportunity_cost",
         invalid_action: Literal["replace", "raise"] = "replace",
         render_mode: str | None = None,
+        journal: str | os.PathLike[str] | None = None,
         **options: Any,
     ) -> None:
         own = {key: options.pop(key) for key in list(options) if key in StageOptions.model_fields}
-        self.options = parse(StageOptions, own, "StarStage-v0")
+        self.options = parse(StageOptions, own, "StarStage")
         site = load_alone(scenario, placement, options)
-        self._floor = floor_of(site)
+        floor_of(site)
+        self._site, self._journal_path = _with_reserve(site, self.options.reserve), journal
         self._ros: Link | None = None
-        super().__init__(_with_reserve(site, self.options.reserve), placement, reward, invalid_action, render_mode)
-        self._start, self._log, self._news = site.start, list[Visit](), dict[str, Any]()
+        self._errands: Errands | None = None
+        self._journal: Journal | None = None
+        super().__init__(self._site, placement, reward, invalid_action, render_mode)
+        self._start, self._log, self._last = site.start, list[Visit](), Errand(0, 0.0, 0.0, 0.0)
+        self._masked_until, self._known_at = np.zeros(site.n_areas), np.zeros(site.n_areas)
+        self._epoch: float | None = None  # ROS's time at the mission's time 0, if it follows the wall clock
 
     def __getstate__(self) -> dict[str, Any]:
         """A simulator cannot be copied, so a copy needs a reset."""
-        return super().__getstate__() | {"_ros": None, "_started": False}
+        return super().__getstate__() | dict.fromkeys(("_ros", "_errands", "_journal")) | {"_started": False}
 
     @property
     def master(self) -> str | None:
-        """The ROS master's address, while the env is connected."""
+        """The ROS master's address, while the env is connected to one."""
         return self._ros.master if self._ros else None
 
     def result(self) -> Result:
-        """The mission so far. It outlasts a fault and `close`."""
-        end = None if "failure" in self._news else self._state().time
-        return score(self.scenario, self._start, self._log, self.luck, end=end, measured=True)
+        """The mission so far. It outlasts a fault and `close`.
+
+        A robot with a flat battery restores nothing more, so that mission is scored to its full length.
+        """
+        end = None if self._last.failure else self._true_state().time
+        result = score(self.scenario, self._start, self._log, self.luck, end=end, measured=True)
+        return replace(result, failure=self._last.failure or None)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Singles, dict[str, Any]]:
-        observation, info = super().reset(seed=seed, options=options)
-        self._start, self._log, self._news = self._state(), [], {}
+        self._masked_until[:], self._known_at[:] = 0.0, 0.0
+        out, info = super().reset(seed=seed, options=options)
+        self._start, self._log, self._last = self._true_state(), [], Errand(0, 0.0, 0.0, 0.0)
         with self._guarded():
+            if past := self._open_journal():
+                self._recall(past)
             self._ros = self._ros or Link(self.scenario, self.options)
-            here = self._ros.ask("stand", seconds=0) if self.options.master else self._ros.ask("teleport")
-            if np.hypot(*(self.scenario.layout[self._start.location] - here["pose"][:2])) > 0.25:
-                self._ros.ask("drive", **self._leg(here, self._start.location), range=_UNLIMITED)
-            self._publish(self._start, -1, 0.0, self._start.battery)
-        return observation, info
+            self._errands = Errands(self._ros, self.scenario, self.options)
+            self._carry_on(past) if past else self._set_out()
+            self._look_around(out, info["action_mask"])
+        return out, info | {"state": self._state()}
 
     def step(self, action: int) -> Step:
-        observation, reward, terminated, truncated, info = super().step(action)
-        if "failure" in self._news:
-            terminated, truncated, self._started = True, False, False
-        return observation, reward, terminated, truncated, info | self._news
+        out, reward, terminated, truncated, info = super().step(action)
+        last = self._last
+        info |= {"state": self._state(), "retries": last.retries}
+        info |= {"blocked": bool(last.blocked)} if self.options.blocked == "skip" else {}
+        if last.failure:
+            terminated, truncated, self._started, info["failure"] = True, False, False, last.failure
+        return out, reward, terminated, truncated, info
 
     def close(self) -> None:
         self._disconnect()
         super().close()
 
+    # The start of a mission.
+
+    def _open_journal(self) -> "Past | None":
+        if self._journal_path is None:
+            return None
+        from star_gym.envs.stage.journal import Journal  # it needs fcntl, which Windows lacks
+
+        self._journal = self._journal or Journal(self._journal_path)
+        return self._journal.read(self._site)
+
+    def _recall(self, past: "Past") -> None:
+        self._restart(past.moment, past.luck, past.last)
+        self._start, self._log = past.start, past.log
+        self._pass(max(time.time() - past.written, 0.0))
+        if self._true_state().time >= self._duration:
+            raise MissionOverError(f"{self._journal_path}: its mission is over; for another, name a new journal")
+
+    def _carry_on(self, past: "Past") -> None:
+        assert self._errands
+        state = self._true_state()
+        found = self._errands.find_again(state.location, state.battery)
+        self._pass(max(time.time() - past.written - (state.time - past.last.time), 0.0))
+        self._place(found)
+        self._epoch = self._now() - self._true_state().time if past.moment else None
+        self._take_readings()
+
+    def _set_out(self) -> None:
+        assert self._errands and self._ros
+        state, moment = self._true_state(), None
+        self._place(self._errands.go_to_start(state.location, state.battery))
+        if not self._ros.simulated and (self._site.settings.start or len(self._site.problem.windows)):
+            moment = times.moment_text(times.local_moment(self._now() - state.time), exact=True)
+            self._restart(moment, self.luck, self._true_state())
+        self._epoch = self._now() - state.time if moment else None
+        self._take_readings()
+        self._start = self._true_state()
+        if self._journal:
+            self._journal.begin(self._site, self.luck, moment, self._start)
+
+    def _restart(self, moment: str | None, luck: int, state: State) -> None:
+        """Put the mission in `state`, with its hours counted from `moment`."""
+        self._load(load_scenario(self._site, start=moment) if moment else self._site)
+        self._begin(self._batch, self._sites, 0, luck)
+        engine.put(self._batch, 0, state)
+        self._scenario = None if self._random else self._base
+
+    # A step.
+
     def _visit(self, action: int, out: Singles, mask: Bools) -> engine.Report:
-        before, target = self._state(), engine.choose(self._batch, 0, action)
+        assert self._errands
         with self._guarded():
-            seconds, distance, battery = self._carry_out(before, target)
-            arrived = "failure" not in self._news
-            scores = engine.conclude(self._batch, 0, target, seconds, battery, arrived)
-            self._look(self._batch, 0, out, mask)
-            after = self._state()
+            began, waited = self._true_state().time, np.zeros(4)
+            if self._epoch is not None:  # the agent's thinking takes time too, and a door may have closed meanwhile
+                waited[1:] = self._pass(max(self._now() - self._epoch - began, 0.0))[1:]
+                self._look_around(out, mask)
+            before, target = self._true_state(), self._choose(action)
+
+            def report(seconds: float, battery: float) -> None:
+                self._publish(before, target, seconds, battery)
+
+            self._last = errand = self._errands.visit(
+                before.location, target, before.battery, self._work_at(before, target), report
+            )
+            arrived = not (errand.blocked or errand.failure)
+            scores = waited + engine.conclude(self._batch, 0, target, errand.seconds, errand.battery, arrived)
+            self._place(errand)
+            end, visit = self._true_state().time, None
             if arrived:
-                self._log.append(Visit(0, before.location, target, before.time, after.time, battery, distance))
-            self._publish(after, -1, 0.0, battery)
-        if not arrived:
-            scores = self._write_off(after, scores)
-            self._news |= {"visit": target, "replaced": target != action}
-        cost, loss, below, reward = map(float, scores)
-        return after.location, after.time, battery, seconds, distance, cost, loss, below, reward
+                visit = Visit(0, before.location, target, before.time, end, errand.battery, errand.distance)
+                self._log.append(visit)
+            elif errand.blocked:
+                self._masked_until[target - 1] = end + self.options.blocked_for
+                _LOG.warning("skipping %s: %s", self.scenario.vertex_name(target), errand.blocked)
+            self._take_readings(target * arrived)
+            if self._journal:
+                self._journal.record(visit, self._true_state())
+            self._look_around(out, mask)
+        if errand.failure:
+            scores += self._write_off(end)
+        cost, loss, below, reward = scores.tolist()
+        return target, end, errand.battery, end - began, errand.distance, cost, loss, below, reward
 
-    def _carry_out(self, before: State, target: int) -> tuple[float, float, float]:
-        """Drive and work. Returns the seconds and metres that it took, and the battery left."""
-        problem, robot, ros = engine.truth(self._batch, 0), self._batch.robot, self._ros
-        assert ros
-        work = model.work_time(problem, target, before.battery, model.target_drop(self._batch.drops[0], target))
-        origin = ros.ask("stand", seconds=0)
-        if target == before.location:  # a further stay at the charger
-            self._news, end = {"retries": 0}, ros.ask("stand", seconds=work)
-            return end["now"] - origin["now"], 0.0, model.battery_after(problem, target, before.battery, 0.0)
-        leg, per_metre = self._leg(origin, target), model.battery_use(robot, target, robot.pace, 0.0)
-        origin = ros.ask("stand", seconds=0)  # the mission's clock runs from here, after all planning
+    def _choose(self, action: int) -> int:
+        """In place of an area that is skipped, the one that has dropped most."""
+        allowed = self._batch.masks[0, 1:]
+        if action != model.CHARGER and self._masked()[action - 1] and allowed.any():
+            return 1 + int(np.where(allowed, self._batch.drops[0], -1).argmax())
+        return engine.choose(self._batch, 0, action)
 
-        def battery_at(news: Message, worked: float = 0.0) -> float:
-            metres = news["odometer"] - origin["odometer"]
-            return float(before.battery - model.battery_use(robot, target, metres * robot.pace, worked))
+    def _work_at(self, state: State, target: int) -> float:
+        drop = model.target_drop(self._batch.drops[0], target)
+        work = model.work_time(engine.truth(self._batch, 0), target, state.battery, drop)
+        if target == state.location and not work and (masked := self._masked()).any():
+            return float(self._masked_until[masked].min() - state.time)  # there is nothing to do but wait
+        return work
 
-        def report(news: Message) -> None:
-            self._publish(before, target, news["now"] - origin["now"], max(battery_at(news), 0.0))
+    def _pass(self, seconds: float) -> tuple[float, float, float, float]:
+        """Time in which no visit ends. It has no opportunity cost of its own."""
+        loss, below = engine.elapse(self._batch, 0, seconds)
+        return 0.0, loss, below, rewards.reward(self._batch.reward, self._batch.rules, 0.0, loss, below)
 
-        end = ros.ask("drive", report, **leg, range=before.battery / per_metre if per_metre else _UNLIMITED)
-        self._news, left = {"retries": end["retries"]}, battery_at(end, work)
-        if left < 0:
-            self._news["failure"] = f"the battery ran out on the visit to {self.scenario.vertex_name(target)}"
-        else:
-            end["now"] = ros.ask("stand", report, seconds=work)["now"]
-        battery = 0.0 if left < 0 else model.battery_after(problem, target, left, 0.0)
-        return end["now"] - origin["now"], end["odometer"] - origin["odometer"], battery
-
-    def _write_off(self, state: State, scores: tuple[float, float, float, float]) -> tuple[float, float, float, float]:
+    def _write_off(self, now: float) -> tuple[float, float, float, float]:
         """A flat battery must not pay: the last step is charged with the rest of the mission's decay."""
         rest = self._batch._replace(
             **{key: getattr(self._batch, key).copy() for key in ("missions", "elapsed", "drops")}
         )
-        _, loss, below, reward = engine.conclude(
-            rest, 0, model.CHARGER, max(self._duration - state.time, 0), 0.0, False
-        )
-        return scores[0], scores[1] + loss, scores[2] + below, scores[3] + reward * self._terminates
+        _, loss, below, reward = engine.conclude(rest, 0, model.CHARGER, max(self._duration - now, 0), 0.0, False)
+        return 0.0, loss, below, reward * self._terminates
 
-    def _leg(self, here: Message, target: int) -> dict[str, Any]:
-        radius, pace = self.scenario.settings.robot.radius, self.scenario.problem.robot.pace
-        course = plot_course(self._floor, radius, np.array(here["pose"][:2]), self.scenario.layout[target])
-        roomy = course.margin >= 0.15
-        return {
-            "name": self.scenario.vertex_name(target),
-            "path": course.points.round(3).tolist(),
-            "speed": 1 / pace if roomy else min(1 / pace, 0.6),
-            "lookahead": max(0.25 + 1.2 * course.margin, 0.35 / pace * roomy, 2 * self._floor.resolution),
-            "time_limit": 60 + 4 * course.length * max(pace, 0.5),
-        }
+    # What the robot knows.
+
+    def _true_state(self) -> State:
+        return super()._state()
+
+    def _state(self) -> State:
+        """Planners do not read the mask. They go round an area that is skipped if it shows as just restored."""
+        state = self._true_state()
+        state.elapsed[self._masked()] = 0.0
+        return state
+
+    def _masked(self) -> Bools:
+        masked: Bools = self._masked_until > self._batch.missions["time"][0] + 1e-6
+        return masked
+
+    def _now(self) -> float:
+        assert self._ros
+        return float(self._ros.ask("stand", seconds=0)["now"])
+
+    def _place(self, errand: Errand) -> None:
+        self._batch.missions["location"], self._batch.missions["battery"] = errand.location, errand.battery
+
+    def _take_readings(self, restored: int = model.CHARGER) -> None:
+        """Give each area the age at which the model has its latest measured level."""
+        if not (self._ros and self.options.topics.measurements):
+            return
+        news, problem, now = self._ros.ask("measure"), engine.belief(self._batch, 0), self._true_state().time
+        if restored != model.CHARGER:
+            self._known_at[restored - 1] = news["now"]
+        for area, reading in enumerate(news["levels"]):
+            if reading and reading[0] > self._known_at[area]:
+                self._known_at[area], since = reading[0], max(news["now"] - reading[0], 0.0)
+                drop = min(max(self.scenario.area_levels[area].drop_of(reading[1]), 0.0), _DEEPEST)
+                then = model.age_at(problem.rules.linear, drop) / problem.rates[area]
+                self._batch.elapsed[0, area] = then + model.ageing(problem, area, now - since, since)
+        model.fill_drops(engine.truth(self._batch, 0), self._batch.elapsed[0], self._batch.drops[0])
+
+    def _look_around(self, out: Singles, mask: Bools) -> None:
+        self._look(self._batch, 0, out, mask)
+        mask[1:] &= ~self._masked()
+        mask[model.CHARGER] |= not mask.any()
+        self._batch.masks[0], observation.rows(out, len(mask))[:, observation.FEASIBLE] = mask, mask
+        state = self._true_state()
+        self._publish(state, -1, 0.0, state.battery)
 
     def _publish(self, since: State, goal: int, seconds: float, battery: float) -> None:
         state = State(0, 0, battery, since.elapsed, since.decay_rates)
         model.grow_older(self.scenario.problem, state.elapsed, since.time, seconds)
         assert self._ros
-        self._ros.tell("publish", battery=battery, levels=self.scenario.levels(state).tolist(), goal=goal)
+        self._ros.tell("publish", battery=state.battery, levels=self.scenario.levels(state).tolist(), goal=goal)
 
     @contextlib.contextmanager
     def _guarded(self) -> Iterator[None]:
@@ -172,9 +281,11 @@ class StageEnv(StarEnv):
             raise
 
     def _disconnect(self) -> None:
-        ros, self._ros, self._started = self._ros, None, False
-        if ros:
-            ros.close()
+        ros, journal = self._ros, self._journal
+        self._ros, self._errands, self._journal, self._started = None, None, None, False
+        with contextlib.closing(journal) if journal else contextlib.nullcontext():
+            if ros:
+                ros.close()
 
 
 def _with_reserve(scenario: Scenario, reserve: float | None) -> Scenario:

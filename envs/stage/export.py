@@ -44,6 +44,24 @@ _NAVIGATION = f"""<!-- Needs a display, stage_ros, map_server, tf2_ros, move_bas
   </group>
 </launch>
 """
+_SITE_ON_ROS_2 = f'''"""For ROS 2. Needs the packages stage_ros2 and tf2_ros, and a display. Give map.yaml to Nav2."""
+
+from pathlib import Path
+
+from launch import LaunchDescription
+from launch_ros.actions import Node
+
+
+def generate_launch_description():
+    stage = {{"world_file": str(Path(__file__).resolve().with_name("site.world")), "base_watchdog_timeout": {WATCHDOG}}}
+    exact_odometry = ["--frame-id", "map", "--child-frame-id", "odom"]
+    return LaunchDescription(
+        [
+            Node(package="stage_ros2", executable="stage_ros2", parameters=[stage]),
+            Node(package="tf2_ros", executable="static_transform_publisher", arguments=exact_odometry),
+        ]
+    )
+'''
 
 
 def export(scenario: Scenario, folder: Path, speedup: float) -> None:
@@ -56,6 +74,7 @@ def export(scenario: Scenario, folder: Path, speedup: float) -> None:
         write_file(folder / f"{name}.yaml", yaml.safe_dump(settings, sort_keys=False))
     write_file(folder / "site.launch", _SITE)
     write_file(folder / "move_base.launch", _NAVIGATION)
+    write_file(folder / "site.launch.py", _SITE_ON_ROS_2)
 
 
 def unrotated(floor: Floor) -> Floor:
@@ -119,7 +138,7 @@ def _move_base(scenario: Scenario, floor: Floor) -> dict[str, Any]:
             "goal_distance_bias": 0.8,
             "occdist_scale": 0.001,
             "xy_goal_tolerance": 0.3,
-            "yaw_goal_tolerance": 3.15,
+            "yaw_goal_tolerance": 3.15 if set(scenario.headings) == {None} else 0.15,
         },
     }
 

@@ -5,13 +5,13 @@ import json
 import os
 import select
 import subprocess
-import sys
 import time
 import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from star_gym.envs.stage.installed import find_ros
 from star_gym.envs.stage.processes import Processes
 from star_gym.envs.stage.settings import StageOptions
 from star_gym.envs.stage.simulator import start_simulator
@@ -20,23 +20,28 @@ from star_gym.scenarios.scenario import Scenario
 
 Message = dict[str, Any]
 
-_NEEDED = "rospy, netifaces, geometry_msgs.msg, nav_msgs.msg, rosgraph_msgs.msg, std_srvs.srv"
-
 
 class Link:
     def __init__(self, scenario: Scenario, options: StageOptions) -> None:
-        python = _ros_python(options)
+        options = find_ros(options)
         self.processes, self._timeout, self._unread = Processes(), options.timeout, b""
         try:
-            env = os.environ | {"ROS_MASTER_URI": options.master} if options.master else None
-            env = env or start_simulator(self.processes, scenario, options)
-            self.master = env["ROS_MASTER_URI"]
+            env = dict(os.environ) if options.attached else start_simulator(self.processes, scenario, options)
+            env |= {"ROS_MASTER_URI": options.master} if options.master else {}
+            self.master = env.get("ROS_MASTER_URI") if options.ros_version == 1 else None
             env["PYTHONPATH"] = os.pathsep.join(filter(None, [env.get("PYTHONPATH"), str(Path(__file__).parent)]))
-            self._command, self._env, self._attached = [python, "-B", "-m", "bridge"], env, bool(options.master)
-            self._options: Message = {"topics": options.names, "node": f"star_gym_{uuid.uuid4().hex[:12]}"}
-            self._options |= {"driver": options.driver, "frame": options.frame, "timeout": options.timeout}
+            self._command, self._env = [str(options.ros_python), "-B", "-m", "bridge"], env
+            self._attached = options.attached
+            self._options: Message = options.model_dump(include={"driver", "frame", "base_frame", "timeout"}) | {
+                "version": options.ros_version,
+                "node": f"star_gym_{uuid.uuid4().hex[:12]}",
+                "topics": options.names,
+                "services": options.service_names,
+                "speed": scenario.settings.robot.speed,
+                "areas": scenario.n_areas,
+            }
             self._start("the ROS node")
-            self.ask("connect", speed=scenario.settings.robot.speed, **self._options)
+            self.simulated: bool = self.ask("connect", **self._options)["simulated"]  # it has a /clock
         except BaseException:
             if hasattr(self, "_node"):
                 self._end_node()
@@ -99,19 +104,3 @@ class Link:
         except subprocess.TimeoutExpired:
             self._node.kill()
             return False
-
-
-def _ros_python(options: StageOptions) -> str:
-    """The first interpreter that has rospy: the system's, which it was built for, or else ours."""
-    needed = _NEEDED + (", actionlib, move_base_msgs.msg" if options.driver == "move_base" else "")
-    causes = []
-    for python in [options.ros_python] if options.ros_python else ["/usr/bin/python3", sys.executable]:
-        try:
-            trial = subprocess.run([python, "-c", f"import {needed}"], capture_output=True, text=True, timeout=60)
-        except (OSError, subprocess.TimeoutExpired) as error:
-            causes.append(f"{python}: {error}")
-            continue
-        if trial.returncode == 0:
-            return python
-        causes.append(f"{python}: {''.join(trial.stderr.splitlines()[-1:])}")
-    raise StageError(f"rospy or its messages are missing ({causes[0]}); install them as docs/ros.md says")

@@ -35,9 +35,11 @@ class Processes:
         scratch = tempfile.TemporaryDirectory(prefix="star-gym-", ignore_cleanup_errors=True)
         self.folder = Path(scratch.name)
         self.children: dict[str, subprocess.Popen[bytes]] = {}
+        self.held = contextlib.ExitStack()  # what is released once they have ended
+        self.held.callback(scratch.cleanup)
         command = [sys.executable, "-I", "-S", "-c", _JANITOR, scratch.name]
         self._janitor = subprocess.Popen(command, stdin=subprocess.PIPE, bufsize=0, start_new_session=True)
-        self.stop = weakref.finalize(self, _stop, self.children, self._janitor, scratch, os.getpid())
+        self.stop = weakref.finalize(self, _stop, self.children, self._janitor, self.held, os.getpid())
 
     def start(self, name: str, command: Sequence[str], env: Mapping[str, str], **pipes: Any) -> subprocess.Popen[bytes]:
         with (self.folder / f"{name}.log").open("wb") as log:
@@ -65,7 +67,7 @@ class Processes:
 def _stop(
     children: Mapping[str, subprocess.Popen[bytes]],
     janitor: subprocess.Popen[bytes],
-    scratch: tempfile.TemporaryDirectory[str],
+    held: contextlib.ExitStack,
     owner: int,
 ) -> None:
     if os.getpid() != owner:
@@ -78,4 +80,4 @@ def _stop(
                     child.wait(2)
         for pipe in filter(None, (child.stdin, child.stdout)):
             pipe.close()
-    scratch.cleanup()
+    held.close()

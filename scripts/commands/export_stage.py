@@ -16,15 +16,14 @@ def export_stage(
     placement: flags.Placement = 0,
     settings: flags.Settings = None,
 ) -> None:
-    """Write a Stage world, a ROS map, and launch files with and without move_base, for starting ROS yourself."""
+    """Write a Stage world, a ROS map, and launch files for ROS 1, move_base and ROS 2, for starting ROS yourself."""
     from star_gym.envs.stage.export import export
     from star_gym.scenarios.loading import load_scenario
 
     if out.is_dir() and any(out.iterdir()):
         raise ScenarioError(f"{out} is not empty; choose another --out")
     export(load_scenario(scenario, placement, **flags.assignments(settings)), out, speedup)
-    print(f"Wrote {out}. Start it with: roslaunch {out / 'site.launch'}")
-    print(f"Or with move_base, and if you like amcl:=true: roslaunch {out / 'move_base.launch'}")
-    print(
-        "They need a display, and the packages stage_ros, map_server and tf2_ros; the second also move_base and amcl."
-    )
+    print(f"Wrote {out}. Each launch file needs a display, and the packages in brackets.")
+    print(f"ROS 1 (stage_ros, map_server, tf2_ros): roslaunch {out / 'site.launch'}")
+    print(f"  with a navigator (move_base; amcl for amcl:=true): roslaunch {out / 'move_base.launch'}")
+    print(f"ROS 2 (stage_ros2, tf2_ros): ros2 launch {out / 'site.launch.py'}")

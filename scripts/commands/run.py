@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from star_gym.errors import StageError
+from star_gym.errors import MissionOverError, ScenarioError, StageError
 from star_gym.scripts.commands import flags
 
 
@@ -22,6 +22,9 @@ def run(
     speed: Annotated[float, Option(min=1, help="Mission seconds to a second of window or video.")] = 60,
     settings: flags.Settings = None,
     ros: flags.RosSettings = None,
+    journal: Annotated[
+        Path | None, Option(help="With --backend stage: record each visit here, and carry on from it after a crash.")
+    ] = None,
 ) -> None:
     """Run one mission, and print its visits and scores."""
     from star_gym.envs.rendering.human import Human
@@ -31,10 +34,14 @@ def run(
     from star_gym.scripts.output.mission_tables import print_result, save_mission
     from star_gym.scripts.output.video import Recorder
 
+    if journal and backend != "stage":
+        raise ScenarioError("--journal needs --backend stage")
     site = load_scenario(scenario, placement, **flags.assignments(settings, robots=robots))
     mode = "human" if watch or agent == "human" else "rgb_array" if video else None
     recorder = Recorder(video, site.duration, speed) if video else None
-    with closing(make_env(site, backend, flags.assignments(ros), render_mode=mode)) as env:
+    with closing(
+        make_env(site, backend, flags.assignments(ros), render_mode=mode, **flags.given(journal=journal))
+    ) as env:
         env.display.speed, env.display.on_scene = speed, recorder
         decider = Human(env.display) if agent == "human" else agent_on(agent, site)
         try:
@@ -42,6 +49,9 @@ def run(
             if result.failure:
                 raise StageError(result.failure)
             print_result(result, agent)
+        except MissionOverError as over:
+            print(over)
+            print_result(env.result(), agent)
         except (StageError, KeyboardInterrupt):
             if backend == "stage" and (so_far := env.result()).log:
                 print(f"The mission so far: {save_mission(so_far)}")

@@ -38,6 +38,11 @@ def box(length: int) -> "Box[Any]":
     return Box(-1.0, 1.0, (length,), np.float32)
 
 
+def rows(out: Singles, vertices: int) -> Singles:
+    """A view of the vertices' rows, in one observation or many."""
+    return out[..., HEAD : HEAD + COLUMNS * vertices].reshape(*out.shape[:-1], vertices, COLUMNS)
+
+
 @inlined
 def squash(value: float, scale: float) -> float:
     return value / (abs(value) + scale)

@@ -1,5 +1,7 @@
 """Validated parameter objects, and their errors in users' words."""
 
+import math
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from typing import Annotated, Any, TypeVar
@@ -52,11 +54,25 @@ def _hours(value: object) -> object:
     return hours
 
 
+def _radians(value: object) -> object:
+    degrees = (
+        re.fullmatch(r"\s*([-+]?\d{1,3}(?:\.\d*)?)\s*(?:°|deg|degrees)\s*", value) if isinstance(value, str) else None
+    )
+    return math.radians(float(degrees[1])) if degrees else value
+
+
+def _within_a_turn(value: float) -> float:
+    if abs(value) > 6.3:
+        raise ValueError("should be in radians, or be written as in 90deg")
+    return value
+
+
 Number = Annotated[float, BeforeValidator(_not_boolean), AfterValidator(_in_range)]
 Positive = Annotated[Number, AfterValidator(_positive)]
 NonNegative = Annotated[Number, Field(ge=0)]
 Seconds = Annotated[NonNegative, BeforeValidator(times.seconds_in)]
 Duration = Annotated[Positive, BeforeValidator(times.seconds_in)]
+Angle = Annotated[Number, BeforeValidator(_radians), AfterValidator(_within_a_turn)]
 Moment = Annotated[str, AfterValidator(_moment)]
 Hours = Annotated[tuple[str, ...], BeforeValidator(_hours)]
 Share = Annotated[Number, Field(ge=0, le=1)]

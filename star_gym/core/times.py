@@ -1,6 +1,7 @@
 """Times as people write them: lengths such as `1h30min`, moments such as `Mon 06:00`, and hours."""
 
 import re
+import time
 from datetime import timedelta
 from functools import lru_cache
 from typing import NamedTuple
@@ -144,3 +145,9 @@ def _time_of_day(hours: str, minutes: str, seconds: str | None, half: str | None
     if time > DAY or int(minutes) > 59 or int(seconds or 0) > 59 or (half and not 1 <= int(hours) <= 12):
         raise ValueError(f"has {hours}:{minutes}, which is no time of day")
     return time
+
+
+def local_moment(seconds: float) -> float:
+    """Seconds since 1970, as whole seconds since Monday's midnight in this machine's time zone."""
+    clock = time.localtime(seconds)
+    return DAY * clock.tm_wday + 3600 * clock.tm_hour + 60 * clock.tm_min + clock.tm_sec

@@ -26,7 +26,7 @@ class _Record:
 
     def __init__(self, env: Any, agent: Decider, seed: int | None) -> None:
         self.scenario: Scenario = env.scenario
-        self.luck, self.agent, self.measured = env.luck, agent, getattr(env, "measures_durations", False)
+        self.luck, self.agent = env.luck, agent
         self.log: list[Visit] = []
         began = time.perf_counter()
         agent.reset(self.scenario, seed=seed)
@@ -40,14 +40,15 @@ class _Record:
         self.planning_time += time.perf_counter() - began
         return action
 
-    def result(self, start: State, end: float) -> Result:
-        if cut_short := end < self.scenario.duration:
+    def result(self, start: State, end: float, own: Result | None = None) -> Result:
+        """`own` is the record of an env that keeps one, since a real robot may fail, skip an area or resume."""
+        if cut_short := (end := own.end if own else end) < self.scenario.duration:
             warn(
                 f"a wrapper such as max_episode_steps ended the mission at {end:g} s of {self.scenario.duration:g} s. "
                 "Its scores cover only that time, which differs between agents; to compare them, set duration instead"
             )
-        result = score(self.scenario, start, self.log, self.luck, self.planning_time, end, self.measured)
-        return replace(result, cut_short=cut_short)
+        result = own or score(self.scenario, start, self.log, self.luck, end=end)
+        return replace(result, planning_time=self.planning_time, cut_short=cut_short)
 
 
 def rollout(env: Any, agent: Decider, seed: int | None = None, options: dict[str, Any] | None = None) -> Result:
@@ -65,12 +66,9 @@ def _alone(env: gymnasium.Env[Any, Any], agent: Decider, seed: int | None, optio
         before = info["state"]
         _, _, terminated, truncated, info = env.step(record.ask(before))
         after, over = info["state"], terminated or truncated
-        if "failure" not in info:
-            visit = Visit(0, before.location, after.location, before.time, after.time, after.battery, info["distance"])
-            record.log.append(visit)
-    # A robot with a flat battery restores nothing more, so that mission is scored to its full length.
-    end = record.scenario.duration if "failure" in info else after.time
-    return replace(record.result(start, end), failure=info.get("failure"))
+        visit = Visit(0, before.location, after.location, before.time, after.time, after.battery, info["distance"])
+        record.log.append(visit)
+    return record.result(start, after.time, env.unwrapped.result() if hasattr(env.unwrapped, "result") else None)
 
 
 def _together(env: Any, agent: Decider, seed: int | None, options: dict[str, Any] | None) -> Result:

@@ -149,6 +149,11 @@ class Scenario:
         return tuple(own.level(self.settings.level) for own in self.details or [NO_DETAILS] * self.n_areas)
 
     @property
+    def headings(self) -> tuple[float | None, ...]:
+        """Which way a real robot should face at each vertex, in radians."""
+        return self.settings.charger_heading, *(own.heading for own in self.details or [NO_DETAILS] * self.n_areas)
+
+    @property
     def times_to_threshold(self) -> Floats:
         """The seconds of use in which each area goes from restored to its threshold."""
         return np.divide([self.settings.threshold_age(level) for level in self.area_levels], self.decay_rates)

@@ -9,6 +9,7 @@ from star_gym.core import model, randomness, times
 from star_gym.core.compiled import Floats
 from star_gym.core.parameters import (
     ANY_CASE,
+    Angle,
     Count,
     Duration,
     Hours,
@@ -120,6 +121,7 @@ class Settings(Section):
     service_time: Seconds = 0.0
     dock_step: Duration | None = None
     start: Moment | None = None
+    charger_heading: Angle | None = None
 
     @field_validator("robots", mode="before")
     @classmethod
@@ -177,6 +179,12 @@ class Details(Section):
     threshold: Number | None = None
     in_use: Hours | None = None
     access: Hours | None = None
+    heading: Angle | None = None
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether it changes the model. A heading matters only to a real robot."""
+        return any(value is not None for key, value in self if key != "heading")
 
     def own_levels(self) -> dict[str, float]:
         return {key: value for key in Level.model_fields if (value := getattr(self, key)) is not None}

@@ -38,7 +38,7 @@ def make_problem(
 
     traits = np.array(list(map(row, details)) or [row(NO_DETAILS)] * len(rates), model.TRAITS)
     return model.Problem(
-        rules._replace(timed=rules.timed or bool(details)),
+        rules._replace(timed=rules.timed or any(own.is_timed for own in details)),
         settings.team[0],
         distances.copy(),
         rates.copy(),

@@ -5,37 +5,45 @@ from __future__ import annotations
 import json
 import os
 import queue
-import socket
 import sys
 import threading
 import time
-from typing import Any
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any, Dict  # noqa: UP035
 
-import rospy
+from .api import BlockedError, FaultError, Patience, Ros
+from .drivers import Follower, Navigator
+from .robot import Robot
+from .sensors import Sensors
 
-from .drivers import Follower, MoveBase
-from .rescue import rescue
-from .robot import FaultError, Robot
+Message = Dict[str, Any]  # noqa: UP006
 
 _HEARTBEAT = 0.1  # seconds of wall time
+_STATUS = {"battery": "std_msgs/Float32", "levels": "std_msgs/Float32MultiArray", "goal": "std_msgs/Int32"}
+_TRIGGER, _EMPTY = "std_srvs/Trigger", "std_srvs/Empty"
 
 
 class Server:
+    _robot: Robot
+    _sensors: Sensors
+
     def __init__(self) -> None:
         self._replies = os.fdopen(os.dup(1), "w")
         os.dup2(2, 1)  # whatever ROS prints must not mix with replies
-        self._requests: queue.Queue[dict[str, Any]] = queue.Queue()
+        self._requests: queue.Queue[Message] = queue.Queue()
         self._abandoned, self._beat = threading.Event(), 0.0
-        self._robot: Robot | None = None
-        self._driver: Follower | MoveBase | None = None
+        self.ros: Ros | None = None
+        self._driver: Follower | Navigator | None = None
+        self._status: dict[str, Callable[[Any], None]] = {}
         threading.Thread(target=self._listen, daemon=True).start()
 
     def run(self) -> None:
         ending = {}
         try:
             while request := self._requests.get():
-                getattr(self, f"_{request['do']}")(request)
-                self._send({"done": True, **self._progress()})
+                answer = getattr(self, f"_{request['do']}")(request) or {}
+                self._send({"done": True, **self._progress(), **answer})
         except FaultError as fault:
             ending = {"fault": str(fault)}
         finally:
@@ -49,22 +57,24 @@ class Server:
             request = json.loads(line)
             if request["do"] != "publish":
                 self._requests.put(request)
-            elif self._robot:
-                self._robot.publish(request)
+            else:
+                for key, publish in self._status.items():
+                    publish(request[key])
         self._abandoned.set()
         self._requests.put({})
 
-    def _send(self, message: dict[str, Any]) -> None:
+    def _send(self, message: Message) -> None:
         try:
             print(json.dumps(message), file=self._replies, flush=True)
         except BrokenPipeError:
             self._abandoned.set()
 
-    def _progress(self) -> dict[str, Any]:
-        if not (self._robot and self._driver):
+    def _progress(self) -> Message:
+        if not self._driver:
             return {}
-        robot = self._robot
-        return {"now": robot.now, "odometer": robot.odometer, "pose": robot.pose, "retries": self._driver.retries}
+        robot, charge = self._robot, self._sensors.charge()
+        moment = {"now": robot.now, "odometer": robot.odometer, "pose": robot.pose}
+        return {**moment, "retries": self._driver.retries, "charge": charge}
 
     def _heartbeat(self) -> None:
         if self._abandoned.is_set():
@@ -73,50 +83,96 @@ class Server:
             self._beat = time.monotonic()
             self._send(self._progress())
 
-    def _connect(self, options: dict[str, Any]) -> None:
-        socket.setdefaulttimeout(options["timeout"])
-        self._robot = robot = Robot(options, self._heartbeat)
-        self._driver = (MoveBase if options["driver"] == "move_base" else Follower)(robot, options)
+    def _open(self, options: Message, patience: Patience) -> Ros:
+        ros: Ros = import_module(f"{__package__}.ros{options['version']}").Ros(options, patience)
+        self.ros = ros
+        return ros
 
-    def _rescue(self, options: dict[str, Any]) -> None:
-        socket.setdefaulttimeout(options["timeout"])
-        rescue(options)
+    def _connect(self, options: Message) -> Message:
+        patience = Patience(options["timeout"], self._heartbeat)
+        self._robot = robot = Robot(self._open(options, patience), options, patience)
+        self._sensors = Sensors(robot, options["areas"])
+        self._status = {key: robot.ros.latch(robot.topics[key], kind) for key, kind in _STATUS.items()}
+        for service in options["services"].values():
+            self._await(service, _TRIGGER)
+        self._driver = (Follower if options["driver"] == "follower" else Navigator)(robot, options)
+        return {"simulated": robot.simulated}
 
-    def _teleport(self, request: dict[str, Any]) -> None:
-        assert self._robot
-        self._robot.teleport_home()
+    def _rescue(self, options: Message) -> None:
+        """Stop the robot of a node that was killed."""
+        ros = self._open({**options, "node": f"{options['node']}_rescue"}, Patience(options["timeout"], lambda: None))
+        ros.join()
+        if options["driver"] == "follower":
+            move = ros.wheels(options["topics"]["cmd_vel"])
+            for _ in range(5):  # other listeners may connect a moment later
+                move(0.0, 0.0)
+                time.sleep(0.05)
+        ros.rescue(options["node"], options["topics"].get(options["driver"]))
+
+    def _teleport(self, request: Message) -> None:
+        self._answer_of("/reset_positions", _EMPTY, 1000)
         self._stand({"seconds": 0.5})
 
-    def _stand(self, request: dict[str, Any]) -> None:
-        assert self._robot
+    def _stand(self, request: Message) -> None:
         self._robot.resume()
         end = self._robot.now + request["seconds"]
         while self._robot.now < end - 1e-6:
             self._robot.tick()
 
-    def _drive(self, leg: dict[str, Any]) -> None:
-        """Ends early, and without a fault, when the battery's `range` is used up."""
+    def _measure(self, request: Message) -> Message:
+        self._robot.resume()
+        return {"levels": self._sensors.levels}
+
+    def _trigger(self, request: Message) -> Message:
+        answer = self._answer_of(request["service"], _TRIGGER, request["time_limit"])
+        words = " ".join(answer.message.split())[:300] or "it gave no reason"
+        return {} if answer.success else {"blocked": f"{request['service']} failed: {words}"}
+
+    def _await(self, service: str, kind: str) -> None:
         robot = self._robot
-        assert robot and self._driver
+        robot.patience.until(lambda: robot.ros.offers(service, kind), f"no service of type {kind} answers at {service}")
+
+    def _answer_of(self, service: str, kind: str, time_limit: float) -> Any:
+        robot = self._robot
+        self._await(service, kind)
+        robot.resume()
+        answer, deadline = robot.ros.call(service, kind), robot.now + time_limit
+        while not answer.done():
+            robot.tick()
+            if robot.now > deadline:
+                raise FaultError(f"{service} has not answered after {time_limit:.0f} s")
+        return answer.result()
+
+    def _drive(self, leg: Message) -> Message:
+        """Ends early, and without a fault, when the battery is empty or its `range` is used up."""
+        robot, driver = self._robot, self._driver
+        assert driver
         robot.resume()
         deadline, flat_at = robot.now + leg["time_limit"], robot.odometer + leg["range"]
         try:
-            for _ in self._driver.drive(leg):
+            for _ in driver.drive(leg):
                 robot.check_streams()
-                if robot.odometer > flat_at:
-                    break
+                if robot.odometer > flat_at or self._sensors.charge() == 0:
+                    return {"flat": True}
                 if robot.now > deadline:
-                    raise FaultError(f"the robot has not arrived after {leg['time_limit']:.0f} s")
+                    raise BlockedError(f"the robot has not arrived after {leg['time_limit']:.0f} s")
         except FaultError as fault:
-            (x, y), words = leg["path"][-1], self._driver.words()
+            (x, y), words = leg["path"][-1], driver.words()
             where = f"It was last at {robot.place}, on its way to {leg['name']} at ({x:.1f}, {y:.1f})"
-            raise FaultError(f"{fault}. {where}" + f". The navigator says: {words}" * bool(words)) from None
-        self._driver.halt()
+            story = f"{fault}. {where}" + f". The navigator says: {words}" * bool(words)
+            if isinstance(fault, BlockedError):
+                return {"blocked": story}
+            raise FaultError(story) from None
+        finally:
+            driver.halt()
+        return {}
 
 
 if __name__ == "__main__":
-    Server().run()
-    leaving = threading.Thread(target=rospy.signal_shutdown, args=["done"], daemon=True)
-    leaving.start()
-    leaving.join(2)  # it unregisters our topics, but would wait for ever on a master that is gone
+    server = Server()
+    server.run()
+    if server.ros:
+        leaving = threading.Thread(target=server.ros.leave, daemon=True)
+        leaving.start()
+        leaving.join(2)  # it withdraws our topics, but would wait for ever on a master that is gone
     os._exit(0)

@@ -7,13 +7,14 @@ from collections.abc import Sequence
 
 TURN_RATE = 2.0  # radians a second
 ARRIVED = 0.12  # metres
+_FACING = 0.05  # radians
 _TURN_ON_THE_SPOT = 0.7  # radians off course
 
 
 class Pursuit:
-    def __init__(self, path: Sequence[Sequence[float]], speed: float, lookahead: float) -> None:
+    def __init__(self, path: Sequence[Sequence[float]], speed: float, lookahead: float, facing: float | None) -> None:
         self._path, self._speed, self._lookahead = path, speed, lookahead
-        self._aim = 0
+        self._aim, self._facing, self._arrived = 0, facing, False
 
     def command(self, x: float, y: float, heading: float) -> tuple[float, float] | None:
         """The forward and turning speeds for this pose, or None on arrival."""
@@ -22,8 +23,10 @@ class Pursuit:
             self._aim += 1
         east, north = self._path[self._aim][0] - x, self._path[self._aim][1] - y
         gap, error = math.hypot(east, north), math.remainder(math.atan2(north, east) - heading, math.tau)
-        if self._aim == last and gap < ARRIVED:
-            return None
+        self._arrived |= self._aim == last and gap < ARRIVED
+        if self._arrived:
+            error = 0.0 if self._facing is None else math.remainder(self._facing - heading, math.tau)
+            return (0.0, math.copysign(min(TURN_RATE, 2 * abs(error) + 0.1), error)) if abs(error) > _FACING else None
         if abs(error) > _TURN_ON_THE_SPOT:
             return 0.0, math.copysign(TURN_RATE, error)
         curvature = 2 * math.sin(error) / gap

@@ -1,65 +1,54 @@
-"""The robot as ROS shows it: its pose, the clock, and the topics that we publish."""
+"""The robot as ROS shows it: its pose, its odometer and the clock."""
 
 from __future__ import annotations
 
+import contextlib
 import math
 import threading
 import time
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
-import rosgraph
-import rospy
-from geometry_msgs.msg import PoseWithCovarianceStamped
-from nav_msgs.msg import Odometry
-from std_msgs.msg import Float32, Float32MultiArray, Int32
-from std_srvs.srv import Empty
+from .api import FaultError, Patience, Ros, read_pose
+from .tracking import Frames, Pose, Tracker
 
-from .tracking import Pose, Tracker
-
-_POSE_TYPES = {"nav_msgs/Odometry": Odometry, "geometry_msgs/PoseWithCovarianceStamped": PoseWithCovarianceStamped}
+_ODOMETRY, _FIX, _TF = "nav_msgs/Odometry", "geometry_msgs/PoseWithCovarianceStamped", "tf2_msgs/TFMessage"
 _BLIND = 0.3  # seconds on either clock without a pose, after which the follower stands still
 _LOST = 2.0  # seconds on both, after which that is a fault
 
 
-class FaultError(Exception):
-    """Its text goes to the user."""
-
-
 class Robot:
-    def __init__(self, options: Mapping[str, Any], heartbeat: Callable[[], None]) -> None:
-        self.timeout: float = options["timeout"]
+    def __init__(self, ros: Ros, options: Mapping[str, Any], patience: Patience) -> None:
+        self.ros, self.patience = ros, patience
         self.topics: Mapping[str, str] = options["topics"]
-        self.heartbeat, self._frame = heartbeat, options["frame"].lstrip("/")
-        self._fresh, self._lock, self._complaint = threading.Event(), threading.Lock(), ""
+        self._frame, self._base = options["frame"].lstrip("/"), options["base_frame"].lstrip("/")
+        self._fresh, self._lock, self._frames = threading.Event(), threading.RLock(), Frames()
         self._heard: dict[str, tuple[float, float]] = {}  # of each stream, when news last came: on both clocks
-        master, uri = rosgraph.Master("/star_gym"), rosgraph.get_master_uri()
-        self.until(master.is_online, f"no ROS master answers at {uri}")
         name, odom = self.topics["pose"], self.topics["odom"]
-        self.until(lambda: name in dict(master.getPublishedTopics("")), f"nothing publishes the pose on {name}")
-        published = dict(master.getPublishedTopics(""))
-        if published[name] not in _POSE_TYPES:
-            raise FaultError(f"{name} carries {published[name]}; the pose should be {' or '.join(_POSE_TYPES)}")
-        if "/clock" in published and not (master.hasParam("/use_sim_time") and master.getParam("/use_sim_time")):
-            raise FaultError(
-                "/clock is published but /use_sim_time is off, so durations would be wrong; set it to true"
-            )
-        has_odometry = published.get(odom) == "nav_msgs/Odometry" and odom != name
-        self._sparse = has_odometry and _POSE_TYPES[published[name]] is not Odometry
+        patience.until(lambda: name in ros.published(), f"nothing publishes the pose on {name}")
+        if ros.published().get(name) != _ODOMETRY:  # a localiser needs odometry, whose node may show a little later
+            with contextlib.suppress(FaultError):
+                Patience(3, patience.breathe).until(lambda: odom in ros.published(), "")
+        ros.join()
+        published = ros.published()
+        if (kind := published.get(name)) not in (_ODOMETRY, _FIX, _TF):
+            raise FaultError(f"{name} carries {kind}; the pose should be {_ODOMETRY}, {_FIX} or {_TF}")
+        has_odometry = published.get(odom) == _ODOMETRY and odom != name
+        self.simulated, self._sparse = "/clock" in published, has_odometry and kind == _FIX
         self._tracker = Tracker(options["speed"], self._sparse, has_odometry)
-        # Stage has set /use_sim_time by now, and init_node reads it once.
-        rospy.init_node(options["node"], argv=[], disable_signals=True, disable_rosout=True)
-        rospy.Subscriber(name, _POSE_TYPES[published[name]], self._on_pose, queue_size=1, tcp_nodelay=True)
+        patience.until(ros.now, "no time arrives on /clock")
+        if kind == _TF:
+            ros.subscribe(f"{name}_static", _TF, partial(self._on_links, static=True), 100)
+            ros.subscribe(name, _TF, self._on_links, 20)
+        else:
+            ros.subscribe(name, kind, self._on_pose if kind == _ODOMETRY else self._on_fix)
         if has_odometry:
-            rospy.Subscriber(odom, Odometry, self._on_odometry, queue_size=1, tcp_nodelay=True)
-        self._status = {
-            key: rospy.Publisher(self.topics[key], message, queue_size=10, latch=True)
-            for key, message in (("battery", Float32), ("levels", Float32MultiArray), ("goal", Int32))
-        }
-        self.until(lambda: rospy.get_time() > 0, "no time arrives on /clock")
-        self.until(lambda: "odom" in self._heard or not has_odometry, f"no odometry arrives on {odom}")
-        self.until(lambda: self._tracker.pose is not None, f"no pose arrives on {name}")
-        self.now, self._ticked = float(rospy.get_time()), time.monotonic()
+            ros.subscribe(odom, _ODOMETRY, self._on_odometry)
+        patience.until(lambda: "odom" in self._heard or not has_odometry, f"no odometry arrives on {odom}")
+        wanted = f"transform from {self._frame!r} to {self._base!r}" if kind == _TF else "pose"
+        patience.until(lambda: self._tracker.pose, f"no {wanted} arrives on {name}")
+        self.now, self._ticked = ros.now(), time.monotonic()
 
     @property
     def pose(self) -> Pose:
@@ -87,16 +76,6 @@ class Robot:
                 what = "pose" if stream == "pose" else "odometry"
                 raise FaultError(f"no new {what} has come on {self.topics[stream]} since the robot was at {self.place}")
 
-    def until(self, ready: Callable[[], bool], complaint: str) -> None:
-        deadline = time.monotonic() + self.timeout
-        while not ready():
-            if self._complaint:
-                raise FaultError(self._complaint)
-            if time.monotonic() > deadline:
-                raise FaultError(f"{complaint} after {self.timeout:g} s")
-            self.heartbeat()
-            time.sleep(0.02)
-
     def resume(self) -> None:
         """Call this before a series of ticks."""
         self._ticked = time.monotonic()
@@ -106,47 +85,49 @@ class Robot:
         """Wait briefly for a new pose, and say whether one came. Never sleeps on the simulator's clock."""
         fresh = self._fresh.wait(0.02)
         self._fresh.clear()
-        now = float(rospy.get_time())
-        if now < self.now:
+        now, timeout = self.ros.now(), self.patience.timeout
+        if now < self.now - (0 if self.simulated else 1):  # a wall clock may be set back a little
             raise FaultError(
                 f"the clock jumped back from {self.now:.1f} s to {now:.1f} s; was the simulator restarted?"
             )
         if now > self.now:
             self.now, self._ticked = now, time.monotonic()
-        elif time.monotonic() - self._ticked > self.timeout:
-            raise FaultError(f"the clock has stood still for {self.timeout:g} s; is the simulator paused or dead?")
-        self.heartbeat()
+        elif time.monotonic() - self._ticked > timeout:
+            raise FaultError(f"the clock has stood still for {timeout:g} s; is the simulator paused or dead?")
+        self.patience.breathe()
         return fresh
 
-    def publish(self, status: Mapping[str, Any]) -> None:
-        for key, publisher in self._status.items():
-            publisher.publish(data=status[key])
-
-    def teleport_home(self) -> None:
-        try:
-            rospy.wait_for_service("/reset_positions", self.timeout)
-            rospy.ServiceProxy("/reset_positions", Empty)()
-        except (rospy.ROSException, rospy.ServiceException) as error:
-            raise FaultError(f"/reset_positions failed: {error}") from None
-
     def _on_pose(self, message: Any) -> None:
-        # Stage names its ground truth's frame "odom", so only a localiser's frame says anything.
-        frame = message.header.frame_id.lstrip("/")
-        if not isinstance(message, Odometry) and frame not in ("", self._frame):
-            self._complaint = (
+        self._take("pose", self._tracker.on_fix, *self._read(message))
+
+    def _on_fix(self, message: Any) -> None:
+        """Stage names its ground truth's frame "odom" or "world", so only a localiser's frame says anything."""
+        if (frame := message.header.frame_id.lstrip("/")) in ("", self._frame):
+            self._on_pose(message)
+        else:
+            self.patience.complaint = (
                 f"{self.topics['pose']} is in the frame {frame!r}, and the option frame is {self._frame!r}"
             )
-        else:
-            self._take("pose", self._tracker.on_fix, message)
+
+    def _on_links(self, message: Any, static: bool = False) -> None:
+        with self._lock:
+            for link in message.transforms:
+                stamp = math.inf if static else self.ros.seconds(link.header.stamp)
+                pose = read_pose(link.transform.translation, link.transform.rotation)
+                self._frames.link(link.header.frame_id, link.child_frame_id, stamp, pose)
+            if found := self._frames.locate(self._base, self._frame):
+                self._take("pose", self._tracker.on_fix, *found)
 
     def _on_odometry(self, message: Any) -> None:
-        self._take("odom", self._tracker.on_odometry, message)
+        self._take("odom", self._tracker.on_odometry, *self._read(message))
 
-    def _take(self, stream: str, track: Callable[[float, Pose], bool], message: Any) -> None:
-        place, turn, now = message.pose.pose.position, message.pose.pose.orientation, rospy.get_time()
-        heading = math.atan2(2 * (turn.w * turn.z + turn.x * turn.y), 1 - 2 * (turn.y**2 + turn.z**2))
+    def _read(self, message: Any) -> tuple[float, Pose]:
+        stamp = self.ros.seconds(message.header.stamp) or self.ros.now()
+        return stamp, read_pose(message.pose.pose.position, message.pose.pose.orientation)
+
+    def _take(self, stream: str, track: Callable[[float, Pose], bool], stamp: float, pose: Pose) -> None:
         with self._lock:
-            if track(message.header.stamp.to_sec() or now, Pose(place.x, place.y, heading)):
-                self._heard[stream] = now, time.monotonic()
+            if all(map(math.isfinite, pose)) and track(stamp, pose):
+                self._heard[stream] = self.ros.now(), time.monotonic()
                 if (stream == "odom") == self._sparse:
                     self._fresh.set()

@@ -8,12 +8,21 @@ from collections import deque
 from typing import NamedTuple
 
 _LONGEST_STEP = 0.5  # metres, besides what the robot can drive meanwhile
+_STALE = 2.0  # seconds by which a link of tf may lag behind the robot's own
 
 
 class Pose(NamedTuple):
     x: float
     y: float
     heading: float
+
+    def then(self, step: Pose) -> Pose:
+        """Where a step in this pose's own frame leads."""
+        moved = complex(step.x, step.y) * cmath.exp(1j * self.heading)
+        return Pose(self.x + moved.real, self.y + moved.imag, self.heading + step.heading)
+
+    def inverse(self) -> Pose:
+        return Pose(0.0, 0.0, -self.heading).then(Pose(-self.x, -self.y, 0.0))
 
 
 class Tracker:
@@ -48,9 +57,7 @@ class Tracker:
         if self._sparse and (fix := self._fix):
             if not self._anchor:
                 self._anchor = fix[1], min(self._history, key=lambda past: abs(past[0] - fix[0]))[1]
-            (x, y, heading), then = self._anchor
-            moved = complex(pose.x - then.x, pose.y - then.y) * cmath.exp(1j * (heading - then.heading))
-            self.pose = Pose(x + moved.real, y + moved.imag, heading + pose.heading - then.heading)
+            self.pose = self._anchor[0].then(self._anchor[1].inverse()).then(pose)
         return True
 
     def _count(self, before: tuple[float, Pose], stamp: float, pose: Pose) -> None:
@@ -58,3 +65,28 @@ class Tracker:
         step = math.dist(before[1][:2], pose[:2])
         if step <= _LONGEST_STEP + 3 * self._speed * (stamp - before[0]):
             self.odometer += step
+
+
+class Frames:
+    """The newest of each of tf's links, in the plane."""
+
+    def __init__(self) -> None:
+        self._links: dict[str, tuple[str, float, Pose]] = {}  # by child: its parent, the stamp and the pose in it
+
+    def link(self, parent: str, child: str, stamp: float, pose: Pose) -> None:
+        """A static link's stamp is infinite."""
+        self._links[child.lstrip("/")] = parent.lstrip("/"), stamp, pose
+
+    def locate(self, child: str, frame: str) -> tuple[float, Pose] | None:
+        """The stamp of the moving link nearest the robot, and the pose; or None if a link is missing or stale."""
+        pose, stamp = Pose(0.0, 0.0, 0.0), math.inf
+        for _ in self._links:
+            if child not in self._links:
+                break
+            child, made, link = self._links[child]
+            pose, stamp = link.then(pose), made if math.isinf(stamp) else stamp
+            if made < stamp - _STALE:
+                break
+            if child == frame:
+                return (stamp, pose) if math.isfinite(stamp) else None
+        return None

@@ -1,5 +1,6 @@
 """The headings of an area list: which key each means, and in what unit."""
 
+import math
 import re
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ _HEADINGS = {
     "restored": "restored restoredlevel",
     "in_use": "inuse inusehours hoursinuse hoursofuse openinghours occupiedhours occupied",
     "access": "access accesshours accesstimes accesswindow allowedhours",
+    "heading": "heading yaw theta orientation",
 }
 _KEYS = {word: (key, rank) for key, words in _HEADINGS.items() for rank, word in enumerate(words.split())}
 _METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
@@ -30,7 +32,15 @@ _PER_SECOND = {
     for unit, size in times.UNITS.items()
     for form in ("1/{}", "/{}", "per {}", "{}^-1", "{}-1")
 }
-UNITS = {"x": _METRES, "y": _METRES, "decay_rate": _PER_SECOND, "time_to_threshold": _SECONDS, "service_time": _SECONDS}
+_RADIANS = dict.fromkeys(("rad", "radians"), 1.0) | dict.fromkeys(("deg", "degrees", "°"), math.pi / 180)
+UNITS = {
+    "x": _METRES,
+    "y": _METRES,
+    "decay_rate": _PER_SECOND,
+    "time_to_threshold": _SECONDS,
+    "service_time": _SECONDS,
+    "heading": _RADIANS,
+}
 
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 

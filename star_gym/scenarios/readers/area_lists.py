@@ -14,6 +14,7 @@ _TEXT = ("name", "vertex", "in_use", "access")
 _TIMES = ("time_to_threshold", "service_time")
 _LEVELS = ("threshold", "limit", "restored")
 _RATES = {"decay_rate", "time_to_threshold"}
+_USUAL = {"x": "m, cm or mm", "y": "m, cm or mm", "decay_rate": "1/s, 1/min or 1/h", "heading": "rad or deg"}
 _EMPTY = ("-", "\u2013", "\u2014", "n/a", "always", "any", "anytime", "24/7")  # in an optional column
 
 
@@ -61,10 +62,7 @@ def _columns(sheet: Sheet, header: Row, rows: list[Row]) -> dict[str, _Column]:
         if key in columns or rival or not _could_be(key, rank, cells):
             continue
         if unit and key in UNITS and unit not in UNITS[key]:
-            usual = {"x": "m, cm or mm", "y": "m, cm or mm", "decay_rate": "1/s, 1/min or 1/h"}.get(
-                key, "s, min, h or d"
-            )
-            raise sheet.error(header, f"{key} should be in {usual}, not {unit!r}")
+            raise sheet.error(header, f"{key} should be in {_USUAL.get(key, 's, min, h or d')}, not {unit!r}")
         if key == "weight" and rank:
             warn(f"{sheet.path}: reading {brief(header.cell(place))} as a weight, so a larger number matters more")
         columns[key] = _Column(place, unit)
@@ -108,6 +106,8 @@ def _value(sheet: Sheet, row: Row, key: str, column: _Column) -> object:
         raise sheet.error(row, f"{key} is {cell}; open the workbook in a spreadsheet and save it")
     if key in _TEXT:
         return "; ".join(cell.splitlines()) if key in ("in_use", "access") else cell
+    if key == "heading" and not looks_numeric(cell):  # such as 90°
+        return cell.replace(",", ".")
     if key in _LEVELS:
         return sheet.number(Row(row.line, [cell.removesuffix("%").strip()]), 0, key)
     if key not in _TIMES or (looks_numeric(cell) and ":" not in unit):

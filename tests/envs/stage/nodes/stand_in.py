@@ -1,23 +1,21 @@
-"""A test node with stageros's topics, watchdog and walls. It is not Stage, and simulates nothing else."""
+"""A test node with the topics, watchdog and walls of stageros or stage_ros2. It simulates nothing else."""
 
 import math
+import os
 import re
 import sys
 import time
 from pathlib import Path
 
+import node
 import numpy as np
 from PIL import Image
 
-sys.path.append("/usr/lib/python3/dist-packages")
-
-import rospy
-from geometry_msgs.msg import Twist
-from nav_msgs.msg import Odometry
-from rosgraph_msgs.msg import Clock
-from std_srvs.srv import Empty
-
 STEP = 0.1
+
+
+def setting(name):
+    return next(word.partition(":=")[2] for word in sys.argv if f"{name}:=" in word)
 
 
 class World:
@@ -29,17 +27,18 @@ class World:
         self.size, self.frame = self.numbers("walls", "size")[:2], self.numbers("walls", "pose")
         self.radius, self.top_speed = self.numbers("robot", "size")[0] / 2, self.numbers("robot", "velocity_bounds")[1]
         self.now, self.command, self.commanded = 0.0, (0.0, 0.0), 0.0
-        self.watchdog = rospy.get_param("~base_watchdog_timeout", 0.2)
+        self.watchdog = float(setting("base_watchdog_timeout"))
         self.reset()
 
     def numbers(self, model, key):
         return [float(word) for word in re.search(rf'name "{model}".*?{key} \[(.*?)\]', self.text, re.S)[1].split()]
 
-    def reset(self, _=None):
+    def reset(self):
         self.pose = (*self.numbers("robot", "pose")[:2], 0.0)
-        return []
+        return {}
 
     def steer(self, twist):
+        twist = getattr(twist, "twist", twist)
         self.command, self.commanded = (twist.linear.x, twist.angular.z), self.now
 
     def blocked(self, x, y):
@@ -57,22 +56,22 @@ class World:
         self.now += STEP
 
 
-rospy.init_node("stand_in", disable_rosout=True)
-rospy.set_param("/use_sim_time", True)
-world = World(Path(sys.argv[-1]))
+node.start("stand_in")
+world = World(Path(setting("world_file") if node.ROS_2 else sys.argv[-1]))
 speedup = float(re.search(r"^speedup (\S+)", world.text, re.M)[1])
-rospy.Subscriber("cmd_vel", Twist, world.steer, tcp_nodelay=True)
-rospy.Service("/reset_positions", Empty, world.reset)
-truth, clock = (
-    rospy.Publisher("base_pose_ground_truth", Odometry, queue_size=1),
-    rospy.Publisher("/clock", Clock, queue_size=1),
-)
-while not rospy.is_shutdown():
+if not (node.ROS_2 or node.WALL_CLOCK):
+    node.rospy.set_param("/use_sim_time", True)
+node.subscribe("cmd_vel", os.environ.get("COMMAND_TYPE", "geometry_msgs/Twist"), world.steer)
+node.serve("/reset_positions", "std_srvs/Empty", world.reset)
+clock = None if node.WALL_CLOCK else node.publisher("/clock", "rosgraph_msgs/Clock")
+truth = node.publisher("ground_truth" if node.ROS_2 else "base_pose_ground_truth", "nav_msgs/Odometry")
+while True:
     world.step()
-    message = Odometry()
-    pose = message.pose.pose
-    pose.position.x, pose.position.y, heading = world.pose
-    pose.orientation.z, pose.orientation.w = math.sin(heading / 2), math.cos(heading / 2)
-    truth.publish(message)
-    clock.publish(rospy.Time.from_sec(world.now))
+    message = node.kind("nav_msgs/Odometry")()
+    message.header.stamp, pose = node.stamp(world.now if clock else time.time()), message.pose.pose
+    pose.position.x, pose.position.y, heading = map(float, world.pose)
+    node.turn_to(pose.orientation, heading)
+    truth(message)
+    if clock:
+        clock(node.kind("rosgraph_msgs/Clock")(clock=message.header.stamp))
     time.sleep(STEP / speedup)

@@ -1,0 +1,121 @@
+"""What the bridge needs of either ROS. Types are named as in `nav_msgs/Odometry`."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from enum import Enum
+from importlib import import_module
+from typing import Any, Protocol
+
+from .tracking import Pose
+
+
+class FaultError(Exception):
+    """Its text goes to the user."""
+
+
+class BlockedError(FaultError):
+    """The goal cannot be reached now, but the robot is sound."""
+
+
+class Patience:
+    """Waits on the wall clock, since a simulator's may stand still."""
+
+    def __init__(self, timeout: float, heartbeat: Callable[[], None]) -> None:
+        self.timeout, self._heartbeat = timeout, heartbeat
+        self.complaint = ""  # a fault that a callback found on another thread
+
+    def breathe(self) -> None:
+        if self.complaint:
+            raise FaultError(self.complaint)
+        self._heartbeat()
+
+    def until(self, ready: Callable[[], object], complaint: str) -> None:
+        deadline = time.monotonic() + self.timeout
+        while not ready():
+            if time.monotonic() > deadline:
+                raise FaultError(f"{complaint} after {self.timeout:g} s")
+            self.breathe()
+            time.sleep(0.02)
+
+
+class Outcome(Enum):
+    DRIVING, SUCCEEDED, ABORTED, CANCELLED, REJECTED, GONE = range(6)
+
+
+class Navigation(Protocol):
+    """The client of `move_base`'s or Nav2's action."""
+
+    def is_ready(self) -> bool: ...
+
+    def send(self, frame: str, goal: Pose) -> None: ...
+
+    def outcome(self) -> Outcome: ...
+
+    def cancel(self) -> None: ...
+
+    def words(self) -> str:
+        """What the server has said of the last goal."""
+
+    def speaks_as(self, logger: str) -> bool:
+        """Whether warnings under this name are the navigator's."""
+
+
+class Ros(Protocol):
+    log_type: str
+
+    def __init__(self, options: Mapping[str, Any], patience: Patience) -> None: ...
+
+    def published(self) -> dict[str, str]:
+        """The type of each topic that has a publisher."""
+
+    def join(self) -> None:
+        """Call this once the system is up, and before anything below."""
+
+    def now(self) -> float:
+        """Seconds on `/clock` if there is one, and 0 until it has spoken."""
+
+    def seconds(self, stamp: Any) -> float: ...
+
+    def subscribe(self, topic: str, kind: str, hear: Callable[[Any], None], depth: int = 1) -> None: ...
+
+    def latch(self, topic: str, kind: str) -> Callable[[Any], None]:
+        """A function that publishes a message's `data`, which late listeners also get."""
+
+    def wheels(self, topic: str) -> Callable[[float, float], None]:
+        """Waits for a listener, and gives a function of the forward and turning speeds."""
+
+    def offers(self, service: str, kind: str) -> bool: ...
+
+    def call(self, service: str, kind: str) -> Future[Any]: ...
+
+    def navigation(self, action: str) -> Navigation: ...
+
+    def rescue(self, node: str, action: str | None) -> None:
+        """Clear up after a node that was killed: cancel its goals at `action`, and no one else's."""
+
+    def leave(self) -> None: ...
+
+
+def interface(kind: str, folder: str = "msg") -> Any:
+    package, name = kind.split("/")
+    try:
+        return getattr(import_module(f"{package}.{folder}"), name)
+    except ImportError as error:
+        raise FaultError(f"the ROS package {package} is missing ({error}); install it") from None
+
+
+def read_pose(place: Any, turn: Any) -> Pose:
+    heading = math.atan2(2 * (turn.w * turn.z + turn.x * turn.y), 1 - 2 * (turn.y**2 + turn.z**2))
+    return Pose(place.x, place.y, heading)
+
+
+def write_pose(stamped: Any, frame: str, stamp: Any, pose: Pose) -> None:
+    """rclpy silently corrupts an int in a float's field."""
+    stamped.header.frame_id, stamped.header.stamp = frame, stamp
+    place, turn = stamped.pose.position, stamped.pose.orientation
+    place.x, place.y = float(pose.x), float(pose.y)
+    turn.z, turn.w = math.sin(pose.heading / 2), math.cos(pose.heading / 2)

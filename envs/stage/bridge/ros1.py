@@ -1,0 +1,146 @@
+"""`api.Ros` on rospy."""
+
+from __future__ import annotations
+
+import socket
+import threading
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from typing import Any
+
+import rosgraph
+import rospy
+
+from .api import FaultError, Outcome, Patience, interface, write_pose
+from .tracking import Pose
+
+
+class Ros:
+    log_type = "rosgraph_msgs/Log"
+
+    def __init__(self, options: Mapping[str, Any], patience: Patience) -> None:
+        socket.setdefaulttimeout(patience.timeout)
+        self._name, self._patience, self._master = options["node"], patience, rosgraph.Master("/star_gym")
+        patience.until(self._master.is_online, f"no ROS master answers at {rosgraph.get_master_uri()}")
+
+    def published(self) -> dict[str, str]:
+        return dict(self._master.getPublishedTopics(""))
+
+    def join(self) -> None:
+        """Stage has set /use_sim_time by now, and init_node reads it once."""
+        master = self._master
+        if "/clock" in self.published() and not (master.hasParam("/use_sim_time") and master.getParam("/use_sim_time")):
+            raise FaultError(
+                "/clock is published but /use_sim_time is off, so durations would be wrong; set it to true"
+            )
+        rospy.init_node(self._name, argv=[], disable_signals=True, disable_rosout=True)
+
+    def now(self) -> float:
+        return float(rospy.get_time())
+
+    def seconds(self, stamp: Any) -> float:
+        return float(stamp.to_sec())
+
+    def subscribe(self, topic: str, kind: str, hear: Callable[[Any], None], depth: int = 1) -> None:
+        rospy.Subscriber(topic, interface(kind), hear, queue_size=depth, tcp_nodelay=True)
+
+    def latch(self, topic: str, kind: str) -> Callable[[Any], None]:
+        publisher = rospy.Publisher(topic, interface(kind), queue_size=10, latch=True)
+        return lambda data: publisher.publish(data=data)
+
+    def wheels(self, topic: str) -> Callable[[float, float], None]:
+        twist = interface("geometry_msgs/Twist")
+        publisher = rospy.Publisher(topic, twist, queue_size=1, tcp_nodelay=True)
+        self._patience.until(publisher.get_num_connections, f"nothing listens on {topic}")
+
+        def move(forward: float, turn: float) -> None:
+            command = twist()
+            command.linear.x, command.angular.z = forward, turn
+            publisher.publish(command)
+
+        return move
+
+    def offers(self, service: str, kind: str) -> bool:
+        try:
+            return bool(self._master.lookupService(service))
+        except (rosgraph.MasterException, OSError):
+            return False
+
+    def call(self, service: str, kind: str) -> Future[Any]:
+        answer: Future[Any] = Future()
+        proxy = rospy.ServiceProxy(service, interface(kind, "srv"))
+
+        def ask() -> None:
+            try:
+                answer.set_result(proxy())
+            except Exception as error:
+                answer.set_exception(FaultError(f"{service} failed: {error}"))
+
+        threading.Thread(target=ask, daemon=True).start()
+        return answer
+
+    def navigation(self, action: str) -> MoveBase:
+        return MoveBase(action)
+
+    def rescue(self, node: str, action: str | None) -> None:
+        dead = rosgraph.Master(f"/{node}")
+        if action:
+            self._cancel_goals(action, f"/{node}-")
+        address = dead.lookupNode(dead.caller_id)
+        leaving = (dead.unregisterPublisher, dead.unregisterSubscriber)
+        for listing, unregister in zip(dead.getSystemState(), leaving):  # noqa: B905
+            for topic in (topic for topic, nodes in listing if dead.caller_id in nodes):
+                unregister(topic, address)
+
+    def _cancel_goals(self, action: str, prefix: str) -> None:
+        heard: list[Any] = []
+        self.subscribe(f"{action}/status", "actionlib_msgs/GoalStatusArray", heard.append)
+        publisher = rospy.Publisher(f"{action}/cancel", identity := interface("actionlib_msgs/GoalID"), queue_size=10)
+        self._patience.until(lambda: heard and publisher.get_num_connections(), f"{action} does not answer")
+        for _ in range(5):  # other listeners may connect a moment later
+            for status in heard[-1].status_list:
+                if status.goal_id.id.startswith(prefix):
+                    publisher.publish(identity(id=status.goal_id.id))  # a stamp would also cancel all earlier goals
+            time.sleep(0.05)
+
+    def leave(self) -> None:
+        rospy.signal_shutdown("done")
+
+
+class MoveBase:
+    def __init__(self, action: str) -> None:
+        import actionlib
+
+        self._action, states = action, actionlib.GoalStatus
+        self._client = actionlib.SimpleActionClient(action, interface("move_base_msgs/MoveBaseAction"))
+        self._outcomes = {
+            states.PENDING: Outcome.DRIVING,
+            states.ACTIVE: Outcome.DRIVING,
+            states.SUCCEEDED: Outcome.SUCCEEDED,
+            states.ABORTED: Outcome.ABORTED,
+            states.REJECTED: Outcome.REJECTED,
+        }
+
+    def is_ready(self) -> bool:
+        """actionlib's own wait_for_server counts simulated time, and so hangs when the clock does."""
+        client = self._client.action_client
+        links = (client.pub_goal, client.pub_cancel, client.result_sub)
+        return bool(client.last_status_msg) and all(link.get_num_connections() for link in links)
+
+    def send(self, frame: str, goal: Pose) -> None:
+        message = interface("move_base_msgs/MoveBaseGoal")()
+        write_pose(message.target_pose, frame, rospy.Time.now(), goal)
+        self._client.send_goal(message)
+
+    def outcome(self) -> Outcome:
+        return self._outcomes.get(self._client.get_state(), Outcome.CANCELLED) if self.is_ready() else Outcome.GONE
+
+    def cancel(self) -> None:
+        self._client.cancel_goal()
+
+    def words(self) -> str:
+        return str(self._client.get_goal_status_text()) if self._client.gh else ""
+
+    def speaks_as(self, logger: str) -> bool:
+        return logger == self._action

@@ -1,0 +1,231 @@
+"""`api.Ros` on rclpy, with only what Humble, Jazzy and Kilted all have."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import threading
+import time
+import uuid
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from typing import Any
+
+import rclpy
+from rclpy.action import ActionClient
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.signals import SignalHandlerOptions
+
+from .api import Outcome, Patience, interface, write_pose
+from .tracking import Pose
+
+_DISCOVERY = 0.7  # seconds without a new topic, after which we take it that all are known
+_LATCHED = DurabilityPolicy.TRANSIENT_LOCAL
+_ACCEPTED, _EXECUTING, _SUCCEEDED, _ABORTED = 1, 2, 4, 6  # of action_msgs/GoalStatus
+_SERVERS = ("bt_navigator", "planner_server", "controller_server", "behavior_server", "costmap")
+_ERRORS = {
+    102: "no transform",
+    104: "the controller's patience ran out",
+    105: "no progress",
+    202: "no transform",
+    203: "the robot is off the map",
+    204: "the goal is off the map",
+    205: "the robot's place is occupied",
+    206: "the goal is occupied",
+    208: "no path",
+}
+
+
+class Ros:
+    log_type = "rcl_interfaces/Log"
+
+    def __init__(self, options: Mapping[str, Any], patience: Patience) -> None:
+        rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
+        self.patience, self._clock, self._simulated = patience, 0.0, False
+        self.node = rclpy.create_node(options["node"], enable_rosout=False, start_parameter_services=False)
+        self._clients: dict[str, Any] = {}
+        self._executor = SingleThreadedExecutor()
+        self._executor.add_node(self.node)
+        threading.Thread(target=self._spin, daemon=True).start()
+
+    def _spin(self) -> None:
+        try:
+            self._executor.spin()
+        except Exception as error:
+            self.patience.complaint = f"rclpy has stopped: {error!r}"
+
+    def published(self) -> dict[str, str]:
+        topics = (topic for topic, _ in self.node.get_topic_names_and_types())
+        ends = ((topic, end) for topic in topics for end in self.node.get_publishers_info_by_topic(topic))
+        return {topic: end.topic_type.replace("/msg/", "/") for topic, end in ends}
+
+    def join(self) -> None:
+        known, deadline = None, time.monotonic() + 5 * _DISCOVERY
+        while known != (known := self.published()) and time.monotonic() < deadline:
+            self.patience.breathe()
+            time.sleep(_DISCOVERY)
+        self._simulated = "/clock" in self.published()
+        self.subscribe("/clock", "rosgraph_msgs/Clock", self._on_clock)
+
+    def _on_clock(self, message: Any) -> None:
+        self._clock, self._simulated = self.seconds(message.clock), True
+
+    def now(self) -> float:
+        return self._clock if self._simulated else time.time()
+
+    def stamp(self) -> Any:
+        seconds, share = divmod(self.now(), 1)
+        return interface("builtin_interfaces/Time")(sec=int(seconds), nanosec=int(share * 1e9))
+
+    def seconds(self, stamp: Any) -> float:
+        return float(stamp.sec + stamp.nanosec / 1e9)
+
+    def subscribe(self, topic: str, kind: str, hear: Callable[[Any], None], depth: int = 1) -> None:
+        """A mismatch of QoS is silent. Best effort suits every publisher, but misses what was latched."""
+        offers = [end.qos_profile for end in self.node.get_publishers_info_by_topic(topic)]
+        reliable = all(offer.reliability == ReliabilityPolicy.RELIABLE for offer in offers)
+        if (offers or topic.endswith("/tf_static")) and reliable and all(o.durability == _LATCHED for o in offers):
+            quality = QoSProfile(depth=depth, durability=_LATCHED)
+        else:
+            quality = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+        self.node.create_subscription(interface(kind), topic, hear, quality)
+
+    def latch(self, topic: str, kind: str) -> Callable[[Any], None]:
+        message = interface(kind)
+        publisher = self.node.create_publisher(message, topic, QoSProfile(depth=1, durability=_LATCHED))
+        return lambda data: publisher.publish(message(data=data))
+
+    def wheels(self, topic: str) -> Callable[[float, float], None]:
+        """Kilted's robots take a stamped command, and earlier ones a plain one."""
+        self.patience.until(lambda: self.node.count_subscribers(topic), f"nothing listens on {topic}")
+        stamped = any(end.topic_type.endswith("Stamped") for end in self.node.get_subscriptions_info_by_topic(topic))
+        kind = interface("geometry_msgs/TwistStamped" if stamped else "geometry_msgs/Twist")
+        publisher = self.node.create_publisher(kind, topic, 1)
+        self.patience.until(publisher.get_subscription_count, f"nothing takes {kind.__name__} on {topic}")
+
+        def move(forward: float, turn: float) -> None:
+            twist = command = kind()
+            if stamped:
+                twist, command.header.stamp = command.twist, self.stamp()
+            twist.linear.x, twist.angular.z = float(forward), float(turn)
+            publisher.publish(command)
+
+        return move
+
+    def _client(self, service: str, kind: str) -> Any:
+        if service not in self._clients:
+            self._clients[service] = self.node.create_client(interface(kind, "srv"), service)
+        return self._clients[service]
+
+    def offers(self, service: str, kind: str) -> bool:
+        return bool(self._client(service, kind).service_is_ready())
+
+    def call(self, service: str, kind: str) -> Future[Any]:
+        answer: Future[Any] = self._client(service, kind).call_async(interface(kind, "srv").Request())
+        return answer
+
+    def navigation(self, action: str) -> Nav2:
+        return Nav2(self, action)
+
+    def watch_goals(self, action: str, hear: Callable[[list[bytes]], None]) -> None:
+        """`hear` gets the ids of the goals that are under way."""
+
+        def on_status(message: Any) -> None:
+            going = (entry for entry in message.status_list if entry.status in (_ACCEPTED, _EXECUTING))
+            hear([bytes(entry.goal_info.goal_id.uuid) for entry in going])
+
+        kind, quality = interface("action_msgs/GoalStatusArray"), QoSProfile(depth=1, durability=_LATCHED)
+        self.node.create_subscription(kind, f"{action}/_action/status", on_status, quality)
+
+    def cancel(self, action: str, goal: bytes) -> None:
+        client = self._client(f"{action}/_action/cancel_goal", "action_msgs/CancelGoal")
+        request = interface("action_msgs/CancelGoal", "srv").Request()
+        request.goal_info.goal_id.uuid = list(goal)
+        for _ in range(3):  # the server may not have the goal yet
+            answer, deadline = client.call_async(request), time.monotonic() + 0.3
+            while not answer.done() and time.monotonic() < deadline:
+                time.sleep(0.01)
+            if answer.done() and answer.result().goals_canceling:
+                return
+            time.sleep(0.05)
+
+    def rescue(self, node: str, action: str | None) -> None:
+        if action:
+            heard: list[list[bytes]] = []
+            self.watch_goals(action, heard.append)
+            service = f"{action}/_action/cancel_goal"
+            self.patience.until(lambda: heard and self.offers(service, "action_msgs/CancelGoal"), f"{action} is silent")
+            for goal in heard[-1]:
+                if goal.startswith(_mark(node)):
+                    self.cancel(action, goal)
+
+    def leave(self) -> None:
+        with contextlib.suppress(Exception):
+            self._executor.shutdown(1)
+            self.node.destroy_node()
+            rclpy.shutdown()
+
+
+def _mark(node: str) -> bytes:
+    """How the ids of a node's goals begin."""
+    return hashlib.sha256(node.encode()).digest()[:8]
+
+
+class Nav2:
+    """The result's fields differ between distributions, so only its status decides."""
+
+    def __init__(self, ros: Ros, action: str) -> None:
+        self._ros, self._action, self._kind = ros, action, interface("nav2_msgs/NavigateToPose", "action")
+        self._client, self._mark = ActionClient(ros.node, self._kind, action), _mark(ros.node.get_name())
+        self._id, self._heard = b"", 0.0
+        self._handle: Any = None
+        self._result: Any = None
+        self._going: list[bytes] = []
+        self._strangers: set[bytes] = set()  # others' goals that were under way before ours
+        ros.watch_goals(action, self._on_goals)
+
+    def is_ready(self) -> bool:
+        cancel = f"{self._action}/_action/cancel_goal"
+        return bool(self._client.server_is_ready()) and self._ros.offers(cancel, "action_msgs/CancelGoal")
+
+    def send(self, frame: str, goal: Pose) -> None:
+        message, self._id = self._kind.Goal(), self._mark + uuid.uuid4().bytes[8:]
+        write_pose(message.pose, frame, self._ros.stamp(), goal)
+        identity = interface("unique_identifier_msgs/UUID")(uuid=list(self._id))
+        self._result, self._heard, self._strangers = None, time.monotonic(), set(self._going)
+        self._handle = self._client.send_goal_async(message, self._on_feedback, identity)
+
+    def outcome(self) -> Outcome:
+        if self._result is None and self._handle.done():
+            if not self._handle.result().accepted:
+                return Outcome.REJECTED
+            self._result = self._handle.result().get_result_async()
+        if self._result is None or not self._result.done():
+            # A server that was killed looks ready for 20 s, but its feedback stops.
+            silent = time.monotonic() - self._heard > self._ros.patience.timeout
+            return Outcome.GONE if silent or not self._client.server_is_ready() else Outcome.DRIVING
+        if (status := self._result.result().status) != _ABORTED:
+            return Outcome.SUCCEEDED if status == _SUCCEEDED else Outcome.CANCELLED
+        time.sleep(0.1)  # a goal that gave way to another's also ends as aborted, and we must not fight over the robot
+        rivals = [goal for goal in self._going if goal not in self._strangers and not goal.startswith(self._mark)]
+        return Outcome.CANCELLED if rivals else Outcome.ABORTED
+
+    def cancel(self) -> None:
+        self._ros.cancel(self._action, self._id)
+
+    def words(self) -> str:
+        if self._result is None or not self._result.done():
+            return ""
+        result = self._result.result().result
+        code, text = getattr(result, "error_code", 0), getattr(result, "error_msg", "") or ""
+        return f"{text or _ERRORS.get(code, '')} (error {code})" if code else text
+
+    def speaks_as(self, logger: str) -> bool:
+        return logger.endswith(_SERVERS)
+
+    def _on_goals(self, goals: list[bytes]) -> None:
+        self._going = goals
+
+    def _on_feedback(self, _: Any) -> None:
+        self._heard = time.monotonic()

@@ -1,0 +1,60 @@
+"""The battery and the areas' levels, where topics give them."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Callable
+from typing import Any
+
+from .api import FaultError
+from .robot import Robot
+
+_ARRAYS = ("std_msgs/Float32MultiArray", "std_msgs/Float64MultiArray")
+_FULL = 0.99  # many batteries never report more
+_SILENCES = 4  # timeouts without a reading of the battery, which some robots send seldom
+
+
+class Sensors:
+    def __init__(self, robot: Robot, areas: int) -> None:
+        self._robot, self._heard = robot, 0.0
+        self._charge: float | None = None
+        self.levels: list[tuple[float, float] | None] = [None] * areas  # when each was measured, and its value
+        if topic := robot.topics.get("measurements"):
+            self._listen(topic, _ARRAYS, self._on_levels)
+        if topic := robot.topics.get("battery_state"):
+            self._listen(topic, ("sensor_msgs/BatteryState",), self._on_battery)
+            robot.patience.until(lambda: self._heard, f"no measured percentage or charge arrives on {topic}")
+
+    def charge(self) -> float | None:
+        """The battery's share of full."""
+        if self._heard and (silence := time.monotonic() - self._heard) > _SILENCES * self._robot.patience.timeout:
+            raise FaultError(f"no reading has come on {self._robot.topics['battery_state']} for {silence:.0f} s")
+        return self._charge
+
+    def _listen(self, topic: str, kinds: tuple[str, ...], hear: Callable[[Any], None]) -> None:
+        ros = self._robot.ros
+        self._robot.patience.until(lambda: topic in ros.published(), f"nothing publishes on {topic}")
+        if (kind := ros.published()[topic]) not in kinds:
+            raise FaultError(f"{topic} carries {kind}; it should be {' or '.join(kinds)}")
+        ros.subscribe(topic, kind, hear, 10)
+
+    def _on_battery(self, message: Any) -> None:
+        share = message.percentage
+        if math.isnan(share) and message.capacity > 0:
+            share = message.charge / message.capacity
+        if share > 1.1 or share < -0.1:
+            topic = self._robot.topics["battery_state"]
+            self._robot.patience.complaint = f"{topic} gives a percentage of {share:g}; it should be 0 to 1"
+        elif not math.isnan(share):
+            full = share >= _FULL or message.power_supply_status == message.POWER_SUPPLY_STATUS_FULL
+            self._charge, self._heard = 1.0 if full else max(float(share), 0.0), time.monotonic()
+
+    def _on_levels(self, message: Any) -> None:
+        if len(message.data) != len(self.levels):
+            topic = self._robot.topics["measurements"]
+            self._robot.patience.complaint = f"{topic} gives {len(message.data)} levels, for {len(self.levels)} areas"
+            return
+        for area, level in enumerate(message.data):
+            if math.isfinite(level):
+                self.levels[area] = self._robot.ros.now(), float(level)

@@ -1,0 +1,10 @@
+cmake_minimum_required(VERSION 3.14)
+project(PACKAGE)
+
+find_package(ament_cmake REQUIRED)
+find_package(geometry_msgs REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+set(nav2_msgs_files action/NavigateToPose.action)
+set(tf2_msgs_files msg/TFMessage.msg)
+rosidl_generate_interfaces(${PROJECT_NAME} ${${PROJECT_NAME}_files} DEPENDENCIES geometry_msgs)
+ament_package()

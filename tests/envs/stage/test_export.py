@@ -1,0 +1,56 @@
+"""The files with which users start ROS themselves."""
+
+import json
+import re
+import runpy
+import sys
+import types
+from xml.etree import ElementTree
+
+import yaml
+from pytest import approx
+
+import star_gym
+from star_gym.scenarios.readers.ros_maps import read_map
+from tests.helpers import site_on, write_map
+
+
+def test_export_stage_writes_a_map_that_reads_back(command, tmp_path):
+    assert command("export-stage", "open-9")[0] == 0
+    assert read_map(tmp_path / "stage" / "map.yaml") == star_gym.load_scenario("open-9").floor
+    assert {"site.world", "site.launch", "walls.png"} < {path.name for path in (tmp_path / "stage").iterdir()}
+    assert command("export-stage", "open-9")[0] == 2
+
+
+def test_move_bases_files_suit_the_robot_and_have_no_rotation(command, tmp_path):
+    data = {"map": str(write_map(tmp_path, origin=[2, 3, 1])), "areas": {"rule": "S2", "count": 3, "clearance": 0.6}}
+    (tmp_path / "site.json").write_text(json.dumps(data | {"robot": {"speed": 0.4, "radius": 0.2}}))
+    assert command("export-stage", "site.json")[0] == 0
+    folder, site = tmp_path / "stage", star_gym.load_scenario("site.json")
+    upright = site_on(folder / "map.yaml", *site.positions[1:].tolist(), charger=site.positions[0].tolist())
+    upright = star_gym.load_scenario(upright, robot={"radius": 0.2})
+    assert upright.floor.origin[2] == 0 and upright.distances == approx(site.distances, rel=0.1, abs=0.2)
+    settings = yaml.safe_load((folder / "move_base.yaml").read_text())
+    assert (settings["local_costmap"]["robot_radius"], settings["TrajectoryPlannerROS"]["max_vel_x"]) == (0.2, 0.4)
+    assert "speedup 3.0" in (folder / "move_base.world").read_text()
+    launch = ElementTree.parse(folder / "move_base.launch")
+    assert {node.get("pkg") for node in launch.iter("node")} == {
+        "stage_ros",
+        "map_server",
+        "tf2_ros",
+        "move_base",
+        "amcl",
+    }
+    named = re.findall(r"dirname\)/([\w.]+)", (folder / "move_base.launch").read_text())
+    assert len(named) == 5 and all((folder / name).exists() for name in named)
+
+
+def test_the_ros_2_launch_file_names_the_world_beside_it(command, tmp_path, monkeypatch):
+    """There are no wheels of launch, so this shows only what the file asks of it."""
+    assert command("export-stage", "open-9", "--out", "a b")[0] == 0
+    monkeypatch.setitem(sys.modules, "launch", types.SimpleNamespace(LaunchDescription=list))
+    monkeypatch.setitem(sys.modules, "launch_ros.actions", types.SimpleNamespace(Node=dict))
+    stage, _ = runpy.run_path("a b/site.launch.py")["generate_launch_description"]()
+    settings = stage["parameters"][0]
+    assert settings["world_file"] == str(tmp_path / "a b" / "site.world")
+    assert isinstance(settings["base_watchdog_timeout"], float)  # an int aborts stage_ros2
