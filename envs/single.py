@@ -82,6 +82,10 @@ class StarEnv(gymnasium.Env[Singles, int]):
         """The key from which this mission's delays and true decay rates follow. Not for agents."""
         return int(self._batch.missions["luck"][0])
 
+    @property
+    def state(self) -> State:
+        return self._state()
+
     def action_masks(self) -> Bools:
         self._need_reset()
         return np.array(self._batch.masks[0])

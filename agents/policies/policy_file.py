@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from star_gym.core.compiled import Singles
 from star_gym.errors import ScenarioError
@@ -13,15 +14,16 @@ from star_gym.files import check_format, write_file
 from star_gym.scenarios.readers.text import read_bytes
 from star_gym.core.parameters import Count, Section, parse
 
-FORMAT = 1
+FORMAT = 2
 FILE_NAME = "policy.npz"
 
 
 class Header(Section):
-    format: int = FORMAT
-    network: Literal["tanh", "relu", "set"]  # a multi-layer perceptron's activation, or the set network
+    format: int = 1  # 2 adds the network `shortlist` and `trained_on`
+    network: Literal["tanh", "relu", "set", "shortlist"]  # a perceptron's activation, or the set network's inputs
     areas: Count | None = None  # None where any number fits
     robots: Count = 1
+    trained_on: dict[str, tuple[float, float]] = Field(default_factory=dict)  # the range of each trait of the sites
 
 
 class Policy(NamedTuple):
@@ -31,7 +33,8 @@ class Policy(NamedTuple):
 
 def save_policy(path: Path, policy: Policy) -> None:
     archive = io.BytesIO()
-    np.savez_compressed(archive, allow_pickle=False, header=policy.header.model_dump_json(), **policy.weights)
+    header = policy.header.model_dump_json(exclude={"trained_on"} if policy.header.format == 1 else None)
+    np.savez_compressed(archive, allow_pickle=False, header=header, **policy.weights)
     write_file(path, archive.getvalue())
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from star_gym.agents.base import Configured
-from star_gym.agents.policies.learned import Learned
+from star_gym.agents.policies.learned import ENCODERS, Learned
 from star_gym.agents.policies.policy_file import FILE_NAME, Policy, load_policy
 from star_gym.errors import ScenarioError
 from star_gym.core.fleet_observation import FleetEncoder
@@ -21,7 +21,7 @@ def load_trained(folder: Path, **options: Any) -> "Learned | Perceptron":
 
 
 def agent_for(policy: Policy, folder: Path, **options: Any) -> "Learned | Perceptron":
-    return Learned(policy, **options) if policy.header.network == "set" else Perceptron(policy, folder, **options)
+    return Learned(policy, **options) if policy.header.network in ENCODERS else Perceptron(policy, folder, **options)
 
 
 class Perceptron(Configured):

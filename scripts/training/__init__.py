@@ -34,7 +34,10 @@ def train(
         torch.set_num_threads(threads)
     if verbose:
         losses = {"the policy": session.best_loss} | session.references
-        rows = [[name, f"{loss:,.0f}", f"{session.best_loss / loss:.2f}"] for name, loss in losses.items() if loss]
+        digits = 3 * session.relative
+        rows = [
+            [name, f"{loss:,.{digits}f}", f"{session.best_loss / loss:.2f}"] for name, loss in losses.items() if loss
+        ]
         show(
             Table(
                 f"The best checkpoint of {session.steps:,} steps", ["agent", "total loss", "the policy's ratio"], rows

@@ -1,6 +1,7 @@
 """Training the set network: imitate `beam`, then improve on the mission's score with PPO."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
@@ -8,34 +9,51 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from star_gym.agents.policies.learned import ENCODERS
 from star_gym.agents.policies.policy_file import Header, Policy
 from star_gym.agents.policies.set_network import forward, shapes
+from star_gym.agents.policies.shortlist import Shortlist
 from star_gym.core.compiled import Floats, Ints, Singles
 from star_gym.scenarios.loading import load_scenario
 from star_gym.scenarios.scenario import Scenario
-from star_gym.scripts.training.experience import Samples, demonstrations, episodes
+from star_gym.scripts.training.experience import Samples, Trainee, demonstrations, experience
 from star_gym.scripts.training.recipe import Generalist
 from star_gym.scripts.training.session import Session
+from star_gym.scripts.training.sites import random_site
 
 _SLOPES = (0.0, 1.0, 3.0, 6.0)  # each attention head's first preference for near vertices
-_BATCH_TOKENS = 3000
-_SITES_PER_ROUND = 8
-_SIZES_PER_ROUND = 3
+_BATCH = 640  # decisions
+_TRAINEES = 16  # of each size
+_ROUND = 64  # steps of each trainee between updates
 _PPO_EPOCHS = 2
 _CLIP = 0.2
-_ENTROPY = 0.003
+_ENTROPY = 0.004
+_SURVEYED = 60  # sites of each size, whose range the policy file records
 
 
-def trial_sites() -> list[Scenario]:
-    """Checkpoints are chosen on these placements, which training never sees."""
-    names = ("office-4", "cluttered-4", "office-9", "cluttered-9", "open-9", "office-12")
-    return [load_scenario(name, placement) for name in names for placement in range(1000, 1006)]
+def trial_sites(recipe: Generalist) -> list[Scenario]:
+    """Checkpoints are chosen on these, which training never sees."""
+    if recipe.algorithm == "set":
+        names = ("office-4", "cluttered-4", "office-9", "cluttered-9", "open-9", "office-12")
+        return [load_scenario(name, placement) for name in names for placement in range(1000, 1006)]
+    random = np.random.default_rng(2**32)
+    return [random_site(random, size) for size in recipe.sizes * 3]
+
+
+def _header(recipe: Generalist) -> Header:
+    if recipe.algorithm == "set":
+        return Header(network="set")
+    random = np.random.default_rng([recipe.seed, 2**32])
+    traits = [Shortlist(random_site(random, size)).traits() for size in recipe.sizes * _SURVEYED]
+    ranges = {key: (min(one[key] for one in traits), max(one[key] for one in traits)) for key in traits[0]}
+    return Header(format=2, network="shortlist", trained_on=ranges)
 
 
 class _Learner:
     def __init__(self, recipe: Generalist) -> None:
+        self._header = _header(recipe)
         self.weights = {f"{layer}.slopes": torch.tensor(_SLOPES) for layer in range(recipe.layers)}
-        for name, (inputs, outputs) in shapes(recipe.width, recipe.layers).items():
+        for name, (inputs, outputs) in shapes(ENCODERS[recipe.algorithm].features, recipe.width, recipe.layers).items():
             self.weights[f"{name}.weight"] = torch.randn(inputs, outputs) * 0.7 / math.sqrt(inputs)
             self.weights[f"{name}.bias"] = torch.zeros(outputs)
         self.optimiser = torch.optim.Adam([weight.requires_grad_() for weight in self.weights.values()])
@@ -60,11 +78,11 @@ class _Learner:
     def save(self, session: Session, steps: int) -> None:
         arrays = {name: weight.detach().numpy() for name, weight in self.weights.items()}
         saved = {"weights": self.weights, "optimiser": self.optimiser.state_dict()}
-        session.checkpoint(steps, Policy(Header(network="set"), arrays), saved)
+        session.checkpoint(steps, Policy(self._header, arrays), saved)
 
 
 def train_generalist(recipe: Generalist, folder: Path, progress: Callable[[int], None]) -> Session:
-    session = Session(folder, recipe, trial_sites(), progress)
+    session = Session(folder, recipe, trial_sites(recipe), progress)
     torch.manual_seed(recipe.seed + session.steps)
     learner, random = _Learner(recipe), np.random.default_rng([recipe.seed, session.steps])
     if session.saved:
@@ -76,12 +94,13 @@ def train_generalist(recipe: Generalist, folder: Path, progress: Callable[[int],
     else:
         _imitate(recipe, learner, random)
         learner.save(session, 0)
-    steps = session.steps
+    steps, groups = session.steps, defaultdict[int, list[Trainee]](list)
+    for trainee in (Trainee(random, size, recipe.algorithm) for size in recipe.sizes * _TRAINEES):
+        groups[len(trainee.view.tokens)].append(trainee)
     while steps < recipe.steps:
-        sizes = random.choice(recipe.sizes, _SIZES_PER_ROUND).tolist()
-        groups = [episodes(random, size, math.ceil(_SITES_PER_ROUND * min(1, 9 / size)), learner.act) for size in sizes]
-        _improve(learner, groups, random, recipe.learning_rate * (1 - steps / recipe.steps))
-        steps += sum(len(group.actions) for group in groups)
+        played = [experience(random, group, _ROUND, learner.act, recipe.algorithm) for group in groups.values()]
+        _improve(learner, played, random, recipe.learning_rate * min(steps / 2e5 + 0.05, 1 - steps / recipe.steps))
+        steps += sum(len(group.actions) for group in played)
         session.progress(steps)
         if steps >= min(session.steps + recipe.checkpoint_every, recipe.steps):
             learner.save(session, steps)
@@ -89,13 +108,11 @@ def train_generalist(recipe: Generalist, folder: Path, progress: Callable[[int],
 
 
 def _batches(groups: Sequence[Samples], random: np.random.Generator) -> Iterator[list[Tensor]]:
-    """One epoch, in random order. A batch holds sites of one size."""
+    """One epoch, in random order. A batch holds one number of tokens."""
     picks = [
         (group, rows)
         for group in groups
-        for rows in np.array_split(
-            random.permutation(len(group.actions)), math.ceil(group.tokens[..., 0].size / _BATCH_TOKENS)
-        )
+        for rows in np.array_split(random.permutation(len(group.actions)), math.ceil(len(group.actions) / _BATCH))
     ]
     for index in random.permutation(len(picks)):
         group, rows = picks[index]
@@ -103,7 +120,10 @@ def _batches(groups: Sequence[Samples], random: np.random.Generator) -> Iterator
 
 
 def _imitate(recipe: Generalist, learner: _Learner, random: np.random.Generator) -> None:
-    groups = [demonstrations(random, size, recipe.demonstrations, recipe.teacher_effort) for size in recipe.sizes]
+    groups = [
+        demonstrations(random, size, recipe.demonstrations, recipe.teacher_effort, recipe.algorithm)
+        for size in recipe.sizes
+    ]
     total, done = recipe.imitation_epochs * sum(len(group.actions) for group in groups), 0
     for _ in range(recipe.imitation_epochs):
         for tokens, gaps, actions, *_ in _batches(groups, random):
@@ -117,7 +137,7 @@ def _improve(learner: _Learner, groups: Sequence[Samples], random: np.random.Gen
         for tokens, gaps, actions, before, advantages, returns in _batches(groups, random):
             logs, values = learner.judge(tokens, gaps)
             ratios = (logs.gather(1, actions[:, None])[:, 0] - before).exp()
-            advantages = (advantages - advantages.mean()) / (advantages.std(correction=0) + 1e-6)
             gain = torch.minimum(ratios * advantages, ratios.clamp(1 - _CLIP, 1 + _CLIP) * advantages).mean()
             entropy = -(logs.exp() * logs).sum(-1).mean()
-            learner.descend(torch.nn.functional.smooth_l1_loss(values, returns) - gain - _ENTROPY * entropy, rate)
+            error = torch.nn.functional.smooth_l1_loss(values, returns, beta=0.3)
+            learner.descend(error - gain - _ENTROPY * entropy, rate)

@@ -37,11 +37,11 @@ class Baseline(Section):
 class Generalist(Section):
     """The set network: imitation of `beam`, then PPO, on random sites."""
 
-    algorithm: Literal["set"]
+    algorithm: Literal["shortlist", "set"]
     seed: Seed = 0
     width: Annotated[Count, Field(multiple_of=4)] = 48
     layers: Count = 3
-    sizes: Annotated[tuple[Annotated[Count, Field(le=120)], ...], Field(min_length=1)] = (4, 9)
+    sizes: Annotated[tuple[Annotated[Count, Field(le=1000)], ...], Field(min_length=1)] = (4, 9)
     demonstrations: Count = 100  # missions of each size
     teacher_effort: Positive = 0.1
     imitation_epochs: Count = 5
@@ -61,4 +61,6 @@ def load_recipe(source: str | Path, overrides: Mapping[str, Any]) -> Baseline | 
     if isinstance(written := data.get("scenario"), str) and (path.parent / written).is_file():
         data["scenario"] = str(path.parent / written)
     data = merged(data, overrides)
-    return parse(Generalist, data, path) if data.get("algorithm") == "set" else parse(Baseline, data, path)
+    return (
+        parse(Generalist, data, path) if data.get("algorithm") in ("shortlist", "set") else parse(Baseline, data, path)
+    )

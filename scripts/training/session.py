@@ -2,6 +2,7 @@
 
 import io
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,8 @@ from star_gym.agents import make_agent
 from star_gym.agents.policies.policy_file import FILE_NAME, Policy, load_policy, save_policy
 from star_gym.agents.policies.trained import agent_for
 from star_gym.agents.registry import for_robots
-from star_gym.errors import ScenarioError, warn
+from star_gym.core.compiled import Floats
+from star_gym.errors import ScenarioError, ScenarioWarning, warn
 from star_gym.files import check_format, csv_text, write_file
 from star_gym.scenarios.scenario import Scenario
 from star_gym.scenarios.snapshots import scenario_digest
@@ -28,7 +30,10 @@ _REFERENCES = ("random", "tree", "heuristic", "tour", "beam")
 
 
 class Session:
-    """Policies are judged by their mean total loss on `trials`, and the best so far is the folder's agent."""
+    """Policies are judged by their mean total loss on `trials`, and the best so far is the folder's agent.
+
+    Where the trials differ in scale, the score is `relative`: the geometric mean of the ratios to `beam`'s losses.
+    """
 
     def __init__(
         self, folder: Path, recipe: Baseline | Generalist, trials: Sequence[Scenario], progress: Callable[[int], None]
@@ -38,6 +43,7 @@ class Session:
         claim_folder(folder, "recipe.json", "training", settings | {"sites": list(map(scenario_digest, trials))})
         self.folder, self.progress, self._trials = folder, progress, trials
         self.steps, self.saved, self.best_loss = 0, None, math.inf
+        self.relative, self._units = recipe.algorithm == "shortlist", np.ones(len(trials))
         self.curve: list[tuple[int, float]] = []
         if (path := folder / "checkpoint.pt").exists():
             try:
@@ -46,10 +52,15 @@ class Session:
                 raise ScenarioError(f"{path}: damaged ({type(error).__name__}); delete it to start again") from None
             check_format(path, checkpoint.get("format"), _CHECKPOINT_FORMAT)
             self.steps, self.saved, self.curve = checkpoint["steps"], checkpoint["saved"], checkpoint["curve"]
-            self._recover_policy(checkpoint.get("policy"))
         robots = trials[0].n_robots
         names = [for_robots(name, robots) for name in _REFERENCES if name != "tree" or robots == 1]
-        self.references = {name: self._loss(make_agent(name)) for name in names}
+        if self.relative:
+            names, self._units = ["tour:dock_every=auto"], self._losses(make_agent("beam"))
+        self.references = {name: self._loss(make_agent(name)) for name in names} | (
+            {"beam": 1.0} if self.relative else {}
+        )
+        if self.saved is not None:
+            self._recover_policy(checkpoint.get("policy"))
         if self.curve:
             self._write_curve()
 
@@ -89,7 +100,12 @@ class Session:
         write_file(self.folder / "curve.png", self._draw())
 
     def _loss(self, agent: Any) -> float:
-        return float(np.mean([play(trial, agent, seed).total_loss for seed, trial in enumerate(self._trials)]))
+        losses = self._losses(agent) / self._units
+        return float(np.exp(np.log(losses).mean()) if self.relative else losses.mean())
+
+    def _losses(self, agent: Any) -> Floats:
+        with warnings.catch_warnings(action="ignore", category=ScenarioWarning):  # a trial just outside the range
+            return np.array([play(trial, agent, seed).total_loss for seed, trial in enumerate(self._trials)])
 
     def _draw(self) -> bytes:
         figure = new_figure(7, 4)
@@ -97,6 +113,10 @@ class Session:
         axes.plot(*zip(*self.curve, strict=True), color="black", marker=".", label="policy")
         for index, (name, loss) in enumerate(self.references.items()):
             axes.axhline(loss, color=colour(index), linestyle="--", linewidth=1.2, label=name)
-        axes.set(xlabel="training steps", ylabel="total loss of a mission", yscale="log")
+        axes.set(
+            xlabel="training steps",
+            ylabel="total loss ÷ beam's" if self.relative else "total loss of a mission",
+            yscale="log",
+        )
         figure.legend(loc="outside right upper")
         return png(figure)

@@ -1,0 +1,70 @@
+"""The frozen test sites with their best known plans, and training sites that are never among them."""
+
+import json
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from star_gym.benchmark.families import FAMILIES
+from star_gym.errors import ScenarioError, unknown
+from star_gym.files import CONFIGS
+from star_gym.scenarios.loading import load_scenario
+from star_gym.scenarios.scenario import Scenario
+
+VERSION = 1  # of the test sites, which never change within a version
+TIERS = ("paper", "large", "real", "fleet")
+FOLDER = CONFIGS / f"benchmark-{VERSION}"
+
+
+class Case(NamedTuple):
+    family: str
+    scenario: Scenario
+    best_loss: float
+    best_actions: tuple[int, ...]  # for a fleet, in the order in which its AEC env asks for them
+
+
+def tier_of(family: str) -> str:
+    return family.partition("-")[0]
+
+
+def families(part: str | None = None) -> list[str]:
+    """Those of a tier or, without one, of all. A family's own name gives just that."""
+    found = [family for family in FAMILIES if part in (None, family, tier_of(family))]
+    if not found:
+        raise ScenarioError(unknown("tier", part, (*TIERS, *FAMILIES)))
+    return found
+
+
+def cases(part: str | None = None) -> list[Case]:
+    """The test sites of a tier, of a family, or of the whole benchmark."""
+    return [case for family in families(part) for case in _cases(family)]
+
+
+def training_sites(part: str) -> Callable[[np.random.Generator], Scenario]:
+    """A function that draws a site of a tier or a family. That of a family fits an env's `scenario`."""
+    return partial(_draw, tuple(families(part)))
+
+
+def stored(name: str) -> list[dict[str, Any]]:
+    return [json.loads(line) for line in (FOLDER / f"{name}.jsonl").read_text().splitlines()]
+
+
+@cache
+def _cases(family: str) -> list[Case]:
+    best = {plan["name"]: plan for plan in stored("best")}
+    return [
+        Case(family, replace(load_scenario(site["scenario"]), name=name), best[name]["loss"], (*best[name]["actions"],))
+        for site in stored(tier_of(family))
+        if (name := site["name"]).rpartition("-")[0] == family
+    ]
+
+
+def _draw(names: tuple[str, ...], random: np.random.Generator) -> Scenario:
+    family = names[random.integers(len(names))]
+    while True:
+        site = load_scenario(FAMILIES[family](random))
+        if not any(np.array_equal(site.layout, case.scenario.layout) for case in _cases(family)):
+            return site
