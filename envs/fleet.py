@@ -1,19 +1,36 @@
-"""Several robots, as PettingZoo envs. docs/fleets.md describes them."""
+"""Several robots, as PettingZoo envs. docs/fleets.md describes them. `env` and `parallel_env` here are version 0."""
 
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
-from gymnasium.spaces import Box, Discrete
+from gymnasium.spaces import Discrete, Space
 
-from star_gym.core import observation
-from star_gym.core.compiled import Singles
-from star_gym.envs.engine.fleet_mission import FleetMission
+from star_gym.core import rewards
+from star_gym.core.compiled import Singles, bind
+from star_gym.core.fleet_rules import IDLE
+from star_gym.core.observation import box
+from star_gym.core.state import FleetState
+from star_gym.envs import views
+from star_gym.envs.engine import sweep, together
+from star_gym.envs.engine.batch import MEASURES
+from star_gym.envs.engine.missions import Missions
+from star_gym.envs.engine.sites import Sites, Sources, check_keywords
+from star_gym.envs.engine.snapshots import finished_visits, fleet_state
+from star_gym.envs.options import (
+    RewardFunction,
+    check_action,
+    check_invalid_action,
+    check_reward,
+    check_version,
+    luck_of,
+    own_reward,
+)
 from star_gym.envs.rendering.display import METADATA, Display
-from star_gym.errors import ScenarioError, require
+from star_gym.envs.rendering.scene import fleet_scene
+from star_gym.errors import ScenarioError, require, unknown
 from star_gym.evaluation.scores import Visit
-from star_gym.scenarios.loading import Source
 from star_gym.scenarios.scenario import Scenario
 
 pettingzoo = require("pettingzoo", "fleet")
@@ -28,50 +45,56 @@ class _Fleet:
 
     def __init__(
         self,
-        scenario: Source = "office-9",
+        scenario: Sources = "office-9",
         placement: int | str | None = None,
-        reward: str = "opportunity_cost",
+        reward: str | RewardFunction = "opportunity_cost",
         invalid_action: str = "replace",
         render_mode: str | None = None,
+        *,
+        observation: str = "flat",
+        version: int = 0,
         **overrides: Any,
     ) -> None:
-        self._mission = mission = FleetMission(scenario, placement, reward, invalid_action, render_mode, overrides)
-        self.render_mode = render_mode
-        self.possible_agents = [f"robot_{robot}" for robot in range(mission.scenario.n_robots)]
+        check_keywords(type(self).__name__, overrides)
+        sites, (kind, self._reward) = Sites(scenario, placement, overrides), check_reward(reward)
+        self._missions = missions = Missions(sites, 1, kind, fleet=True)
+        self._strict, self._old = check_invalid_action(invalid_action), check_version(version)
+        self._graph, self._terminates = views.graph_for(observation, missions), rewards.end_terminates(kind)
+        self._actions = np.full(sites.first.n_robots, together.PASS)
+        self._news = np.zeros((sites.first.n_robots, 4), np.int64)
+        self._scratch = sweep.new_outputs(1, 0).measures
+        self._kernel: Any = None
+        self.metadata = self.metadata | {"name": f"star_fleet_v{version}"}
+        self.scenario: Scenario = sites.first
+        self.luck, self.time, self.render_mode, self.display = -1, 0.0, render_mode, Display(render_mode)
+        self.possible_agents = [f"robot_{robot}" for robot in range(sites.first.n_robots)]
         self.agents: list[str] = []
         self._numbers = {name: robot for robot, name in enumerate(self.possible_agents)}
-        self.state_space = observation.box(mission.encoder.size)
-        self.observation_spaces = {name: observation.box(mission.encoder.size) for name in self.possible_agents}
-        self.action_spaces: dict[str, Discrete[np.int64]] = {name: Discrete(mission.wait + 1) for name in self._numbers}
+        self.state_space = box(missions.size)
+        self.observation_spaces = {name: views.observation_space(missions, self._graph) for name in self._numbers}
+        self.action_spaces: dict[str, Discrete[np.int64]] = {name: Discrete(missions.actions) for name in self._numbers}
 
-    @property
-    def scenario(self) -> Scenario:
-        return self._mission.scenario
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_kernel": None}
 
-    @property
-    def luck(self) -> int:
-        return self._mission.luck
-
-    @property
-    def time(self) -> float:
-        return self._mission.time
-
-    @property
-    def display(self) -> Display:
-        return self._mission.display
-
-    def observation_space(self, agent: str) -> "Box[Any]":
+    def observation_space(self, agent: str) -> Space[Any]:
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> "Discrete[np.int64]":
         return self.action_spaces[agent]
 
-    def observe(self, agent: str) -> Singles:
-        return self._mission.encoder.observe(self._mission.state(self._numbers[agent]))
+    def observe(self, agent: str) -> Any:
+        robot = self._number(agent)
+        return self._graph(self._outs[robot], self._masks[robot], 0, robot) if self._graph else self._outs[robot].copy()
 
     def state(self) -> Singles:
-        """For central critics: the first robot's observation, which holds every area and every robot."""
-        return self.observe(self.possible_agents[0])
+        """For central critics: the first robot's flat observation, which holds every area and every robot."""
+        return np.array(self._outs[self._number(self.possible_agents[0])])
+
+    def state_of(self, agent: str) -> FleetState:
+        """A copy of what that robot knows now."""
+        robot = self._number(agent)
+        return fleet_state(self._missions, 0, robot, self._masks[robot])
 
     def render(self) -> Any:
         return self.display.render()
@@ -79,25 +102,87 @@ class _Fleet:
     def close(self) -> None:
         self.display.close()
 
-    def _begin(self, seed: int | None, options: Mapping[str, Any] | None) -> None:
-        self._mission.reset(seed, (options or {}).get("state"))
-        self.start = self._mission.start
-        self.agents = self.possible_agents[:]
-        self._outcomes: dict[int, dict[str, Any]] = {}
+    def _number(self, agent: str) -> int:
+        if self.luck < 0:
+            raise ResetNeeded("call reset() first")
+        if agent not in self._numbers:
+            raise ScenarioError(unknown("agent", agent, self._numbers))
+        return self._numbers[agent]
 
-    def _act(self, action: int, claimed_now: frozenset[int] = frozenset()) -> int:
-        robot = self._mission.deciding[0]
-        done = self._mission.decide(action, claimed_now)
-        self._outcomes[robot] = {"visit": done, "replaced": done != action}
-        return done
+    def _begin(self, seed: int | None, options: Mapping[str, Any] | None) -> None:
+        """PettingZoo's checker passes options of its own, so unknown ones are no error here."""
+        known = {key: value for key, value in (options or {}).items() if key in ("state", "placement")}
+        missions = self._missions
+        missions.begin(0, start := missions.prepare(0, luck_of(seed, None if self.luck < 0 else self.luck), known))
+        self.luck, self.scenario, self.agents = start.luck, missions.scenario(0), self.possible_agents[:]
+        self.start, self._duration = start.state or self.scenario.start, self.scenario.duration
+        self._measures = dict.fromkeys(MEASURES, 0.0)
+        self._play(False)
+        if self.render_mode:
+            self.display.start(self.scenario, fleet_scene(missions))
+
+    def _checked(self, robot: int, action: Any) -> int:
+        if isinstance(action, int | np.integer) and 0 <= action < self._missions.actions and not self._strict:
+            return int(action)
+        return check_action(action, self._missions.actions, self._masks[robot] if self._strict else None)
+
+    def _step(self) -> float:
+        """Carry out `_actions`, and return the team's reward."""
+        if not self.render_mode:
+            return self._play(True)
+        self._play(False)
+        before, reward = fleet_scene(self._missions), self._play(True)
+        if self._moved:
+            self.display.show(before._replace(end=self.time, elapsed_after=self._missions.column("elapsed").copy()))
+        return reward
+
+    def _play(self, moves: bool) -> float:
+        missions, robots = self._missions, len(self._actions)
+        self._outs, self._masks = (
+            np.empty((robots, missions.size), np.float32),
+            np.empty((robots, missions.actions), np.int8),
+        )
+        arguments = (
+            missions.batch,
+            missions.crews,
+            self._actions,
+            moves,
+            self._scratch,
+            self._outs,
+            self._masks,
+            self._news,
+        )
+        self._kernel = self._kernel or bind(sweep.play, *arguments)
+        self._next, self._moved, self.time, seconds, distance, cost, loss, below, reward = self._kernel(*arguments)
+        self._told, self._over = self._news.tolist(), self.time >= self._duration
+        if not self._moved:
+            return 0.0
+        self._measures = {
+            "duration": seconds,
+            "distance": distance,
+            "opportunity_cost": cost,
+            "accrued_loss": loss,
+            "time_below": below,
+        }
+        return own_reward(self._reward, dict(self._measures)) if self._reward else reward
 
     def _info(self, robot: int) -> dict[str, Any]:
-        state = self._mission.state(robot)
-        now = {"state": state, "action_mask": state.action_mask.astype(np.int8), "busy": self._mission.is_busy(robot)}
-        return now | self._mission.measures | self._outcomes.get(robot, {})
+        busy, _, visit, replaced = self._told[robot]
+        info = {
+            "action_mask": self._masks[robot].copy(),
+            "busy": busy > 0,
+            "visit": max(visit, 0),
+            "replaced": replaced > 0,
+            **self._measures,
+        }
+        if self._old:
+            for key in ("distance", "visit", "replaced") if visit == IDLE else ("distance",):
+                del info[key]
+            info["state"] = fleet_state(self._missions, 0, robot, self._masks[robot])
+        return info
 
     def _endings(self) -> tuple[dict[str, bool], dict[str, bool]]:
-        over, terminates = self._mission.over, self._mission.terminates
+        over, terminates = self._over, self._terminates
         return dict.fromkeys(self.agents, over and terminates), dict.fromkeys(self.agents, over and not terminates)
 
     def _need_mission(self) -> None:
@@ -108,32 +193,33 @@ class _Fleet:
 class FleetEnv(_Fleet, pettingzoo.AECEnv):  # type: ignore[name-defined,misc]
     """The next agent is the next robot to come free."""
 
+    @property
+    def finished_visits(self) -> list[Visit]:
+        """In the last step. At the mission's end those under way count too."""
+        return finished_visits(self._missions, self._over) if self._moved else []
+
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
         self._begin(seed, options)
-        self.rewards, self._cumulative_rewards = (dict.fromkeys(self.agents, 0.0), dict.fromkeys(self.agents, 0.0))
-        self.finished_visits: list[Visit] = []  # in the last step
+        self.rewards, self._cumulative_rewards = dict.fromkeys(self.agents, 0.0), dict.fromkeys(self.agents, 0.0)
         self.infos = {name: self._info(robot) for name, robot in self._numbers.items()}
         self._select()
 
     def step(self, action: int | None) -> None:
         self._need_mission()
-        mission, name = self._mission, self.agent_selection
-        if mission.over:
+        if self._over:
             self._was_dead_step(action)
             return
-        robot = self._numbers[name]
-        self._act(mission.check(robot, action))
-        reward, self.finished_visits = (0.0, []) if mission.deciding else (mission.advance(), mission.finished)
+        robot, name = self._next, self.agent_selection
+        self._actions[robot] = self._checked(robot, action)
+        self.rewards, self._cumulative_rewards[name] = dict.fromkeys(self.agents, self._step()), 0.0
         self.infos[name] = self._info(robot)
-        self.rewards, self._cumulative_rewards[name] = dict.fromkeys(self.agents, reward), 0.0
         self._accumulate_rewards()
         self._select()
 
     def _select(self) -> None:
-        mission = self._mission
         self.terminations, self.truncations = self._endings()
-        self.agent_selection = self.possible_agents[mission.deciding[0]]
-        for robot in self._numbers.values() if mission.over else mission.deciding[:1]:
+        self.agent_selection = self.possible_agents[self._next]
+        for robot in [self._next] if self._old and not self._over else self._numbers.values():
             self.infos[self.possible_agents[robot]] = self._info(robot)
 
 
@@ -142,26 +228,32 @@ class ParallelFleetEnv(_Fleet, pettingzoo.ParallelEnv):  # type: ignore[name-def
 
     def reset(
         self, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[dict[str, Singles], dict[str, dict[str, Any]]]:
+    ) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
         self._begin(seed, options)
         return self._look()
 
     def step(self, actions: Mapping[str, int]) -> tuple[dict[str, Any], ...]:
         self._need_mission()
-        mission, claimed = self._mission, frozenset[int]()
-        if missing := [name for robot in mission.deciding if (name := self.possible_agents[robot]) not in actions]:
-            raise ScenarioError(f"{missing[0]} is free, and needs an action")
-        for action in [mission.check(robot, actions[self.possible_agents[robot]]) for robot in mission.deciding]:
-            claimed |= {self._act(action, claimed)} - {0, mission.wait}
-        rewards = dict.fromkeys(self.agents, mission.advance())
-        (observations, infos), endings = self._look(), self._endings()
-        if mission.over:
+        try:
+            for robot, name in enumerate(self.agents):
+                if self._told[robot][1]:
+                    if name not in actions:
+                        raise ScenarioError(f"{name} is free, and needs an action")
+                    self._actions[robot] = self._checked(robot, actions[name])
+        except ScenarioError:
+            self._actions[:] = together.PASS
+            raise
+        rewards = dict.fromkeys(self.agents, self._step())
+        (observations, infos), (terminations, truncations) = self._look(), self._endings()
+        if self._over:
             self.agents = []
-        return observations, rewards, *endings, infos
+        return observations, rewards, terminations, truncations, infos
 
-    def _look(self) -> tuple[dict[str, Singles], dict[str, dict[str, Any]]]:
-        infos = {name: self._info(robot) for name, robot in self._numbers.items()}
-        return {name: self._mission.encoder.observe(info["state"]) for name, info in infos.items()}, infos
+    def _look(self) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
+        observations, infos, outs = {}, {}, self._outs.copy()
+        for name, robot in self._numbers.items():
+            observations[name], infos[name] = self.observe(name) if self._graph else outs[robot], self._info(robot)
+        return observations, infos
 
 
 env, parallel_env = FleetEnv, ParallelFleetEnv

@@ -1,33 +1,50 @@
 """Checks on the arguments that all the envs share."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from gymnasium.utils import seeding
 
-from star_gym.core import randomness
-from star_gym.core.compiled import Bools
+from star_gym.core import randomness, rewards
+from star_gym.core.compiled import Mask
+from star_gym.envs.engine.sites import load_placed
 from star_gym.errors import ScenarioError, brief, unknown
-from star_gym.scenarios.loading import Source, load_scenario
+from star_gym.scenarios.loading import Source
 from star_gym.scenarios.scenario import Scenario
 
-
-def load_placed(source: Source, placement: Any, overrides: Mapping[str, Any]) -> Scenario:
-    random = isinstance(placement, str) and placement == "random"
-    scenario = load_scenario(source, None if random else placement, **overrides)
-    if random and not scenario.follows_its_rule:
-        raise ScenarioError(f"{scenario.name}: its areas are fixed; placement='random' needs a placement rule")
-    return scenario
+RewardFunction = Callable[[Mapping[str, Any]], Any]
 
 
 def load_alone(source: Source, placement: Any, overrides: Mapping[str, Any]) -> Scenario:
-    scenario = load_placed(source, placement, overrides)
+    return check_alone(load_placed(source, placement, overrides))
+
+
+def check_alone(scenario: Scenario) -> Scenario:
     if scenario.n_robots > 1:
         raise ScenarioError(
-            f"{scenario.name}: has {scenario.n_robots} robots; pass robots=1, or use star_gym.envs.fleet"
+            f"{scenario.name}: has {scenario.n_robots} robots; pass robots=1, or use star_gym.envs.fleet_v1"
         )
     return scenario
+
+
+def check_version(version: object) -> bool:
+    """Whether `info` is that of version 0, which holds the state."""
+    if version not in (0, 1):
+        raise ScenarioError(f"version should be 0 or 1 (got {brief(version)})")
+    return version == 0
+
+
+def check_reward(reward: str | RewardFunction) -> tuple[int, RewardFunction | None]:
+    """The kind that kernels compute, and the function that replaces it. Under a function the end is terminal."""
+    return (rewards.ACCRUED_LOSS, reward) if callable(reward) else (rewards.reward_kind(reward), None)
+
+
+def own_reward(function: RewardFunction, measures: Mapping[str, float]) -> float:
+    value = function(measures)
+    if not isinstance(value, int | float | np.number | np.ndarray) or np.ndim(value) or not np.isfinite(value):
+        raise ScenarioError(f"the reward function should return a finite number (got {brief(value)})")
+    return float(value)
 
 
 def check_invalid_action(choice: str) -> bool:
@@ -37,7 +54,7 @@ def check_invalid_action(choice: str) -> bool:
     return choice == "raise"
 
 
-def check_action(action: object, count: int, mask: Bools | None = None) -> int:
+def check_action(action: object, count: int, mask: Mask | None = None) -> int:
     """Refuse an action outside the space and, given a mask, one that is infeasible."""
     value = np.asarray(action)
     if value.shape or value.dtype.kind not in "iu" or not 0 <= value < count:
@@ -45,13 +62,6 @@ def check_action(action: object, count: int, mask: Bools | None = None) -> int:
     if mask is not None and not mask[value]:
         raise ScenarioError(f"action {value} is not feasible now; these are: {np.flatnonzero(mask).tolist()}")
     return int(value)
-
-
-def given_state(options: Mapping[str, Any] | None) -> object:
-    """The state that `reset` is to start from, unchecked, or None."""
-    if strange := (options or {}).keys() - {"state"}:
-        raise ScenarioError(unknown("reset option", strange.pop(), ["state"]))
-    return (options or {}).get("state")
 
 
 def luck_of(seed: object, last: int | None) -> int:

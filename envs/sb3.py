@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from star_gym.core.compiled import Bools, Singles
-from star_gym.envs.engine.batch import MEASURES
-from star_gym.envs.vector import StarVectorEnv
+from star_gym.envs.vector import STEP_KEYS, StarVectorEnv
 from star_gym.errors import require
 
 require("stable_baselines3", "train")
@@ -19,18 +18,19 @@ Indices = None | int | Iterable[int]
 
 
 class StarVecEnv(VecEnv):
-    """Takes the arguments of `gym.make_vec("Star-v0", ...)`. `MaskablePPO` finds its masks."""
+    """Takes the arguments of `gym.make_vec("Star-v1", ...)`, fleets too. `MaskablePPO` finds its masks."""
 
     def __init__(self, num_envs: int, **arguments: Any) -> None:
-        self.env = StarVectorEnv(num_envs, autoreset_mode="SameStep", **arguments)
+        self.env = StarVectorEnv(num_envs, autoreset_mode="SameStep", **{"version": 1} | arguments)
         super().__init__(num_envs, self.env.single_observation_space, self.env.single_action_space)
 
-    def reset(self) -> Singles:
+    def reset(self) -> Any:
         observations, _ = self.env.reset(seed=self._seeds)
         for index, options in enumerate(self._options):
             if options:
                 alone = {"reset_mask": np.arange(self.num_envs) == index}
                 observations, _ = self.env.reset(seed=self._seeds, options=options | alone)
+        self.reset_infos = [{"action_mask": mask} for mask in self.env.action_masks()]
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -38,13 +38,18 @@ class StarVecEnv(VecEnv):
     def step_async(self, actions: NDArray[Any]) -> None:
         self._actions = actions
 
-    def step_wait(self) -> tuple[Singles, Singles, Bools, list[dict[str, Any]]]:
+    def step_wait(self) -> tuple[Any, Singles, Bools, list[dict[str, Any]]]:
         observations, rewards, terminated, truncated, info = self.env.step(self._actions)
-        keys = ("visit", "replaced", *MEASURES)
-        rows = zip(*(info[key].tolist() for key in keys), truncated.tolist(), strict=True)
-        infos = [dict(zip((*keys, "TimeLimit.truncated"), row, strict=True)) for row in rows]
-        for index in np.flatnonzero(over := terminated | truncated):
+        before, keys = info.get("final_info", info), (*STEP_KEYS, "action_mask", "TimeLimit.truncated")
+        columns = (
+            *(before[key].tolist() for key in STEP_KEYS),
+            before["action_mask"],
+            (truncated & ~terminated).tolist(),
+        )
+        infos = [dict(zip(keys, row, strict=False)) for row in zip(*columns, strict=True)]
+        for index in np.flatnonzero(over := terminated | truncated).tolist():
             infos[index]["terminal_observation"] = info["final_obs"][index]
+            self.reset_infos[index] = {"action_mask": info["action_mask"][index]}
         return observations, rewards.astype(np.float32), over, infos
 
     def close(self) -> None:
@@ -61,7 +66,7 @@ class StarVecEnv(VecEnv):
     def env_method(self, method_name: str, *args: Any, indices: Indices = None, **kwargs: Any) -> list[Any]:
         if method_name != "action_masks":
             raise AttributeError(f"the sub-environments have only the method action_masks, not {method_name}")
-        return list(self.env.action_masks()[list(self._get_indices(indices))])
+        return list(self.env.action_masks().view(np.bool_)[list(self._get_indices(indices))])
 
     def env_is_wrapped(self, wrapper_class: type[Any], indices: Indices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]

@@ -1,4 +1,4 @@
-"""`Star-v0`: one robot, one visit a step."""
+"""`Star-v1` and `Star-v0`: one robot, one visit a step."""
 
 import operator
 from typing import Any, Literal
@@ -7,64 +7,85 @@ import gymnasium
 import numpy as np
 from gymnasium.spaces import Discrete
 
-from star_gym.core import observation, randomness, rewards
-from star_gym.core.compiled import Bools, Singles, bind
+from star_gym.core import randomness, rewards
+from star_gym.core.compiled import Mask, Singles, bind
 from star_gym.core.state import State, trusted_state
-from star_gym.envs.engine import batch as engine
-from star_gym.envs.options import check_action, check_invalid_action, given_state, load_alone, luck_of
+from star_gym.envs import views
+from star_gym.envs.engine import alone, sweep
+from star_gym.envs.engine.batch import MEASURES, Report
+from star_gym.envs.engine.missions import Missions
+from star_gym.envs.engine.sites import Sites, Sources, check_keywords
+from star_gym.envs.options import (
+    RewardFunction,
+    check_action,
+    check_alone,
+    check_invalid_action,
+    check_reward,
+    check_version,
+    luck_of,
+    own_reward,
+)
 from star_gym.envs.rendering.display import METADATA, Display
 from star_gym.envs.rendering.scene import lone_scene
-from star_gym.scenarios.loading import Source
 from star_gym.scenarios.scenario import Scenario
 
-Step = tuple[Singles, float, bool, bool, dict[str, Any]]
+Step = tuple[Any, float, bool, bool, dict[str, Any]]
+
+_NO_STEP = {"visit": 0, "replaced": False} | dict.fromkeys(MEASURES, 0.0)
 
 
-class StarEnv(gymnasium.Env[Singles, int]):
+class StarEnv(gymnasium.Env[Any, int]):
     """docs/env.md describes the actions, observation, rewards and `info`.
 
-    `overrides` replace keys of the scenario, as in `load_scenario`.
+    `overrides` replace keys of the scenario, as in `load_scenario`. `version` is the id's.
     """
 
     metadata = METADATA
 
     def __init__(
         self,
-        scenario: Source = "office-4",
+        scenario: Sources = "office-4",
         placement: int | Literal["random"] | None = None,
-        reward: str = "opportunity_cost",
+        reward: str | RewardFunction = "opportunity_cost",
         invalid_action: Literal["replace", "raise"] = "replace",
         render_mode: str | None = None,
+        *,
+        observation: Literal["flat", "graph"] = "flat",
+        version: int = 0,
         **overrides: Any,
     ) -> None:
-        self._random, self._reward = placement == "random", reward
-        self._load(load_alone(scenario, placement, overrides))
-        self._strict = check_invalid_action(invalid_action)
-        self._terminates = rewards.end_terminates(self._batch.reward)
-        self._started = False
+        check_keywords(type(self).__name__, overrides)
+        sites, (kind, self._reward) = Sites(scenario, placement, overrides), check_reward(reward)
+        check_alone(sites.first)
+        self._missions = missions = Missions(sites, 1, kind)
+        self._strict, self._old = check_invalid_action(invalid_action), check_version(version)
+        self._graph, self._terminates = views.graph_for(observation, missions), rewards.end_terminates(kind)
+        self._vertices, self._size, self._mask_type = (
+            missions.actions,
+            missions.size,
+            np.bool_ if self._old else np.int8,
+        )
+        self._started, self._scratch = False, sweep.new_outputs(1, 0)
         self.display = Display(render_mode)
         self.render_mode = render_mode
         self.action_space = Discrete(self._vertices)  # type: ignore[assignment]
-        self.observation_space = observation.box(self._size)
-
-    def _load(self, base: Scenario) -> None:
-        self._base = base
-        self._batch, self._sites = engine.allocate([base], 1, self._reward, self._random)
-        self._vertices, self._size = base.n_areas + 1, observation.size(base.n_areas, base.is_timed)
-        self._duration, self._estimating = base.duration, self._batch.rules.cautious
-        self._scenario: Scenario | None = base
+        self.observation_space = views.observation_space(missions, self._graph)
         self._link()
 
     def _link(self) -> None:
         """Shortcuts for `step`. A copy of the env needs its own."""
-        out, mask = np.empty(self._size, np.float32), np.empty(self._vertices, np.bool_)
-        self._step = bind(engine.step, self._batch, 0, 0, out, mask)
-        self._begin = bind(engine.begin, self._batch, self._sites, 0, 0)
-        self._look = bind(engine.look, self._batch, 0, out, mask)
-        self._elapsed, self._estimates = self._batch.elapsed[0], self._batch.beliefs[0, engine.ESTIMATES]
+        missions, out = self._missions, np.empty(self._size, np.float32)
+        self._step = bind(sweep.step_one, missions.batch, 0, self._scratch, out, missions.batch.masks[0])
+        self._elapsed, self._estimates = missions.column("elapsed"), missions.column("estimate")
+        self._read_site()
+
+    def _read_site(self) -> None:
+        self._batch = batch = self._missions.batch
+        site = batch.sites[batch.missions[0].site]
+        self._duration, self._estimating = float(site.duration), bool(site.cautious)
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | dict.fromkeys(("_step", "_begin", "_look", "_elapsed", "_estimates"))
+        return vars(self) | dict.fromkeys(("_step", "_elapsed", "_estimates"))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
@@ -72,47 +93,41 @@ class StarEnv(gymnasium.Env[Singles, int]):
 
     @property
     def scenario(self) -> Scenario:
-        """The current mission's; under `placement="random"` each reset changes it."""
-        if self._scenario is None:
-            self._scenario = engine.site_of(self._base, self._batch, self._sites, 0)
-        return self._scenario
+        """The current mission's. Where sites or placements are drawn, each reset changes it."""
+        return self._missions.scenario(0) if self._missions.batch.masks.any() else self._missions.sites.first
+
+    @property
+    def state(self) -> State:
+        """A copy of what the robot knows now."""
+        if not self._missions.batch.masks.any():
+            raise gymnasium.error.ResetNeeded("call reset() first")
+        return self._state()
 
     @property
     def luck(self) -> int:
         """The key from which this mission's delays and true decay rates follow. Not for agents."""
-        return int(self._batch.missions["luck"][0])
+        return self._missions.luck(0)
 
-    @property
-    def state(self) -> State:
-        return self._state()
-
-    def action_masks(self) -> Bools:
+    def action_masks(self) -> Mask:
         self._need_reset()
-        return np.array(self._batch.masks[0])
+        return np.array(self._batch.masks[0], self._mask_type)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Singles, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         luck = luck_of(seed, self.luck) if seed is not None or self._started else randomness.draw_luck(self.np_random)
-        given = given_state(options) if options else None
-        start = None if given is None else engine.checked_start(self._base, self._sites, luck, given)
+        start = self._missions.prepare(0, luck, options)
         if seed is not None:
             super().reset(seed=int(seed))
-            randomness.draw_luck(
-                self.np_random
-            )  # the draw that gave `luck`, which users of `np_random` must not get again
-        out, mask = np.empty(self._size, np.float32), np.empty(self._vertices, np.bool_)
-        self._begin(self._batch, self._sites, 0, luck)
-        self._scenario, self._started = None if self._random else self._base, True
-        if start:
-            engine.put(self._batch, 0, start)
-        self._look(self._batch, 0, out, mask)
-        state = self._state()
+            randomness.draw_luck(self.np_random)  # the draw that gave `luck`, which its users must not get again
+        self._missions.begin(0, start)
+        if not self._missions.sites.assigned or start.scenario or self._batch is not self._missions.batch:
+            self._read_site()
+        out, mask, self._started = np.empty(self._size, np.float32), np.empty(self._vertices, self._mask_type), True
+        self._set_out(out, mask)
         if self.render_mode:
-            self.display.start(
-                self.scenario, lone_scene(self.scenario, self._batch.beliefs[0, engine.TRUE_RATES], state, state)
-            )
-        return out, {"state": state, "action_mask": mask}
+            state, rates = self._state(), self._missions.column("rate")
+            self.display.start(self.scenario, lone_scene(self.scenario, rates, state, state))
+        info = {"state": self._state(), "action_mask": mask} if self._old else {"action_mask": mask, **_NO_STEP}
+        return self._graph(out, mask) if self._graph else out, info
 
     def step(self, action: int) -> Step:
         try:
@@ -122,14 +137,10 @@ class StarEnv(gymnasium.Env[Singles, int]):
         if not 0 <= action < self._vertices or self._strict or not self._started:
             self._check(action)
         if self.render_mode:
-            before, rates = self._state(), self._batch.beliefs[0, engine.TRUE_RATES].copy()
-        out, mask = np.empty(self._size, np.float32), np.empty(self._vertices, np.bool_)
+            before, rates = self._state(), self._missions.column("rate").copy()
+        out, mask = np.empty(self._size, np.float32), np.empty(self._vertices, self._mask_type)
         visit, time, battery, duration, distance, cost, loss, below, reward = self._visit(action, out, mask)
-        state = trusted_state(
-            time, visit, battery, self._elapsed.copy(), self._estimates.copy() if self._estimating else None
-        )
         info = {
-            "state": state,
             "action_mask": mask,
             "visit": visit,
             "replaced": visit != action,
@@ -139,13 +150,21 @@ class StarEnv(gymnasium.Env[Singles, int]):
             "accrued_loss": loss,
             "time_below": below,
         }
+        if self._reward:
+            reward = own_reward(self._reward, {key: info[key] for key in _NO_STEP})
+        if self._old:
+            estimates = self._estimates.copy() if self._estimating else None
+            info["state"] = trusted_state(time, visit, battery, self._elapsed.copy(), estimates)
         if self.render_mode:
-            self.display.show(lone_scene(self.scenario, rates, before, state))
-        over = time >= self._duration
-        return out, reward, over and self._terminates, over and not self._terminates, info
+            self.display.show(lone_scene(self.scenario, rates, before, self._state()))
+        over, seen = time >= self._duration, self._graph(out, mask) if self._graph else out
+        return seen, reward, over and self._terminates, over and not self._terminates, info
 
-    def _visit(self, action: int, out: Singles, mask: Bools) -> engine.Report:
-        return self._step(self._batch, 0, action, out, mask)
+    def _set_out(self, out: Singles, mask: Mask) -> None:
+        self._step(self._batch, alone.LOOK, self._scratch, out, mask)
+
+    def _visit(self, action: int, out: Singles, mask: Mask) -> Report:
+        return self._step(self._batch, action, self._scratch, out, mask)
 
     def render(self) -> Any:
         return self.display.render()
@@ -154,9 +173,7 @@ class StarEnv(gymnasium.Env[Singles, int]):
         self.display.close()
 
     def _state(self) -> State:
-        time, battery, location = self._batch.missions.item(0)[:3]
-        estimates = self._estimates.copy() if self._estimating else None
-        return trusted_state(time, location, battery, self._elapsed.copy(), estimates)
+        return self._missions.state(0)
 
     def _need_reset(self) -> None:
         if not self._started:

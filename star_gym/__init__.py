@@ -1,6 +1,6 @@
 """Spatio-temporal area restoration (STAR) as a Gymnasium environment.
 
-Importing the package registers `Star-v0` and `StarStage-v0`. The names below load on first use, so
+Importing the package registers `Star-v1`, `StarStage-v1` and their versions 0. The names below load on first use, so
 that the command starts without Numba.
 """
 
@@ -57,5 +57,13 @@ def __dir__() -> list[str]:
 
 
 sys.meta_path.append(MovedModules())
-gymnasium.register("Star-v0", "star_gym.envs.single:StarEnv", vector_entry_point="star_gym.envs.vector:StarVectorEnv")
-gymnasium.register("StarStage-v0", "star_gym.envs.stage.env:StageEnv", nondeterministic=True)
+for _version, _arguments in enumerate([{}, {"version": 1}]):
+    gymnasium.register(
+        f"Star-v{_version}",
+        "star_gym.envs.single:StarEnv",
+        vector_entry_point="star_gym.envs.vector:StarVectorEnv",
+        kwargs=_arguments,
+    )
+    gymnasium.register(
+        f"StarStage-v{_version}", "star_gym.envs.stage.env:StageEnv", nondeterministic=True, kwargs=_arguments
+    )

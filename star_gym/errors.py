@@ -14,6 +14,10 @@ class ScenarioError(ValueError):
     """Bad input: a scenario, a map, an option or a stored file. The message names the cause."""
 
 
+class UnknownKeywordError(ScenarioError, TypeError):
+    """An env's argument that is no key of a scenario. Some libraries offer one, and drop it on a `TypeError`."""
+
+
 class ScenarioWarning(UserWarning):
     """Input that works, but perhaps not as its author meant."""
 

@@ -31,7 +31,7 @@ MOVED = {
     "chance": "core.randomness",
     "checks": "scenarios.validation",
     "compiled": "core.compiled",
-    "envs.fleet_mission": "envs.engine.fleet_mission",
+    "envs.fleet_mission": "envs.fleet",
     "envs.scene": "envs.rendering.scene",
     "envs.viewer": "envs.rendering.viewer",
     "envs.window": "envs.rendering.window",

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 from star_gym.core import model
 from star_gym.core.compiled import Floats
+from star_gym.core.fleet_rules import IDLE
 from star_gym.core.state import State
+from star_gym.envs.engine.missions import Missions
 from star_gym.scenarios.scenario import Scenario
 
 
@@ -42,3 +44,16 @@ def lone_scene(scenario: Scenario, rates: Floats, before: State, after: State) -
         scenario.problem, before.location, after.location, before.time, after.time, (before.battery, after.battery)
     )
     return Scene(before.time, after.time, before.elapsed.copy(), after.elapsed.copy(), rates.copy(), [way])
+
+
+def fleet_scene(missions: Missions) -> Scene:
+    """A fleet's present moment, in a batch of one."""
+    assert missions.crews
+    scenario, (crews, state), legs = missions.scenario(0), (missions.crews, missions.state(0)), []
+    for robot, member, notes in zip(scenario.settings.team, crews.members[0], crews.notes[0], strict=True):
+        problem, (origin, goal, battery, remaining, *_) = scenario.problem._replace(robot=robot), member.tolist()
+        if goal == IDLE:
+            legs.append(leg(problem, origin, origin, state.time, state.time, (battery, battery)))
+        else:
+            legs.append(leg(problem, origin, goal, notes.departure, state.time + remaining, (notes.battery, battery)))
+    return Scene(state.time, state.time, state.elapsed, state.elapsed, missions.column("rate").copy(), legs)

@@ -5,11 +5,13 @@ reference counting, which would otherwise cost more than the model's arithmetic.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import cgutils, event
+from numba.core import cgutils
+from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic, register_jitable
 from numpy.typing import NDArray
 
@@ -19,9 +21,12 @@ Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+Mask = NDArray[Any]  # of bool or int8
 Records = NDArray[Any]
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS: dict[str, Any] = {"no_cfunc_wrapper": True, "error_model": "numpy", "_nrt": False}
 
 
 def kernel(function: Function) -> Function:
@@ -32,13 +37,13 @@ def kernel(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """A function that is compiled into the kernels that call it. Python callers run it uncompiled."""
     KERNEL_MODULES.add(function.__module__)
-    return cast(Function, register_jitable(forceinline=True, error_model="numpy", _nrt=False)(function))
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def internal(function: Function) -> Function:
     """Like `inlined`, but kernels call it: for a large function, of which each copy would be slow to compile."""
     KERNEL_MODULES.add(function.__module__)
-    return cast(Function, register_jitable(error_model="numpy", _nrt=False)(function))
+    return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 def threaded(function: Function) -> Function:
@@ -68,30 +73,35 @@ copy: Callable[[NDArray[Any], NDArray[Any]], None] = (
 )
 
 
-class _ScalarLoops(event.Listener):  # type: ignore[misc]
-    """Turns the loop vectoriser off while our kernels compile. Their loops are too short to repay its set-up."""
+def _swap(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        return builder.atomic_rmw("max", builder.gep(data, [values[1]]), values[2], "seq_cst")
 
-    def __init__(self) -> None:
-        self._saved: list[int] = []
-
-    def on_start(self, compilation: Any) -> None:
-        self._saved.append(numba.config.LOOP_VECTORIZE)
-        if compilation.data["dispatcher"].py_func.__module__ in KERNEL_MODULES:
-            numba.config.LOOP_VECTORIZE = 0
-
-    def on_end(self, compilation: Any) -> None:
-        numba.config.LOOP_VECTORIZE = self._saved.pop()
+    return numba.int64(array, numba.int64, numba.int64), generate
 
 
-event.register("numba:compile", _ScalarLoops())
+# For threaded kernels only: raise `array[index]` to a value in one step, and return what it held.
+raise_atomically: Callable[[Ints, int, int], int] = intrinsic(_swap)
+
+
+def _without_loop_vectoriser(compile_kernel: Callable[[Any], Any], signature: Any) -> Any:
+    """Our loops are too short to repay its set-up, and it doubles the time to compile. `lanes` vectorises instead."""
+    with global_compiler_lock:
+        usual, numba.config.LOOP_VECTORIZE = numba.config.LOOP_VECTORIZE, 0
+        try:
+            return compile_kernel(signature)
+        finally:
+            numba.config.LOOP_VECTORIZE = usual
 
 
 def _compile(function: Function, **options: bool) -> Function:
     KERNEL_MODULES.add(function.__module__)
     if numba.config.DISABLE_JIT:  # as in compiled code, integers wrap around and nothing warns
         return np.errstate(all="ignore")(function)
-    dispatcher = numba.njit(no_cfunc_wrapper=True, error_model="numpy", _nrt=False, **options)(function)
+    dispatcher = numba.njit(**_OPTIONS, **options)(function)
     dispatcher._cache = KernelCache(function)
+    dispatcher.compile = partial(_without_loop_vectoriser, dispatcher.compile)
     # Numba would compile a kernel again for each constant that another kernel passes to it.
     template = dispatcher.get_call_template
     dispatcher.get_call_template = lambda types, named: template(tuple(map(numba.types.unliteral, types)), named)

@@ -1,26 +1,31 @@
-"""A fleet robot's observation: that of `Star-v0`, then the claims and the team. docs/fleets.md lists the columns."""
+"""A fleet robot's observation: a lone robot's, then the claims and the team. docs/fleets.md lists the columns."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from star_gym.core import fleet_rules, model, observation
-from star_gym.core.compiled import Bools, Floats, Ints, Singles, kernel
-from star_gym.core.observation import METRES_SCALE, SECONDS_SCALE, squash
+from star_gym.core import fleet_rules, lanes, model, observation
+from star_gym.core.compiled import Bools, Floats, Ints, Singles, inlined, kernel
+from star_gym.core.observation import SECONDS_SCALE, squash
 from star_gym.core.state import FleetState
 
 if TYPE_CHECKING:
     from star_gym.scenarios.scenario import Scenario
 
-_CLAIM_COLUMNS, _ROBOT_COLUMNS = 2, 8
+CLAIM_COLUMNS, ROBOT_COLUMNS = 2, 8
+_ONE = np.uint64(1)  # unsigned indexes need no test for a negative one
+
+
+def size(scenario: "Scenario") -> int:
+    claims = CLAIM_COLUMNS * (scenario.n_areas + 1)
+    return observation.size(scenario.n_areas, scenario.is_timed) + claims + ROBOT_COLUMNS * scenario.n_robots
 
 
 class FleetEncoder:
     def __init__(self, scenario: "Scenario") -> None:
         self._problem, self._positions = scenario.new_problem(), scenario.layout.copy()
         self._robots = np.array(scenario.settings.team)
-        claims = _CLAIM_COLUMNS * (scenario.n_areas + 1)
-        self.size = observation.size(scenario.n_areas, scenario.is_timed) + claims + _ROBOT_COLUMNS * scenario.n_robots
+        self.size = size(scenario)
 
     def observe(self, state: FleetState) -> Singles:
         """`state` must fit the scenario."""
@@ -47,22 +52,24 @@ def _encode(
     (now, robot), (locations, goals, batteries, arrivals) = moment, crew
     problem = fleet_rules.problem_of(shared, robots, robot)
     model.fill_drops(problem, elapsed, drops)
-    observation.encode_site(problem, positions, out)
     here = locations[robot] if goals[robot] == fleet_rules.IDLE else goals[robot]
-    observation.encode_moment(problem, now, here, batteries[robot], drops, mask, out)
-    if problem.rules.timed:
-        observation.encode_hours(problem, now, elapsed, out)
-    claims = observation.size(len(elapsed), problem.rules.timed)
+    observation.encode(problem, positions, (now, here, batteries[robot]), elapsed, drops, mask, out)
     for rank in range(len(robots)):
         other = (robot + rank) % len(robots)
-        theirs, busy = fleet_rules.problem_of(shared, robots, other).robot, goals[other] != fleet_rules.IDLE
-        vertex, arrival = goals[other] if busy else locations[other], squash(arrivals[other], SECONDS_SCALE)
-        if busy:
-            claim = claims + _CLAIM_COLUMNS * vertex
-            out[claim], out[claim + 1] = 1.0, max(out[claim + 1], arrival)
-        row = claims + _CLAIM_COLUMNS * len(positions) + _ROBOT_COLUMNS * rank
-        out[row], out[row + 1], out[row + 2] = busy, arrival, vertex / len(elapsed)
-        out[row + 3] = squash(positions[vertex, 0] - positions[0, 0], METRES_SCALE)
-        out[row + 4] = squash(positions[vertex, 1] - positions[0, 1], METRES_SCALE)
-        out[row + 5] = batteries[other] / theirs.capacity
-        out[row + 6], out[row + 7] = squash(1.0 / theirs.pace, 1.0), squash(theirs.capacity, 100.0)
+        theirs = fleet_rules.problem_of(shared, robots, other)
+        encode_member(theirs, rank, locations[other], goals[other], batteries[other], arrivals[other], out)
+
+
+@inlined
+def encode_member(
+    problem: model.Problem, rank: int, location: int, goal: int, battery: float, arrival: float, out: Singles
+) -> None:
+    """One robot's row and its claim, after a lone robot's observation. `problem` is that robot's own."""
+    areas, busy = len(problem.rates), goal != fleet_rules.IDLE
+    claims, vertex = observation.size(areas, problem.rules.timed), goal if busy else location
+    claim, arrival = np.uint64(claims + CLAIM_COLUMNS * vertex), squash(arrival, SECONDS_SCALE)
+    out[claim], out[claim + _ONE] = max(out[claim], busy), max(out[claim + _ONE], arrival)
+    place = np.uint64(observation.HEAD + observation.COLUMNS * vertex + observation.X)
+    whereabouts = (busy, arrival, vertex / areas, out[place], out[place + _ONE], battery / problem.robot.capacity)
+    build = (squash(1.0, problem.robot.pace), squash(problem.robot.capacity, 100.0))
+    lanes.put(out, claims + CLAIM_COLUMNS * (areas + 1) + ROBOT_COLUMNS * rank, whereabouts + build)

@@ -55,20 +55,20 @@ def is_claimed(team: Team, target: int) -> bool:
 
 
 @inlined
-def fill_mask(
-    problem: model.Problem, team: Team, robot: int, now: float, drops: Floats, others_act: bool, mask: Bools
-) -> None:
-    """A robot's feasible actions; the last is to wait. Someone must be on a visit for a wait to end."""
+def restrict(rules: model.Rules, team: Team, robot: int, others_act: bool, mask: Bools) -> None:
+    """Turn a lone robot's mask into that of a team's. The last action is to wait, and needs a visit that will end."""
     member, wait = team.members[robot], len(mask) - 1
-    model.fill_mask(problem_of(problem, team.robots, robot), member["location"], member["battery"], now, drops, mask)
     for other in range(len(team.members)):
-        if team.members[other]["goal"] != IDLE:
-            mask[team.members[other]["goal"]], others_act = False, True
-    mask[model.CHARGER], stuck = model.feasible(problem, member["location"], model.CHARGER, 0.0, 0.0, now), True
-    for action in range(wait):
-        mask[action] &= member["goal"] == IDLE
-        stuck &= not mask[action]
-    mask[wait] = others_act or stuck
+        goal = team.members[other]["goal"]
+        mask[max(goal, model.CHARGER)], others_act = False, others_act | (goal != IDLE)
+    mask[model.CHARGER] = model.may_charge(rules, member["location"], False)
+    if member["goal"] != IDLE:
+        for action in range(wait):
+            mask[action] = False
+    mask[wait] = True
+    if not others_act:
+        for action in range(wait):
+            mask[wait] &= not mask[action]
 
 
 @inlined

@@ -4,6 +4,8 @@ Vertex 0 is the charger and vertices 1..n are the areas; arrays over areas start
 area's *age* is δ·t, and its *drop* is the share of the way from F0 to F∞ that its level has gone.
 Working in drops makes rising and falling properties the same. An area's `elapsed` runs on its own
 clock, which stops outside the hours in which it is in use.
+
+The functions that take values and no area's number also serve several missions at once, as `lanes`.
 """
 
 import math
@@ -13,6 +15,7 @@ import numpy as np
 
 from star_gym.core import hours
 from star_gym.core.compiled import Bools, Floats, Records, inlined, kernel
+from star_gym.core.lanes import any_of, where
 
 CHARGER = 0
 
@@ -114,14 +117,20 @@ def unit_loss_integral(rules: Rules, age: float, drop: float) -> float:
         return age * age * age * third
     if rules.linear:
         return drop * drop * drop * third + (age - drop)
-    if age < 2e-3:  # the closed form cancels here; this is its series
-        return age * age * age * (third - age * (0.25 - age * (7.0 / 60.0)))
-    return age - drop - 0.5 * drop * drop
+    integral = age - drop - 0.5 * drop * drop
+    if any_of(age < 2e-3):  # the closed form cancels here; this is its series
+        integral = where(age < 2e-3, age * age * age * (third - age * (0.25 - age * (7.0 / 60.0))), integral)
+    return integral
+
+
+@inlined
+def past(age: float, threshold_age: float) -> float:
+    return max(age - threshold_age, 0.0)
 
 
 @inlined
 def age_past_threshold(problem: Problem, area: int, age: float) -> float:
-    return float(max(age - problem.traits[area]["threshold_age"], 0.0))
+    return float(past(age, problem.traits[area]["threshold_age"]))
 
 
 @inlined
@@ -164,35 +173,53 @@ def travel_time(problem: Problem, origin: int, target: int) -> float:
 
 
 @inlined
-def work_time(problem: Problem, target: int, battery: float, drop: float) -> float:
-    if target == CHARGER:
-        return problem.rules.dock_step or (problem.robot.capacity - battery) / problem.robot.charge_rate
-    traits = problem.traits[target - 1]
-    return float(traits["service"] + drop * problem.robot.restore_time * traits["span"])
+def restoring_time(robot: Robot, service: float, span: float, drop: float) -> float:
+    return service + drop * robot.restore_time * span
 
 
 @inlined
-def battery_use(robot: Robot, target: int, travel: float, work: float) -> float:
+def charging_time(rules: Rules, robot: Robot, battery: float) -> float:
+    return where(rules.dock_step > 0.0, rules.dock_step, (robot.capacity - battery) / robot.charge_rate)
+
+
+@inlined
+def work_time(problem: Problem, target: int, battery: float, drop: float) -> float:
+    if target == CHARGER:
+        return charging_time(problem.rules, problem.robot, battery)
+    traits = problem.traits[target - 1]
+    return float(restoring_time(problem.robot, traits["service"], traits["span"], drop))
+
+
+@inlined
+def visit_time(rules: Rules, target: float, travel: float, work: float, delay: float) -> float:
+    """A stay of `dock_step` is never delayed."""
+    exact = (target == CHARGER) & (rules.dock_step > 0.0)
+    return where(exact, travel * (1.0 + delay) + work, (travel + work) * (1.0 + delay))
+
+
+@inlined
+def battery_use(robot: Robot, target: float, travel: float, work: float) -> float:
     """Eq. 1."""
-    return robot.travel_drain * travel + (0.0 if target == CHARGER else robot.restore_drain * work)
+    return robot.travel_drain * travel + where(target == CHARGER, 0.0, robot.restore_drain * work)
+
+
+@inlined
+def battery_left(rules: Rules, robot: Robot, target: float, battery: float, use: float) -> float:
+    charged = battery - use + robot.charge_rate * rules.dock_step
+    partly = (rules.dock_step > 0.0) & (charged < robot.capacity * (1.0 - 1e-12))
+    return where(target == CHARGER, where(partly, charged, robot.capacity), battery - use)
 
 
 @inlined
 def battery_after(problem: Problem, target: int, battery: float, use: float) -> float:
-    if target != CHARGER:
-        return battery - use
-    robot, step = problem.robot, problem.rules.dock_step
-    charged = battery - use + robot.charge_rate * step
-    return charged if step and charged < robot.capacity * (1.0 - 1e-12) else robot.capacity
+    return battery_left(problem.rules, problem.robot, target, battery, use)
 
 
 @inlined
 def visit(problem: Problem, origin: int, target: int, battery: float, drop: float, delay: float) -> tuple[float, float]:
     """A visit's duration and battery use."""
     travel, work = travel_time(problem, origin, target), work_time(problem, target, battery, drop)
-    exact = target == CHARGER and problem.rules.dock_step > 0.0
-    duration = travel * (1.0 + delay) + work if exact else (travel + work) * (1.0 + delay)
-    return duration, battery_use(problem.robot, target, travel, work)
+    return visit_time(problem.rules, target, travel, work, delay), battery_use(problem.robot, target, travel, work)
 
 
 @inlined
@@ -202,22 +229,37 @@ def way_home(problem: Problem, origin: int) -> float:
 
 
 @inlined
+def planned_drop(rules: Rules, drop: float) -> float:
+    return 1.0 if rules.cautious else drop
+
+
+@inlined
 def planned_work(problem: Problem, target: int, drop: float) -> float:
     """The work that a visit to an area must allow for."""
-    return work_time(problem, target, 0.0, 1.0 if problem.rules.cautious else drop)
+    return work_time(problem, target, 0.0, planned_drop(problem.rules, drop))
+
+
+@inlined
+def trip_use(robot: Robot, travel: float, work: float, back: float) -> float:
+    return battery_use(robot, CHARGER + 1, travel, work) + battery_use(robot, CHARGER, back, 0.0)
+
+
+@inlined
+def can_spend(robot: Robot, battery: float, use: float) -> bool:
+    return battery - robot.reserve > use
 
 
 @inlined
 def battery_needed(problem: Problem, origin: int, target: int, drop: float) -> float:
     """The battery needed to restore an area and then reach the charger."""
-    use = battery_use(problem.robot, target, travel_time(problem, origin, target), planned_work(problem, target, drop))
-    return use + way_home(problem, target)
+    travel, back = travel_time(problem, origin, target), travel_time(problem, target, CHARGER)
+    return trip_use(problem.robot, travel, planned_work(problem, target, drop), back)
 
 
 @inlined
 def affordable(problem: Problem, origin: int, target: int, battery: float, drop: float) -> bool:
     """Eq. 2, for an area."""
-    return battery - problem.robot.reserve > battery_needed(problem, origin, target, drop)
+    return can_spend(problem.robot, battery, battery_needed(problem, origin, target, drop))
 
 
 @inlined
@@ -232,9 +274,15 @@ def accessible(problem: Problem, origin: int, target: int, drop: float, now: flo
 
 
 @inlined
+def may_charge(rules: Rules, origin: float, stranded: bool) -> bool:
+    """A robot on the charger that can reach no area may charge in place."""
+    return stranded | (origin != CHARGER) | (rules.dock_step > 0.0)
+
+
+@inlined
 def feasible(problem: Problem, origin: int, target: int, battery: float, drop: float, now: float) -> bool:
     if target == CHARGER:
-        return origin != CHARGER or problem.rules.dock_step > 0.0
+        return may_charge(problem.rules, origin, False)
     allowed = (target != origin) & affordable(problem, origin, target, battery, drop)
     return allowed & accessible(problem, origin, target, drop, now)
 
@@ -275,13 +323,12 @@ def fill_drops(problem: Problem, elapsed: Floats, drops: Floats) -> None:
 
 @inlined
 def fill_mask(problem: Problem, origin: int, battery: float, now: float, drops: Floats, mask: Bools) -> None:
-    """Mark the feasible visits. A robot on the charger that can reach no area may charge in place."""
     stranded = True
     for area in range(len(drops)):
         allowed = feasible(problem, origin, area + 1, battery, drops[area], now)
         mask[area + 1] = allowed
         stranded &= not allowed
-    mask[CHARGER] = stranded or feasible(problem, origin, CHARGER, battery, 0.0, now)
+    mask[CHARGER] = may_charge(problem.rules, origin, stranded)
 
 
 @inlined
@@ -304,33 +351,6 @@ def replacement(problem: Problem, origin: int, mask: Bools) -> int:
 def grow_older(problem: Problem, elapsed: Floats, now: float, seconds: float) -> None:
     for area in range(len(elapsed)):
         elapsed[area] += ageing(problem, area, now, seconds)
-
-
-@inlined
-def _decay(problem: Problem, elapsed: Floats, drops: Floats, now: float, seconds: float) -> tuple[float, float]:
-    rules, loss, below = problem.rules, 0.0, 0.0
-    for area in range(len(elapsed)):
-        rate, before = problem.rates[area], elapsed[area]
-        after = before + ageing(problem, area, now, seconds)
-        young, old = rate * before, rate * after
-        drop = drop_at(rules, old)
-        integral = unit_loss_integral(rules, old, drop) - unit_loss_integral(rules, young, drops[area])
-        per_age = 1.0 / rate
-        loss += problem.weights[area] * integral * per_age
-        below += (age_past_threshold(problem, area, old) - age_past_threshold(problem, area, young)) * per_age
-        elapsed[area], drops[area] = after, drop
-    return rules.loss_scale * loss, below
-
-
-@inlined
-def pass_time(problem: Problem, elapsed: Floats, drops: Floats, now: float, seconds: float) -> tuple[float, float]:
-    """Age every area, and return the loss and time below that accrue before the mission's end."""
-    counted = min(seconds, max(problem.rules.duration - now, 0.0))
-    scores = _decay(problem, elapsed, drops, now, counted)
-    if counted < seconds:
-        grow_older(problem, elapsed, now + counted, seconds - counted)
-        fill_drops(problem, elapsed, drops)
-    return scores
 
 
 @inlined

@@ -12,6 +12,7 @@ from gymnasium.spaces import Box
 
 from star_gym.core import hours, model
 from star_gym.core.compiled import Bools, Floats, Singles, inlined, kernel
+from star_gym.core.lanes import put, where
 from star_gym.core.state import State
 from star_gym.core.times import WEEK
 
@@ -27,6 +28,7 @@ THRESHOLD, SERVICE, DUE, IN_USE, USE_CHANGES, OPEN, ACCESS_CHANGES = range(7)
 TIMED_COLUMNS = 7
 
 SECONDS_SCALE, METRES_SCALE, RATE_SCALE, HOUR = 100.0, 50.0, 0.002, 3600.0
+_WHOLE = 1.5 * 2.0**52  # adding it rounds to a whole number
 
 
 @inlined
@@ -49,9 +51,8 @@ def squash(value: float, scale: float) -> float:
 
 
 @inlined
-def encode_rates(rates: Floats, out: Singles) -> None:
-    for area in range(len(rates)):
-        out[HEAD + COLUMNS * (area + 1) + RATE] = squash(rates[area], RATE_SCALE)
+def encode_rate(area: int, rate: float, out: Singles) -> None:
+    put(out, HEAD + COLUMNS * (area + 1) + RATE, (squash(rate, RATE_SCALE),))
 
 
 @kernel
@@ -65,60 +66,84 @@ def encode_site(problem: model.Problem, positions: Floats, out: Singles) -> None
         out[row + WAY_HOME] = squash(model.travel_time(problem, vertex, model.CHARGER), SECONDS_SCALE)
         out[row + X] = squash(positions[vertex, 0] - positions[0, 0], METRES_SCALE)
         out[row + Y] = squash(positions[vertex, 1] - positions[0, 1], METRES_SCALE)
+        encode_rate(vertex - 1, problem.rates[vertex - 1], out)
         if problem.rules.timed:
-            row, traits = _timed_row(problem, vertex - 1), problem.traits[vertex - 1]
+            row, traits = _timed_row(len(problem.rates), vertex - 1), problem.traits[vertex - 1]
             out[row + THRESHOLD] = model.drop_at(problem.rules, traits["threshold_age"])
             out[row + SERVICE] = squash(traits["service"], HOUR)
-    encode_rates(problem.rates, out)
 
 
 @inlined
-def _timed_row(problem: model.Problem, area: int) -> int:
-    return size(len(problem.rates), False) + TIMED_HEAD + TIMED_COLUMNS * area
+def _timed_row(areas: int, area: int) -> int:
+    return size(areas, False) + TIMED_HEAD + TIMED_COLUMNS * area
 
 
-@kernel
-def encode_hours(problem: model.Problem, now: float, elapsed: Floats, out: Singles) -> None:
-    """What changes in the part that a timed scenario appends."""
-    head, angle = size(len(elapsed), False), math.tau * (problem.rules.start + now) / WEEK
-    out[head], out[head + 1] = math.sin(7.0 * angle), math.cos(7.0 * angle)
-    out[head + 2], out[head + 3] = math.sin(angle), math.cos(angle)
-    for area in range(len(elapsed)):
-        row, traits = _timed_row(problem, area), problem.traits[area]
-        out[row + DUE] = squash(traits["threshold_age"] / problem.rates[area] - elapsed[area], HOUR)
-        on, wait = hours.next_change(problem.windows, traits["use_first"], traits["use_last"], now)
-        out[row + IN_USE], out[row + USE_CHANGES] = on, 1.0 - HOUR / (wait + HOUR)
-        on, wait = hours.next_change(problem.windows, traits["access_first"], traits["access_last"], now)
-        out[row + OPEN], out[row + ACCESS_CHANGES] = on, 1.0 - HOUR / (wait + HOUR)
+# These complete a copy of what `encode_site` wrote: one observation, or with `lanes` several.
 
 
 @inlined
-def encode_moment(
-    problem: model.Problem, now: float, location: int, battery: float, drops: Floats, mask: Bools, out: Singles
+def encode_robot(rules: model.Rules, robot: model.Robot, now: float, battery: float, out: Singles) -> None:
+    put(out, 0, (max(battery, 0.0) / robot.capacity, max(1.0 - now / rules.duration, 0.0)))
+
+
+@inlined
+def encode_vertex(vertex: int, drop: float, duration: float, feasible: bool, here: bool, out: Singles) -> None:
+    put(out, HEAD + COLUMNS * vertex, (drop, squash(duration, SECONDS_SCALE), feasible, here))
+
+
+@inlined
+def _sine(turns: float) -> float:
+    """Good to 1e-9."""
+    turns -= (turns + _WHOLE) - _WHOLE
+    angle = math.tau * where(abs(turns) < 0.25, turns, where(turns > 0.0, 0.5, -0.5) - turns)
+    square, series = angle * angle, 1.0 + 0.0 * angle
+    for degree in range(12, 0, -2):
+        series = 1.0 - series * square * (1.0 / (degree * (degree + 1.0)))
+    return angle * series
+
+
+@inlined
+def encode_clock(rules: model.Rules, areas: int, now: float, out: Singles) -> None:
+    weeks = (rules.start + now) * (1.0 / WEEK)
+    put(out, size(areas, False), (_sine(7.0 * weeks), _sine(7.0 * weeks + 0.25), _sine(weeks), _sine(weeks + 0.25)))
+
+
+@inlined
+def encode_hours(
+    areas: int, area: int, due: float, use: tuple[float, float], access: tuple[float, float], out: Singles
 ) -> None:
-    """Complete a copy of what `encode_site` wrote."""
-    out[0] = max(battery, 0.0) / problem.robot.capacity
-    out[1] = max(1.0 - now / problem.rules.duration, 0.0)
-    for vertex in range(len(drops) + 1):
-        row, drop = np.uint64(HEAD + COLUMNS * vertex), model.target_drop(drops, vertex)
-        duration = model.visit(problem, location, vertex, battery, drop, problem.rules.delay)[0]
-        out[row + np.uint64(DROP)] = drop
-        out[row + np.uint64(DURATION)] = squash(duration, SECONDS_SCALE)
-        out[row + np.uint64(FEASIBLE)] = mask[vertex]
-    out[HEAD + COLUMNS * location + HERE] = 1.0
+    """`use` and `access` are whether those hours are on, and the seconds until that changes."""
+    row = _timed_row(areas, area)
+    put(out, row + DUE, (squash(due, HOUR), use[0], 1.0 - HOUR / (use[1] + HOUR), access[0]))
+    put(out, row + ACCESS_CHANGES, (1.0 - HOUR / (access[1] + HOUR),))
 
 
 @kernel
-def _encode(
+def encode(
     problem: model.Problem,
     positions: Floats,
     moment: tuple[float, int, float],
+    elapsed: Floats,
     drops: Floats,
     mask: Bools,
     out: Singles,
 ) -> None:
+    """The whole observation in one state."""
+    (now, location, battery), areas = moment, len(drops)
     encode_site(problem, positions, out)
-    encode_moment(problem, moment[0], moment[1], moment[2], drops, mask, out)
+    encode_robot(problem.rules, problem.robot, now, battery, out)
+    for vertex in range(areas + 1):
+        drop = model.target_drop(drops, vertex)
+        duration = model.visit(problem, location, vertex, battery, drop, problem.rules.delay)[0]
+        encode_vertex(vertex, drop, duration, mask[vertex], location == vertex, out)
+    if problem.rules.timed:
+        encode_clock(problem.rules, areas, now, out)
+        for area in range(areas):
+            traits = problem.traits[area]
+            use = hours.next_change(problem.windows, traits["use_first"], traits["use_last"], now)
+            access = hours.next_change(problem.windows, traits["access_first"], traits["access_last"], now)
+            due = traits["threshold_age"] * (1.0 / problem.rates[area]) - elapsed[area]
+            encode_hours(areas, area, due, use, access, out)
 
 
 def drops_and_mask(problem: model.Problem, state: State) -> tuple[Floats, Bools]:
@@ -128,10 +153,10 @@ def drops_and_mask(problem: model.Problem, state: State) -> tuple[Floats, Bools]
 
 
 def observe(scenario: "Scenario", state: State) -> tuple[Singles, Bools]:
-    """The observation and the action mask that `Star-v0` gives in `state`."""
+    """The observation and the action mask that the env gives in `state`."""
     problem, out = scenario.problem_at(state), np.empty(size(scenario.n_areas, scenario.is_timed), np.float32)
     drops, mask = drops_and_mask(problem, state)
-    _encode(problem, scenario.layout.copy(), (state.time, state.location, state.battery), drops, mask, out)
-    if problem.rules.timed:
-        encode_hours(problem, state.time, state.elapsed, out)
+    encode(
+        problem, scenario.layout.copy(), (state.time, state.location, state.battery), state.elapsed, drops, mask, out
+    )
     return out, mask

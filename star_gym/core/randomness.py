@@ -12,7 +12,7 @@ import numpy as np
 from star_gym.core.compiled import Floats, inlined, kernel
 
 # What a draw is for.
-NEXT_MISSION, PLACE, RATE, DELAY, HIDDEN, DRIFT, SENSOR, SEARCH = range(8)
+NEXT_MISSION, PLACE, RATE, DELAY, HIDDEN, DRIFT, SENSOR, SEARCH, SITE = range(9)
 
 
 class Noise(NamedTuple):
@@ -97,12 +97,10 @@ def first_rates(noise: Noise, nominal: Floats, luck: int, now: float, rates: Flo
             rates[area] = true_rate(noise, nominal[area], luck, area, now)
 
 
-@kernel
-def measure(noise: Noise, nominal: Floats, luck: int, area: int, now: float, rates: Floats, estimates: Floats) -> None:
-    """On restoring an area: estimate its rate from the cycle that ends, and start the next cycle."""
-    reading = derive(derive(derive(luck, SENSOR), area), int(now))
-    estimates[area] = rates[area] * factor(reading, noise.sensor_noise)
-    rates[area] = true_rate(noise, nominal[area], luck, area, now)
+@inlined
+def measured_rate(noise: Noise, rate: float, luck: int, area: int, now: float) -> float:
+    """What a robot that restores an area makes of the rate of the cycle that ends."""
+    return rate * factor(derive(derive(derive(luck, SENSOR), area), int(now)), noise.sensor_noise)
 
 
 @inlined

@@ -25,6 +25,7 @@ def reward(kind: int, rules: Rules, opportunity_cost: float, accrued_loss: float
     return -time_below / SECONDS_PER_UNIT
 
 
+@inlined
 def end_terminates(kind: int) -> bool:
     """Whether the mission's end is terminal, or else a truncation."""
     return kind != OPPORTUNITY_COST

@@ -23,7 +23,7 @@ from star_gym.scenarios.scenario import Scenario
 from star_gym.scenarios.settings import Rule, Settings
 from star_gym.scenarios.traits import NO_DETAILS
 
-_GEOMETRY = ("map", "keepout", "distances", "graph", "charger", "areas", "encoding")
+KEYS = ("map", "keepout", "distances", "graph", "charger", "areas", "encoding", *Settings.model_fields)
 
 
 class Inspection(NamedTuple):
@@ -84,8 +84,7 @@ def build(data: Mapping[str, Any], folder: Path, name: str, placement: int) -> I
 
 def _read_settings(data: Mapping[str, Any], findings: Findings) -> tuple[Settings, set[str]]:
     """Also returns the keys that are wrong. They fall back to their defaults, so that the geometry is still checked."""
-    keys = (*_GEOMETRY, *Settings.model_fields)
-    findings.problems += [unknown("key", key, keys) for key in data if key not in keys]
+    findings.problems += [unknown("key", key, KEYS) for key in data if key not in KEYS]
     given = {key: data[key] for key in Settings.model_fields if key in data}
     sound = {key: value for key, value in given.items() if findings.parse(Settings, {key: value})}
     settings = Settings(**sound)

@@ -1,0 +1,64 @@
+"""A batch's missions as the states that agents take, and the visits that scores take."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from star_gym.core.compiled import Mask
+from star_gym.core.fleet_rules import IDLE
+from star_gym.core.lanes import WIDTH
+from star_gym.core.state import FleetState, State
+from star_gym.envs.engine.batch import Batch
+from star_gym.envs.engine.missions import Missions
+from star_gym.envs.engine.together import expected_arrival
+from star_gym.evaluation.scores import Visit
+
+
+class States(Sequence[State]):
+    """A snapshot of lone robots' missions, which makes each `State` only when asked for it."""
+
+    def __init__(self, batch: Batch) -> None:
+        self._count, self._elapsed = len(batch.missions), batch.areas["elapsed"].copy()
+        self._moments = [batch.moments[field].ravel().copy() for field in ("time", "location", "battery")]
+        self._estimates = batch.extras["estimate"].copy() if batch.cautious else None
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, index: Any) -> Any:
+        if not isinstance(index, int | np.integer):
+            return [self[one] for one in np.arange(len(self))[index]]
+        block, lane = divmod(index := range(self._count)[index], WIDTH)
+        (time, location, battery), known = (values[index] for values in self._moments), self._estimates
+        return State(
+            time, location, battery, self._elapsed[block, :, lane], None if known is None else known[block, :, lane]
+        )
+
+
+def fleet_state(missions: Missions, index: int, robot: int, mask: Mask) -> FleetState:
+    assert missions.crews
+    members, notes, shared = missions.crews.members[index], missions.crews.notes[index], missions.state(index)
+    return FleetState(
+        time=shared.time,
+        robot=int(robot),
+        locations=members["location"].copy(),
+        batteries=notes["expected_battery"].copy(),
+        goals=members["goal"].copy(),
+        arrivals=expected_arrival(members, notes),
+        elapsed=shared.elapsed,
+        decay_rates=shared.decay_rates,
+        action_mask=mask.astype(np.bool_),
+    )
+
+
+def finished_visits(missions: Missions, with_unfinished: bool) -> list[Visit]:
+    """Of a fleet's last event, in a batch of one, in the order of their ends."""
+    assert missions.crews
+    now, distances, visits = missions.state(0).time, missions.scenario(0).distances, []
+    for robot, (member, notes) in enumerate(zip(missions.crews.members[0], missions.crews.notes[0], strict=True)):
+        if notes.ended or (with_unfinished and member["goal"] != IDLE):
+            target, end = (member["location"], now) if notes.ended else (member["goal"], now + member["remaining"])
+            numbers = (notes.departure, end, member["battery"], distances[notes.origin, target])
+            visits.append(Visit(robot, int(notes.origin), int(target), *map(float, numbers)))
+    return sorted(visits, key=lambda visit: visit.end)
