@@ -1,12 +1,16 @@
 """A mission's record on disk, from which it carries on after a crash: a heading, and then a JSON line for each step."""
 
+import codecs
 import fcntl
+import itertools
 import json
+import math
 import os
 import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from star_gym.core import times
 from star_gym.core.state import State
 from star_gym.errors import ScenarioError
 from star_gym.evaluation.scores import Visit
@@ -43,28 +47,38 @@ class Journal:
             raise ScenarioError(f"{path}: another run is using this journal") from None
 
     def read(self, scenario: Scenario) -> Past | None:
-        """A last line that a crash has torn is cut off."""
+        """A last line that a crash has torn is cut off. One that only lacks its line break is kept."""
         self._file.seek(0)
-        whole, _, torn = self._file.read().rpartition(b"\n")
-        if not whole and b'{"journal":'.startswith(torn[:11]):
-            self._file.truncate(0)
-            return None
-        try:
-            heading, *steps = map(json.loads, whole.split(b"\n"))
-            check_format(self.path, heading.get("journal"), FORMAT)
-            if heading["scenario"] != scenario_digest(scenario):
-                raise ScenarioError(f"{self.path}: is the journal of another scenario, or of other settings")
-            last = [heading, *steps][-1]
-            start, state = (scenario.check_state(State(**entry["state"])) for entry in (heading, last))
-            log = [_visit(**step["visit"]) for step in steps if step["visit"]]
-            past = Past(int(heading["luck"]), heading["start"], start, log, state, float(last["written"]))
-        except ScenarioError:
-            raise
-        except (ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
-            raise ScenarioError(f"{self.path}: is not a journal, or is damaged ({error})") from None
-        if torn:
-            self._file.truncate(len(whole) + 1)
+        content = self._file.read()
+        lines = content.removeprefix(codecs.BOM_UTF8).splitlines(keepends=True)
+        torn = lines.pop() if lines and _is_torn(lines[-1]) else b""
+        entries = {number: line for number, line in enumerate(lines, 1) if line.strip()}
+        if not entries and not b'{"journal":'.startswith(torn[:11]):
+            raise ScenarioError(f"{self.path}: is not a journal")
+        past = None
+        for number, line in entries.items():
+            try:
+                entry = json.loads(line)
+                past = _after(past, entry, scenario) if past else self._opening(entry, scenario)
+            except ScenarioError:
+                raise
+            except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError) as error:
+                cause = f"{error} is missing" if isinstance(error, KeyError) else getattr(error, "msg", error)
+                raise ScenarioError(f"{self.path}: is not a journal, or line {number} is damaged ({cause})") from None
+        if torn or not past:
+            self._file.truncate(len(content) - len(torn) if past else 0)
+        elif not content.endswith((b"\n", b"\r")):
+            self._write("\n")
         return past
+
+    def _opening(self, heading: dict[str, Any], scenario: Scenario) -> Past:
+        check_format(self.path, heading.get("journal"), FORMAT)
+        if heading["scenario"] != scenario_digest(scenario):
+            raise ScenarioError(f"{self.path}: is the journal of another scenario, or of other settings")
+        if (moment := heading["start"]) is not None:
+            moment = times.moment_text(times.moment_of(moment), exact=True)
+        state = _state(heading, scenario)
+        return Past(int(heading["luck"]), moment, state, [], state, _written(heading))
 
     def begin(self, scenario: Scenario, luck: int, moment: str | None, state: State) -> None:
         self._append({"journal": FORMAT, "scenario": scenario_digest(scenario), "luck": luck, "start": moment}, state)
@@ -77,11 +91,47 @@ class Journal:
 
     def _append(self, entry: dict[str, Any], state: State) -> None:
         values = {key: value.tolist() if hasattr(value, "tolist") else value for key, value in vars(state).items()}
+        self._write(json_text(entry | {"written": time.time(), "state": values}))
+
+    def _write(self, text: str) -> None:
         try:
-            self._file.write(json_text(entry | {"written": time.time(), "state": values}).encode())
+            self._file.write(text.encode())
             os.fsync(self._file.fileno())
         except OSError as error:
             raise ScenarioError(f"cannot write {self.path}: {error.strerror}") from None
+
+
+def _is_torn(line: bytes) -> bool:
+    if line.endswith((b"\n", b"\r")):
+        return False
+    try:
+        json.loads(line)
+    except (ValueError, RecursionError):
+        return True
+    return False
+
+
+def _after(past: Past, step: dict[str, Any], scenario: Scenario) -> Past:
+    state, visit = _state(step, scenario), None if step["visit"] is None else _visit(**step["visit"])
+    moments = [past.last.time, *((visit.start, visit.end) if visit else ()), state.time]
+    if not all(earlier <= later for earlier, later in itertools.pairwise(moments)):
+        raise ValueError("its times go back; is it repeated, or out of order?")
+    if visit:
+        past.log.append(visit)
+    return past._replace(last=state, written=_written(step))
+
+
+def _state(entry: dict[str, Any], scenario: Scenario) -> State:
+    try:
+        return scenario.check_state(State(**entry["state"]))
+    except ScenarioError as error:
+        raise ValueError(error) from None
+
+
+def _written(entry: dict[str, Any]) -> float:
+    if not 0 <= (seconds := float(entry["written"])) < math.inf:
+        raise ValueError("written should be seconds since 1970")
+    return seconds
 
 
 def _visit(**fields: Any) -> Visit:

@@ -2,10 +2,12 @@
 
 import json
 import math
+import re
 import signal
 import subprocess
 import sys
 import time
+from contextlib import closing
 
 import gymnasium as gym
 import numpy as np
@@ -147,13 +149,32 @@ def test_a_file_that_is_not_this_missions_journal_is_refused_and_kept(site, tmp_
         (good.replace('"journal":1', '"journal":2'), "has format 2"),
         (good.replace('"scenario":"', '"scenario":"0'), "another scenario"),
         (good.replace('"end":6.0', '"end":"soon"'), "damaged"),
-        (good.replace("[0.0,6.0]", "[0.0]"), "elapsed"),
+        (good.replace("[0.0,6.0]", "[0.0]"), "line 2 is damaged .*elapsed"),
+        (good.replace('"start":null', '"start":""'), "line 1 is damaged .*a day and a time"),
+        (good.replace('"luck":5,', ""), "'luck' is missing"),
+        (re.sub(r'"written":[\d.]+', '"written":NaN', good), "since 1970"),
+        (good + good.splitlines(keepends=True)[1], "line 3 is damaged .*repeated"),
     ]:
         path.write_text(text)
         with pytest.raises(ScenarioError, match=cause):
             journal.read(site)
         assert path.read_text() == text
     journal.close()
+
+
+@pytest.mark.parametrize(
+    ("before", "between", "after"),
+    [("", "\n", ""), ("", "\r", "\r"), ("\ufeff", "\r\n", "\r\n"), ("", "\n \n", "\n\n"), ("", "\r\n", '\r\n{"vis')],
+)
+def test_a_journal_that_an_editor_saved_loses_no_visit(site, tmp_path, before, between, after):
+    visits = [Visit(0, 0, 1, 0.0, 6.0, 99.0, 4.5), Visit(0, 1, 2, 6.0, 11.0, 98.0, 4.0)]
+    with closing(Journal(path := tmp_path / "day.jsonl")) as journal:
+        journal.begin(site, 5, None, site.start)
+        journal.record(visits[0], star_gym.State(6, 1, 99, [0, 6]))
+        path.write_bytes((before + between.join(path.read_text().splitlines()) + after).encode())
+        assert journal.read(site).log == visits[:1]
+        journal.record(visits[1], star_gym.State(11, 2, 98, [5, 0]))
+        assert journal.read(site).log == visits
 
 
 def test_hours_follow_the_wall_clock(ros, tmp_path, monkeypatch):
