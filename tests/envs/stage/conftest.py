@@ -82,9 +82,12 @@ print(*(topic for topic, name in ends if "star_gym" in name), flush=True), os._e
 def pytest_generate_tests(metafunc):
     if "ros" in metafunc.fixturenames:
         only = metafunc.definition.get_closest_marker("ros")
-        pairs = [(v, name) for v in (only.args if only else REAL) for name in ("stand-in", REAL[v])]
-        pairs = [(version, name) for version, name in pairs if name == "stand-in" or shutil.which(name)]
-        metafunc.parametrize("ros", pairs, indirect=True, ids=[f"ros{version}-{name}" for version, name in pairs])
+        cases = []
+        for version in only.args if only else REAL:
+            absent = pytest.mark.skipif(not shutil.which(real := REAL[version]), reason=f"{real} is not on the PATH")
+            cases += [pytest.param((version, "stand-in"), id=f"ros{version}-stand-in")]
+            cases += [pytest.param((version, real), id=f"ros{version}-{real}", marks=absent)]
+        metafunc.parametrize("ros", cases, indirect=True)
 
 
 @pytest.fixture

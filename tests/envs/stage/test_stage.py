@@ -233,6 +233,8 @@ def test_a_stale_or_circular_chain_of_frames_gives_no_pose():
 
 @pytest.mark.ros(2)
 def test_a_robot_that_takes_stamped_commands(site, ros, monkeypatch):
+    if ros.is_real:
+        pytest.skip("stage_ros2 takes only Twist")
     monkeypatch.setenv("COMMAND_TYPE", "geometry_msgs/TwistStamped")
     monkeypatch.setenv("ROS_DOMAIN_ID", "7")
     monkeypatch.delenv("ROS_VERSION")
