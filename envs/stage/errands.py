@@ -184,13 +184,14 @@ class Errands:
         self._docked, self._rise = True, (-math.inf, 0.0)
 
     def _work(self, target: int, seconds: float) -> Message:
-        began, battery = self._last["now"], self._left()
+        began, odometer = self._last["now"], self._last["odometer"]
         if "work" in self._services:
             end = self._ask("trigger", service=self._services["work"], time_limit=60 + 4 * seconds)
             seconds = end["now"] - began
+            self._billed += end["odometer"] - odometer  # the work's drain covers the driving that it does
         else:
             end = self._ask("stand", seconds=seconds)
-        self._battery, self._billed = battery - self._use(target, 0.0, seconds), end["odometer"]
+        self._battery -= self._use(target, 0.0, seconds)
         return end
 
     def _charge(self, seconds: float) -> Errand:

@@ -50,6 +50,14 @@ def test_missions_on_a_rotated_map_with_white_margins(tmp_path, ros):
         assert all(visit.end - visit.start > visit.distance for visit in result.log)
 
 
+def test_what_the_robot_rolls_after_its_last_command_costs_battery(site, ros, monkeypatch):
+    monkeypatch.setenv("COASTS", "1")
+    with ros.stage(site, service_time=2, robot={"restore_drain": 0}) as env:
+        env.reset()
+        info = env.step(1)[4]
+        assert 100 - info["state"].battery == approx(0.1 * info["distance"])
+
+
 def test_resting_and_hours(tmp_path, ros):
     data = site_on(write_map(tmp_path), dock_step=4, service_time=2, robot={"charge_rate": 0.1}, start="08:00")
     data["areas"][1]["in_use"] = "09:00-10:00"

@@ -39,7 +39,8 @@ class World:
 
     def steer(self, twist):
         twist = getattr(twist, "twist", twist)
-        self.command, self.commanded = (twist.linear.x, twist.angular.z), self.now
+        if twist != type(twist)() or not os.environ.get("COASTS"):  # then only the watchdog stops it
+            self.command, self.commanded = (twist.linear.x, twist.angular.z), self.now
 
     def blocked(self, x, y):
         rim = complex(x - self.frame[0], y - self.frame[1]) + self.radius * np.exp(1j * np.linspace(0, math.tau, 32))
