@@ -75,6 +75,9 @@ class Ros(Protocol):
     def join(self) -> None:
         """Call this once the system is up, and before anything below."""
 
+    def is_simulated(self) -> bool:
+        """Whether there is a `/clock`, which may have begun since `join`."""
+
     def now(self) -> float:
         """Seconds on `/clock` if there is one, and 0 until it has spoken."""
 

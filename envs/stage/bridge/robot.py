@@ -14,6 +14,7 @@ from .api import FaultError, Patience, Ros, read_pose
 from .tracking import Frames, Pose, Tracker
 
 _ODOMETRY, _FIX, _TF = "nav_msgs/Odometry", "geometry_msgs/PoseWithCovarianceStamped", "tf2_msgs/TFMessage"
+_NO_TIME = "no time arrives on /clock"
 _BLIND = 0.3  # seconds on either clock without a pose, after which the follower stands still
 _LOST = 2.0  # seconds on both, after which that is a fault
 
@@ -25,30 +26,41 @@ class Robot:
         self._frame, self._base = options["frame"].lstrip("/"), options["base_frame"].lstrip("/")
         self._fresh, self._lock, self._frames = threading.Event(), threading.RLock(), Frames()
         self._heard: dict[str, tuple[float, float]] = {}  # of each stream, when news last came: on both clocks
-        name, odom = self.topics["pose"], self.topics["odom"]
+        self._tracker, name = Tracker(options["speed"]), self.topics["pose"]
         patience.until(lambda: name in ros.published(), f"nothing publishes the pose on {name}")
-        if ros.published().get(name) != _ODOMETRY:  # a localiser needs odometry, whose node may show a little later
-            with contextlib.suppress(FaultError):
-                Patience(3, patience.breathe).until(lambda: odom in ros.published(), "")
         ros.join()
-        published = ros.published()
-        if (kind := published.get(name)) not in (_ODOMETRY, _FIX, _TF):
+        if (kind := ros.published().get(name)) not in (_ODOMETRY, _FIX, _TF):
             raise FaultError(f"{name} carries {kind}; the pose should be {_ODOMETRY}, {_FIX} or {_TF}")
-        has_odometry = published.get(odom) == _ODOMETRY and odom != name
-        self.simulated, self._sparse = "/clock" in published, has_odometry and kind == _FIX
-        self._tracker = Tracker(options["speed"], self._sparse, has_odometry)
-        patience.until(ros.now, "no time arrives on /clock")
-        if kind == _TF:
-            ros.subscribe(f"{name}_static", _TF, partial(self._on_links, static=True), 100)
-            ros.subscribe(name, _TF, self._on_links, 20)
-        else:
-            ros.subscribe(name, kind, self._on_pose if kind == _ODOMETRY else self._on_fix)
-        if has_odometry:
-            ros.subscribe(odom, _ODOMETRY, self._on_odometry)
-        patience.until(lambda: "odom" in self._heard or not has_odometry, f"no odometry arrives on {odom}")
-        wanted = f"transform from {self._frame!r} to {self._base!r}" if kind == _TF else "pose"
-        patience.until(lambda: self._tracker.pose, f"no {wanted} arrives on {name}")
+        patience.until(ros.now, _NO_TIME)
+        self._await_pose(kind)
+        self._await_odometry(kind)  # a simulator may start after its localiser, so only now is it known what there is
+        self.simulated = ros.is_simulated()
+        patience.until(ros.now, _NO_TIME)
         self.now, self._ticked = ros.now(), time.monotonic()
+
+    def _await_pose(self, kind: str) -> None:
+        name = self.topics["pose"]
+        if kind == _TF:
+            self.ros.subscribe(f"{name}_static", _TF, partial(self._on_links, static=True), 100)
+            self.ros.subscribe(name, _TF, self._on_links, 20)
+        else:
+            self.ros.subscribe(name, kind, self._on_pose if kind == _ODOMETRY else self._on_fix)
+        wanted = f"transform from {self._frame!r} to {self._base!r}" if kind == _TF else "pose"
+        self.patience.until(lambda: self._tracker.pose, f"no {wanted} arrives on {name}")
+
+    def _await_odometry(self, kind: str) -> None:
+        odom = self.topics["odom"]
+        if kind != _ODOMETRY:  # a localiser needs odometry, whose node may show a little later
+            with contextlib.suppress(FaultError):
+                Patience(3, self.patience.breathe).until(lambda: odom in self.ros.published(), "")
+        if self.ros.published().get(odom) != _ODOMETRY or odom == self.topics["pose"]:
+            return
+        with self._lock:
+            self._tracker.has_odometry, self._tracker.sparse = True, kind == _FIX
+            if self._tracker.sparse:
+                del self._heard["pose"]
+        self.ros.subscribe(odom, _ODOMETRY, self._on_odometry)
+        self.patience.until(lambda: "odom" in self._heard, f"no odometry arrives on {odom}")
 
     @property
     def pose(self) -> Pose:
@@ -66,7 +78,7 @@ class Robot:
     @property
     def is_blind(self) -> bool:
         """Whether the pose is too old to drive by."""
-        heard, wall = self._heard["odom" if self._sparse else "pose"]
+        heard, wall = self._heard["odom" if self._tracker.sparse else "pose"]
         return max(self.now - heard, time.monotonic() - wall) > _BLIND
 
     def check_streams(self) -> None:
@@ -129,5 +141,5 @@ class Robot:
         with self._lock:
             if all(map(math.isfinite, pose)) and track(stamp, pose):
                 self._heard[stream] = self.ros.now(), time.monotonic()
-                if (stream == "odom") == self._sparse:
+                if (stream == "odom") == self._tracker.sparse:
                     self._fresh.set()

@@ -36,6 +36,11 @@ class Ros:
             )
         rospy.init_node(self._name, argv=[], disable_signals=True, disable_rosout=True)
 
+    def is_simulated(self) -> bool:
+        if (simulated := "/clock" in self.published()) and rospy.rostime.is_wallclock():
+            raise FaultError("/clock began after the env had taken the wall clock; try again now that it runs")
+        return simulated
+
     def now(self) -> float:
         return float(rospy.get_time())
 

@@ -61,12 +61,17 @@ class Ros:
         return {topic: end.topic_type.replace("/msg/", "/") for topic, end in ends}
 
     def join(self) -> None:
+        self.is_simulated()
+        self.subscribe("/clock", "rosgraph_msgs/Clock", self._on_clock)
+
+    def is_simulated(self) -> bool:
         known, deadline = None, time.monotonic() + 5 * _DISCOVERY
-        while known != (known := self.published()) and time.monotonic() < deadline:
+        while not self._simulated and known != (known := self.published()) and time.monotonic() < deadline:
             self.patience.breathe()
             time.sleep(_DISCOVERY)
-        self._simulated = "/clock" in self.published()
-        self.subscribe("/clock", "rosgraph_msgs/Clock", self._on_clock)
+        if "/clock" in self.published():
+            self._simulated = True
+        return self._simulated
 
     def _on_clock(self, message: Any) -> None:
         self._clock, self._simulated = self.seconds(message.clock), True

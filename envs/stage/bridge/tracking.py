@@ -28,8 +28,8 @@ class Pose(NamedTuple):
 class Tracker:
     """With `sparse`, as from AMCL, each fix corrects the odometry of its own moment, and odometry fills the gaps."""
 
-    def __init__(self, speed: float, sparse: bool, has_odometry: bool) -> None:
-        self._speed, self._sparse, self._has_odometry = speed, sparse, has_odometry
+    def __init__(self, speed: float) -> None:
+        self._speed, self.sparse, self.has_odometry = speed, False, False
         self.pose: Pose | None = None
         self.odometer = 0.0
         self._fix: tuple[float, Pose] | None = None
@@ -40,12 +40,12 @@ class Tracker:
         """Returns whether it is news of where the robot is now."""
         if self._fix and stamp <= self._fix[0]:
             return False
-        if self._fix and not self._has_odometry:
+        if self._fix and not self.has_odometry:
             self._count(self._fix, stamp, pose)
         self._fix, self._anchor = (stamp, pose), None
-        if not self._sparse:
+        if not self.sparse:
             self.pose = pose
-        return not self._sparse
+        return not self.sparse
 
     def on_odometry(self, stamp: float, pose: Pose) -> bool:
         """Returns whether it is news."""
@@ -54,7 +54,7 @@ class Tracker:
         if self._history:
             self._count(self._history[-1], stamp, pose)
         self._history.append((stamp, pose))
-        if self._sparse and (fix := self._fix):
+        if self.sparse and (fix := self._fix):
             if not self._anchor:
                 self._anchor = fix[1], min(self._history, key=lambda past: abs(past[0] - fix[0]))[1]
             self.pose = self._anchor[0].then(self._anchor[1].inverse()).then(pose)

@@ -124,6 +124,30 @@ def test_a_clock_that_jumps_back(site, ros):
             env.step(1)
 
 
+def test_a_simulator_that_starts_after_the_localiser_still_gives_the_clock(site, ros, tmp_path):
+    late, cue = tmp_path / "late", tmp_path / "cue"
+    late.write_text(f'#!/bin/sh\nuntil [ -e "{cue}" ]; do sleep 0.1; done\nexec "{ros.options["stageros"]}" "$@"\n')
+    late.chmod(0o755)
+    ros.options["stageros"] = str(late)
+    ros.start(site, {"localiser": ["relay"]})
+    give_the_cue = """
+import sys, time
+while not (
+    node.node.count_subscribers("/relayed") if node.ROS_2
+    else "/relayed" in dict(node.rospy.get_master().getSystemState()[2][1])
+):
+    time.sleep(0.1)
+open(sys.argv[1], "w").close(), node.spin()
+"""
+    ros.run("prompter", give_the_cue, cue)
+    with ros.attach(site, topics={"pose": "relayed"}) as env:
+        if ros.version == 1:  # rospy has chosen its clock for good
+            with pytest.raises(StageError, match="/clock began after"):
+                env.reset()
+        env.reset()
+        assert env._ros.simulated and env._ros.ask("stand", seconds=1)["now"] < 1e6
+
+
 def test_a_wall_that_the_map_lacks_leaves_the_robot_stuck(site, ros, tmp_path):
     shades = two_rooms()
     shades[:, 40] = 0
