@@ -50,6 +50,14 @@ def test_missions_on_a_rotated_map_with_white_margins(tmp_path, ros):
         assert all(visit.end - visit.start > visit.distance for visit in result.log)
 
 
+def test_what_the_robot_rolls_after_its_last_command_costs_battery(site, ros, monkeypatch):
+    monkeypatch.setenv("COASTS", "1")
+    with ros.stage(site, service_time=2, robot={"restore_drain": 0}) as env:
+        env.reset()
+        info = env.step(1)[4]
+        assert 100 - info["state"].battery == approx(0.1 * info["distance"])
+
+
 def test_resting_and_hours(tmp_path, ros):
     data = site_on(write_map(tmp_path), dock_step=4, service_time=2, robot={"charge_rate": 0.1}, start="08:00")
     data["areas"][1]["in_use"] = "09:00-10:00"
@@ -114,6 +122,30 @@ def test_a_clock_that_jumps_back(site, ros):
         ros.processes.start(ros.simulator, old.args, ros.env)
         with pytest.raises(StageError, match="jumped back"):
             env.step(1)
+
+
+def test_a_simulator_that_starts_after_the_localiser_still_gives_the_clock(site, ros, tmp_path):
+    late, cue = tmp_path / "late", tmp_path / "cue"
+    late.write_text(f'#!/bin/sh\nuntil [ -e "{cue}" ]; do sleep 0.1; done\nexec "{ros.options["stageros"]}" "$@"\n')
+    late.chmod(0o755)
+    ros.options["stageros"] = str(late)
+    ros.start(site, {"localiser": ["relay"]})
+    give_the_cue = """
+import sys, time
+while not (
+    node.node.count_subscribers("/relayed") if node.ROS_2
+    else "/relayed" in dict(node.rospy.get_master().getSystemState()[2][1])
+):
+    time.sleep(0.1)
+open(sys.argv[1], "w").close(), node.spin()
+"""
+    ros.run("prompter", give_the_cue, cue)
+    with ros.attach(site, topics={"pose": "relayed"}) as env:
+        if ros.version == 1:  # rospy has chosen its clock for good
+            with pytest.raises(StageError, match="/clock began after"):
+                env.reset()
+        env.reset()
+        assert env._ros.simulated and env._ros.ask("stand", seconds=1)["now"] < 1e6
 
 
 def test_a_wall_that_the_map_lacks_leaves_the_robot_stuck(site, ros, tmp_path):
@@ -233,6 +265,8 @@ def test_a_stale_or_circular_chain_of_frames_gives_no_pose():
 
 @pytest.mark.ros(2)
 def test_a_robot_that_takes_stamped_commands(site, ros, monkeypatch):
+    if ros.is_real:
+        pytest.skip("stage_ros2 takes only Twist")
     monkeypatch.setenv("COMMAND_TYPE", "geometry_msgs/TwistStamped")
     monkeypatch.setenv("ROS_DOMAIN_ID", "7")
     monkeypatch.delenv("ROS_VERSION")
