@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import Field
 
 from star_gym.core.compiled import Singles
+from star_gym.core.parameters import Count, Section, parse
 from star_gym.errors import ScenarioError
 from star_gym.files import check_format, write_file
 from star_gym.scenarios.readers.text import read_bytes
-from star_gym.core.parameters import Count, Section, parse
 
 FORMAT = 2
 FILE_NAME = "policy.npz"

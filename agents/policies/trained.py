@@ -1,6 +1,5 @@
 """A policy that `star-gym train` wrote, as an agent. It needs NumPy alone."""
 
-from star_gym.core import observation
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +8,12 @@ import numpy as np
 from star_gym.agents.base import Configured
 from star_gym.agents.policies.learned import ENCODERS, Learned
 from star_gym.agents.policies.policy_file import FILE_NAME, Policy, load_policy
-from star_gym.errors import ScenarioError
+from star_gym.core import observation
 from star_gym.core.fleet_observation import FleetEncoder
 from star_gym.core.observation import observe
-from star_gym.scenarios.scenario import Scenario
 from star_gym.core.state import FleetState, State
+from star_gym.errors import ScenarioError
+from star_gym.scenarios.scenario import Scenario
 
 
 def load_trained(folder: Path, **options: Any) -> "Learned | Perceptron":
@@ -40,7 +40,9 @@ class Perceptron(Configured):
                 f"the policy in {self._folder} was trained for {header.areas} areas and {header.robots} robot(s), "
                 f"but {scenario.name} has {scenario.n_areas} and {scenario.n_robots}"
             )
-        size = FleetEncoder(scenario).size if header.robots > 1 else observation.size(scenario.n_areas, scenario.is_timed)
+        size = (
+            FleetEncoder(scenario).size if header.robots > 1 else observation.size(scenario.n_areas, scenario.is_timed)
+        )
         if self._policy.weights["0.weight"].shape[1] != size:
             has, had = ("has", "without") if scenario.is_timed else ("lacks", "with")
             raise ScenarioError(
