@@ -86,6 +86,12 @@ def _surroundings(distances: Floats, hop: float, urges: Floats, vertex: int) -> 
     return math.log1p(near), math.log1p(middle), math.log1p(far)
 
 
+@inlined
+def _tamed(ratio: float) -> float:
+    """Where rooms close, a ratio can reach 100,000."""
+    return 2.0 * math.log1p(math.log1p(ratio))
+
+
 @kernel
 def _fill(
     problem: model.Problem,
@@ -135,12 +141,13 @@ def _fill(
         row[12] = min(math.sqrt(8.0 * (robot.capacity - battery) / robot.charge_rate / prices.period), 4.0)
         row[13], row[14] = 2.0 * prices.charging / (1.0 + prices.charging), 5.0 / math.sqrt(areas + 3.0) - 1.0
         row[15], row[16], row[17] = 3.0 * mean_drop, min(prices.hop / prices.visit, 1.5), 2.0 * (1.0 - allowed)
-        row[18], row[19] = math.log1p(rules.dock_step / prices.visit), math.log1p(2.0 * losses / prices.second)
+        row[18], row[19] = math.log1p(rules.dock_step / prices.visit), _tamed(2.0 * losses / prices.second)
         row[20] = math.log1p(problem.distances[location, CHARGER] / hop) - 1.0
         # Where the vertex lies.
         row[21] = math.log1p(problem.distances[vertex, CHARGER] / hop) - 1.0
         near, middle, far = _surroundings(problem.distances, hop, survey[_URGE], vertex)
-        row[22], row[23], row[24] = 2.0 * near - 1.0, 4.0 * (middle - around[1]), 8.0 * (far - around[2])
+        row[22], row[23] = 1.3 * near - 1.0, 3.0 * math.tanh(1.5 * (middle - around[1]))
+        row[24] = 3.0 * math.tanh(2.5 * (far - around[2]))
         for other in range(len(vertices)):
             gaps[place, other] = math.log1p(problem.distances[vertex, vertices[other]] / hop)
         if vertex == CHARGER:
@@ -150,7 +157,7 @@ def _fill(
         later = elapsed[area] + model.ageing(problem, area, now, seconds)
         at_stake, closes = stake(problem, area, now, later)
         row[25] = 2.0 * min(later / prices.periods[area], 3.0) - 1.0
-        row[26], row[27] = 2.0 * math.log1p(survey[_PRIZE, vertex]), 2.0 * math.log1p(survey[_URGE, vertex])
+        row[26], row[27] = 1.5 * _tamed(survey[_PRIZE, vertex]), 1.5 * _tamed(survey[_URGE, vertex])
         row[28], row[29] = (
             2.0 * math.tanh(survey[_GAIN, vertex] / 3.0),
             2.0 * math.tanh(survey[_GAIN, vertex] - best_gain),
@@ -161,5 +168,5 @@ def _fill(
         row[34] = math.tanh((spare - model.battery_needed(problem, location, vertex, drops[area])) / (4.0 * visit_use))
         row[35] = 2.0 * math.log(prices.hops[area] / prices.hop)
         row[36] = 1.0 - model.ageing(problem, area, now, prices.period) / prices.period
-        row[37], row[38] = math.log1p(at_stake / prices.due), 2.0 / (1.0 + closes / prices.period)
+        row[37], row[38] = _tamed(at_stake / prices.due), 2.0 / (1.0 + closes / prices.period)
         row[39] = math.log1p(model.work_time(problem, vertex, battery, drops[area]) / prices.visit)
