@@ -1,7 +1,8 @@
-"""Agents by name: `tree`, `tree:depth=6,discount=1`, `my_module:MyAgent`, or a trained policy's folder."""
+"""Agents by name: `tree`, `tree:depth=6,discount=1`, `my_module:MyAgent`, `sb3:model.zip`, or a policy's folder."""
 
 import re
 import sys
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 from star_gym.agents.policies.policy_file import FILE_NAME
 from star_gym.core.parameters import guess
 from star_gym.errors import ScenarioError, brief, unknown
+from star_gym.evaluation.observers import as_player, required_arguments
 from star_gym.scenarios.readers.text import is_file
 
 SINGLE = {
@@ -27,28 +29,31 @@ FLEET = {
     "split": "fleet.split:Split",
     "joint": "fleet.joint:Joint",
 }
+SB3 = "sb3:"
 FOR_FLEETS = {"random": "fleet-random", "heuristic": "fleet-heuristic", "tour": "split", "beam": "joint"}
 
 
 def make_agent(name: str | Path, /, **options: Any) -> Any:
-    """An agent with `reset(scenario, seed)` and `act(state)`. `options` add to those written in `name`."""
+    """An agent for `rollout`. `options` add to those written in `name`."""
     if is_file(Path(name) / FILE_NAME):
         return _load("star_gym.agents.policies.trained:load_trained")(Path(name), **options)
     head, written = split_options(str(name))
     if head in SINGLE | FLEET:
         return _load(f"star_gym.agents.{(SINGLE | FLEET)[head]}")(**(written | options))
+    if head.startswith(SB3) and not _is_users_module(head):
+        return _load("star_gym.agents.policies.sb3_file:load_model")(Path(head.removeprefix(SB3)), **written | options)
     if not re.fullmatch(r"\w[\w.]*:\w+", head):
         folder = " (its training has not reached a checkpoint)" if is_file(Path(name) / "recipe.json") else ""
         raise ScenarioError(unknown("agent", head, SINGLE | FLEET) + folder)
     try:
-        agent = _load_users(head)(**({key: guess(value) for key, value in written.items()} | options))
+        found, options = _load_users(head), {key: guess(value) for key, value in written.items()} | options
+        makes_agent = isinstance(found, type) or (callable(found) and set(required_arguments(found)) <= options.keys())
+        agent = found(**options) if makes_agent else partial(found, **options) if options else found
     except ScenarioError:
         raise
     except Exception as error:
         raise ScenarioError(f"agent {head}: {type(error).__name__}: {error}") from error
-    if not (callable(getattr(agent, "act", None)) and callable(getattr(agent, "reset", None))):
-        raise ScenarioError(f"agent {head}: should have the methods reset(scenario, seed) and act(state)")
-    return agent
+    return as_player(agent, head)
 
 
 def revisions() -> dict[str, int]:
@@ -82,6 +87,11 @@ def split_options(text: str) -> tuple[str, dict[str, str]]:
 def _load(path: str) -> Any:
     module, name = path.split(":")
     return getattr(import_module(module), name)
+
+
+def _is_users_module(head: str) -> bool:
+    """`sb3:Agent` may mean a class in the user's own sb3.py."""
+    return bool(re.fullmatch(r"sb3:\w+", head)) and is_file(Path("sb3.py")) and not is_file(Path(f"{head[4:]}.zip"))
 
 
 def _load_users(path: str) -> Any:

@@ -21,7 +21,8 @@ class StarVecEnv(VecEnv):
     """Takes the arguments of `gym.make_vec("Star-v1", ...)`, fleets too. `MaskablePPO` finds its masks."""
 
     def __init__(self, num_envs: int, **arguments: Any) -> None:
-        self.env = StarVectorEnv(num_envs, autoreset_mode="SameStep", **{"version": 1} | arguments)
+        arguments = {"version": 1} | arguments
+        self.env = StarVectorEnv(num_envs, autoreset_mode="SameStep", **arguments)
         super().__init__(num_envs, self.env.single_observation_space, self.env.single_action_space)
 
     def reset(self) -> Any:

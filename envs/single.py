@@ -27,6 +27,7 @@ from star_gym.envs.options import (
 )
 from star_gym.envs.rendering.display import METADATA, Display
 from star_gym.envs.rendering.scene import lone_scene
+from star_gym.evaluation.scores import Visit
 from star_gym.scenarios.scenario import Scenario
 
 Step = tuple[Any, float, bool, bool, dict[str, Any]]
@@ -60,12 +61,10 @@ class StarEnv(gymnasium.Env[Any, int]):
         self._missions = missions = Missions(sites, 1, kind)
         self._strict, self._old = check_invalid_action(invalid_action), check_version(version)
         self._graph, self._terminates = views.graph_for(observation, missions), rewards.end_terminates(kind)
-        self._vertices, self._size, self._mask_type = (
-            missions.actions,
-            missions.size,
-            np.bool_ if self._old else np.int8,
-        )
+        self._vertices, self._size = missions.actions, missions.size
+        self._mask_type: Any = np.bool_ if self._old else np.int8
         self._started, self._scratch = False, sweep.new_outputs(1, 0)
+        self._visits: list[Visit] | None = None
         self.display = Display(render_mode)
         self.render_mode = render_mode
         self.action_space = Discrete(self._vertices)  # type: ignore[assignment]
@@ -112,6 +111,11 @@ class StarEnv(gymnasium.Env[Any, int]):
         self._need_reset()
         return np.array(self._batch.masks[0], self._mask_type)
 
+    def record(self) -> list[Visit]:
+        """A list that gains each visit until the next reset. It is `rollout`'s, which wrappers cannot mislead."""
+        self._visits = []
+        return self._visits
+
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         luck = luck_of(seed, self.luck) if seed is not None or self._started else randomness.draw_luck(self.np_random)
         start = self._missions.prepare(0, luck, options)
@@ -122,6 +126,7 @@ class StarEnv(gymnasium.Env[Any, int]):
         if not self._missions.sites.assigned or start.scenario or self._batch is not self._missions.batch:
             self._read_site()
         out, mask, self._started = np.empty(self._size, np.float32), np.empty(self._vertices, self._mask_type), True
+        self._visits = None
         self._set_out(out, mask)
         if self.render_mode:
             state, rates = self._state(), self._missions.column("rate")
@@ -136,11 +141,11 @@ class StarEnv(gymnasium.Env[Any, int]):
             action = check_action(action, self._vertices)
         if not 0 <= action < self._vertices or self._strict or not self._started:
             self._check(action)
-        if self.render_mode:
-            before, rates = self._state(), self._missions.column("rate").copy()
+        if watched := self.render_mode or self._visits is not None:
+            before, rates = self._state(), self.render_mode and self._missions.column("rate").copy()
         out, mask = np.empty(self._size, np.float32), np.empty(self._vertices, self._mask_type)
         visit, time, battery, duration, distance, cost, loss, below, reward = self._visit(action, out, mask)
-        info = {
+        info: dict[str, Any] = {
             "action_mask": mask,
             "visit": visit,
             "replaced": visit != action,
@@ -155,10 +160,16 @@ class StarEnv(gymnasium.Env[Any, int]):
         if self._old:
             estimates = self._estimates.copy() if self._estimating else None
             info["state"] = trusted_state(time, visit, battery, self._elapsed.copy(), estimates)
-        if self.render_mode:
-            self.display.show(lone_scene(self.scenario, rates, before, self._state()))
+        if watched:
+            self._tell(Visit(0, before.location, visit, before.time, time, battery, distance), before, rates)
         over, seen = time >= self._duration, self._graph(out, mask) if self._graph else out
         return seen, reward, over and self._terminates, over and not self._terminates, info
+
+    def _tell(self, visit: Visit, before: State, rates: Any) -> None:
+        if self._visits is not None:
+            self._visits.append(visit)
+        if self.render_mode:
+            self.display.show(lone_scene(self.scenario, rates, before, self._state()))
 
     def _set_out(self, out: Singles, mask: Mask) -> None:
         self._step(self._batch, alone.LOOK, self._scratch, out, mask)

@@ -28,12 +28,9 @@ class Graph:
 
     def __init__(self, missions: Missions) -> None:
         site, self._missions = missions.sites.first, missions
-        vertices, numbers = site.n_areas + 1, np.arange(missions.size)
-        columns, robot, rest = (
-            [observation.rows(numbers, vertices)],
-            [numbers[: observation.HEAD]],
-            numbers[observation.size(site.n_areas) :],
-        )  # type: ignore[arg-type]
+        numbers: NDArray[Any] = np.arange(missions.size)
+        vertices, rest = site.n_areas + 1, numbers[observation.size(site.n_areas) :]
+        columns, robot = [observation.rows(numbers, vertices)], [numbers[: observation.HEAD]]
         if site.is_timed:
             clock, own, rest = np.split(
                 rest, np.cumsum([observation.TIMED_HEAD, observation.TIMED_COLUMNS * site.n_areas])

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from contextlib import closing
 from typing import Any, Literal, get_args
 
+from star_gym.agents.base import Configured
 from star_gym.agents.registry import for_robots, make_agent
 from star_gym.core.parameters import parse
 from star_gym.envs.single import StarEnv
@@ -11,22 +12,37 @@ from star_gym.envs.stage.env import StageEnv
 from star_gym.envs.stage.settings import StageOptions
 from star_gym.envs.stage.world import floor_of
 from star_gym.errors import ScenarioError, require, unknown
-from star_gym.evaluation.rollout import Decider, rollout
+from star_gym.evaluation.observers import Observer
+from star_gym.evaluation.rollout import rollout
 from star_gym.evaluation.scores import Result
 from star_gym.scenarios.scenario import Scenario
 
 Backend = Literal["model", "stage"]
 
 
-def make_env(scenario: Scenario, backend: str = "model", ros: Mapping[str, Any] = {}, **arguments: Any) -> Any:
+def make_env(
+    scenario: Scenario, backend: str = "model", ros: Mapping[str, Any] = {}, agent: object = None, **arguments: Any
+) -> Any:
+    """With the form of observation that `agent` takes."""
     check_backend(scenario, backend, ros)
+    arguments |= {"version": 1, "observation": agent.observation if isinstance(agent, Observer) else "flat"}
     if backend == "stage":
         return StageEnv(scenario, **ros, **arguments)
     if scenario.n_robots > 1:
-        from star_gym.envs import fleet
+        from star_gym.envs.fleet import FleetEnv
 
-        return fleet.env(scenario, **arguments)
+        return FleetEnv(scenario, **arguments)
     return StarEnv(scenario, **arguments)
+
+
+def check_agent(agent: object, scenario: Scenario) -> None:
+    """Refuse a scenario that the agent says it does not fit."""
+    if isinstance(agent, Configured):
+        agent.check(scenario)
+    elif isinstance(agent, Observer):
+        env = make_env(scenario, agent=agent)
+        spaces = env.observation_space, env.action_space
+        agent.start(scenario.name, *(space("robot_0") if callable(space) else space for space in spaces))
 
 
 def check_backend(scenario: Scenario, backend: str, ros: Mapping[str, Any]) -> None:
@@ -47,6 +63,6 @@ def agent_on(name: str, scenario: Scenario) -> Any:
     return make_agent(for_robots(name, scenario.n_robots))
 
 
-def play(scenario: Scenario, agent: Decider, seed: int, backend: str = "model", ros: Mapping[str, Any] = {}) -> Result:
-    with closing(make_env(scenario, backend, ros)) as env:
+def play(scenario: Scenario, agent: Any, seed: int, backend: str = "model", ros: Mapping[str, Any] = {}) -> Result:
+    with closing(make_env(scenario, backend, ros, agent)) as env:
         return rollout(env, agent, seed)

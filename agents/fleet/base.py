@@ -29,7 +29,7 @@ class FleetAgent(Configured, ABC):
         problem = self.scenario.problem_at(state)
         if isinstance(state, State):
             if self.scenario.n_robots > 1:
-                raise ScenarioError(f"{self.name}: a fleet's agent takes the fleet env's info['state']")
+                raise ScenarioError(f"{self.name}: a fleet's agent takes the fleet env's state_of(agent)")
             state = as_fleet(problem, state)
         return self._decide(state)
 

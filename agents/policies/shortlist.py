@@ -47,10 +47,10 @@ class Shortlist:
     def view(self, state: State) -> View:
         problem, count = self.scenario.problem_at(state), min(self.scenario.n_areas, _MOST_AREAS) + 1
         tokens, gaps = np.zeros((count, self.features), np.float32), np.empty((count, count), np.float32)
-        view = View(tokens, gaps, np.zeros(count, np.int64))
-        moment = (state.time, state.location, state.battery)
-        _fill(problem, self.prices, moment, state.elapsed, *drops_and_mask(problem, state), self._survey, *view)
-        return view
+        vertices, moment = np.zeros(count, np.int64), (state.time, state.location, state.battery)
+        drops, mask = drops_and_mask(problem, state)
+        _fill(problem, self.prices, moment, state.elapsed, drops, mask, self._survey, tokens, gaps, vertices)
+        return View(tokens, gaps, vertices)
 
 
 @inlined

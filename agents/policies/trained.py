@@ -61,7 +61,7 @@ class Perceptron(Configured):
         elif isinstance(state, FleetState):
             values, mask = self._fleet.observe(state), state.action_mask
         else:
-            raise ScenarioError(f"{self.name}: a fleet's agent takes the fleet env's info['state']")
+            raise ScenarioError(f"{self.name}: a fleet's agent takes the fleet env's state_of(agent)")
         weights = self._policy.weights
         for layer in range(len(weights) // 2):
             if layer:

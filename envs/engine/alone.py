@@ -3,7 +3,7 @@
 import numpy as np
 
 from star_gym.core import model, randomness
-from star_gym.core.compiled import Bools, Ints, inlined
+from star_gym.core.compiled import Bools, Ints, inlined, signed, unsigned
 from star_gym.core.lanes import WIDTH, load, store, where
 from star_gym.envs.engine.batch import Batch, columns_of, constants_of, problem_of, rules_of
 
@@ -15,7 +15,7 @@ def choose(batch: Batch, index: int, action: int) -> int:
     """The visit that an action leads to."""
     mask = batch.masks[index]
     if mask[action] | mask[model.CHARGER]:  # without a branch on the first, which is hard to predict
-        return action * mask[action]
+        return action * bool(mask[action])
     return model.replacement(problem_of(batch, index), batch.missions[index].location, mask)
 
 
@@ -25,18 +25,18 @@ def aim(batch: Batch, block: int, actions: Ints, visits: Ints, replaced: Bools) 
     moment, cells, traits, first = batch.moments[block], batch.areas[block], columns_of(batch, block)[1], block * WIDTH
     missions, vertices, distances = batch.missions[first : first + WIDTH], len(cells) + 1, batch.distances.flat
     for lane in range(len(missions)):
-        mission, action = missions[lane], np.uint32(actions[lane])
+        mission, action = missions[lane], unsigned(actions[lane])
         if not moment.moves[lane]:
             visits[lane], replaced[lane] = 0, False
             continue
-        target = np.uint32(choose(batch, first + lane, action))
+        target = unsigned(choose(batch, first + lane, action))
         area, visits[lane], replaced[lane] = max(target - 1, 0), target, target != action
         moment.distance[lane], moment.drop[lane] = (
             distances[np.uint64(moment.row[lane] + target)],
             cells[area].drop[lane],
         )
         moment.service[lane], moment.span[lane] = traits[area].service[lane], traits[area].span[lane]
-        moment.row[lane] += (np.int64(target) - np.int64(mission.location)) * vertices
+        moment.row[lane] += (signed(target) - signed(mission.location)) * vertices
         mission.location, moment.location[lane] = target, target
     store(moment.delay, load(constants_of(batch, block).delay))
     for lane in range(len(missions) * batch.random_delays):

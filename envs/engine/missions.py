@@ -41,7 +41,7 @@ class Missions:
         self.sites, self.actions = sites, areas + 1 + fleet
         self.size = fleet_observation.size(first) if fleet else observation.size(areas, first.is_timed)
         self.batch = Batch(
-            *(getattr(first.problem.rules, key) for key in Batch._fields[:4]),
+            **{key: getattr(first.problem.rules, key) for key in Batch._fields[:4]},
             reward=reward,
             random_delays=sites.made_in_python or any(site.settings.uncertainty.delay_spread for site in sites.listed),
             sites=np.zeros(1, layout.SITE),
@@ -122,13 +122,16 @@ class Missions:
 
     def put(self, index: int, state: State) -> None:
         """Move a mission that has just begun to `state`."""
-        (block, lane), cautious = divmod(index, WIDTH), state.decay_rates is not None
-        self.batch.moments["time"][block, lane], self.batch.moments["battery"][block, lane] = state.time, state.battery
-        layout.stand(self.batch, block, lane, state.location)
+        self.batch.moments["time"][divmod(index, WIDTH)] = state.time
+        self.place(index, state.location, state.battery)
         self.column("elapsed", index)[:] = state.elapsed
-        if cautious:
+        if state.decay_rates is not None:
             self.column("estimate", index)[:] = state.decay_rates
         starting.settle(self.batch, index, False)
+
+    def place(self, index: int, location: int, battery: float) -> None:
+        self.batch.moments["battery"][divmod(index, WIDTH)] = battery
+        layout.stand(self.batch, *divmod(index, WIDTH), location)
 
     def column(self, field: str, index: int = 0) -> Floats:
         """A view of one mission's numbers for all areas."""
@@ -186,10 +189,8 @@ class Missions:
         """Give each block its own part of these arrays."""
         for key in filter(chosen.get, chosen):
             if len(shared := getattr(self.batch, key)) < len(self.batch.moments):
-                self.batch = self.batch._replace(
-                    **{key: _aligned((len(self.batch.moments), *shared.shape[1:]), shared.dtype)}
-                )
-                getattr(self.batch, key)[:] = shared
+                own: Any = _aligned((len(self.batch.moments), *shared.shape[1:]), shared.dtype)
+                own[:], self.batch = shared, self.batch._replace(**{key: own})
 
     def _load(self, site: int, scenario: Scenario) -> None:
         problem, settings = scenario.new_problem(), scenario.settings

@@ -29,7 +29,8 @@ class States(Sequence[State]):
     def __getitem__(self, index: Any) -> Any:
         if not isinstance(index, int | np.integer):
             return [self[one] for one in np.arange(len(self))[index]]
-        block, lane = divmod(index := range(self._count)[index], WIDTH)
+        index = range(self._count)[int(index)]
+        block, lane = index // WIDTH, index % WIDTH
         (time, location, battery), known = (values[index] for values in self._moments), self._estimates
         return State(
             time, location, battery, self._elapsed[block, :, lane], None if known is None else known[block, :, lane]

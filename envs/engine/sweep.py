@@ -5,7 +5,20 @@ from typing import NamedTuple
 import numpy as np
 
 from star_gym.core import randomness, rewards
-from star_gym.core.compiled import Bools, Floats, Ints, Mask, Singles, copy, inlined, kernel, raise_atomically, threaded
+from star_gym.core.compiled import (
+    Bools,
+    Floats,
+    Ints,
+    Mask,
+    Singles,
+    copy,
+    inlined,
+    kernel,
+    raise_atomically,
+    signed,
+    threaded,
+    unsigned,
+)
 from star_gym.core.fleet_rules import IDLE
 from star_gym.core.lanes import WIDTH, any_of, load, store, where
 from star_gym.envs.engine import alone, areas, starting, together
@@ -63,10 +76,10 @@ def sweep(
     blocks, fixed = len(batch.moments), specialised(batch, hint)
     chunks = (blocks + CHUNK - 1) // CHUNK
     for number in range(start, start + chunks):
-        chunk = np.uint32(number % chunks)
+        chunk = unsigned(number % chunks)
         if not len(claims) or raise_atomically(claims, chunk, _TAKEN) == _FREE:
             for block in range(chunk * CHUNK, min(chunk * CHUNK + CHUNK, blocks)):
-                _step_block(fixed, draws, crews, task, limit, actions, outputs, np.uint32(block))
+                _step_block(fixed, draws, crews, task, limit, actions, outputs, unsigned(block))
             if len(claims):
                 raise_atomically(claims, chunk, _DONE)
     for waited in range(0 if start else len(claims)):
@@ -96,7 +109,7 @@ def _step_block(
         alone.aim(batch, block, actions[first:], outputs.visits[first:], flags[REPLACED, first:])
     else:
         for lane in range(last - first):
-            index, action, target = first + lane, np.uint32(actions[first + lane]), 0
+            index, action, target = first + lane, unsigned(actions[first + lane]), 0
             if moved := moment.moves[lane] > 0.0:
                 target = together.decide(batch, crews, index, action, batch.masks[index], False)
                 together.aim(batch, crews, block, lane)
@@ -136,8 +149,13 @@ def advance(batch: Batch, crews: Crews | None, block: int, measures: Floats, col
                 areas.restore(batch, block, lane, batch.missions[block * WIDTH + lane].location)
             else:
                 together.arrive(batch, crews, block, lane, measures[DURATION, column + lane])
-    cost, loss = load(moment.moves) * areas.opportunity_cost(batch, block), where(moves, loss, 0.0)
     store(measures[DISTANCE, column:], where(moves, load(moment.distance), 0.0))
+    _score(batch, block, where(moves, loss, 0.0), below, measures, column)
+
+
+@inlined
+def _score(batch: Batch, block: int, loss: float, below: float, measures: Floats, column: int) -> None:
+    cost = load(batch.moments[block].moves) * areas.opportunity_cost(batch, block)
     store(measures[COST, column:], cost)
     store(measures[LOSS, column:], loss)
     store(measures[BELOW, column:], below)
@@ -145,9 +163,20 @@ def advance(batch: Batch, crews: Crews | None, block: int, measures: Floats, col
 
 
 @kernel
+def spend(batch: Batch, seconds: float, visits: int, restored: int, measures: Floats) -> None:
+    """For a robot that really drives, in a batch of one: seconds that were measured, in which so many visits end."""
+    block = unsigned(len(batch.moments) - 1)
+    moment = batch.moments[block]
+    moment.moves[0], moment.delay[0] = visits, seconds
+    loss, below = areas.elapse(batch, block, load(moment.delay))
+    areas.restore(batch, block, signed(block), restored)
+    _score(batch, block, loss, below, measures, 0)
+
+
+@kernel
 def step_one(batch: Batch, action: int, scratch: Outputs, out: Singles, mask: Mask) -> Report:
     """For a lone robot in a batch of one."""
-    block = np.uint32(len(batch.moments) - 1)
+    block = unsigned(len(batch.moments) - 1)
     moment = batch.moments[block]
     moment.moves[0], scratch.visits[0] = action != alone.LOOK, action
     alone.aim(batch, block, scratch.visits, scratch.visits, scratch.flags[REPLACED])
@@ -156,18 +185,12 @@ def step_one(batch: Batch, action: int, scratch: Outputs, out: Singles, mask: Ma
     copy(batch.backdrops[batch.missions[0].site, 0], out)
     areas.look(batch, block, out[None], batch.masks)
     copy(batch.masks[0], mask)
-    first = scratch.measures[:, 0]
-    return (
-        scratch.visits[0],
-        moment.time[0],
-        moment.battery[0],
-        first[0],
-        first[1],
-        first[2],
-        first[3],
-        first[4],
-        first[5],
-    )
+    return scratch.visits[0], moment.time[0], moment.battery[0], *_of_first(scratch.measures)
+
+
+@inlined
+def _of_first(measures: Floats) -> tuple[float, float, float, float, float, float]:
+    return measures[0, 0], measures[1, 0], measures[2, 0], measures[3, 0], measures[4, 0], measures[5, 0]
 
 
 @kernel
@@ -178,14 +201,14 @@ def play(
 
     Writes every robot's view. Returns who acts next, whether time ran, the time, MEASURES and the reward.
     """
-    block = np.uint32(len(batch.moments) - 1)
-    moment, index = batch.moments[block], np.int64(block)
+    block = unsigned(len(batch.moments) - 1)
+    moment, index = batch.moments[block], signed(block)
     for acted in range(len(actions)):
         robot = crews.deciders[index]
         if robot == IDLE or actions[robot] == together.PASS:
             break
         _view(batch, crews, robot, outs, masks)
-        together.decide(batch, crews, index, np.uint32(actions[robot]), masks[robot], acted > 0)
+        together.decide(batch, crews, index, unsigned(actions[robot]), masks[robot], acted > 0)
     moment.moves[0] = 0.0
     if moves:
         together.aim(batch, crews, block, index)
@@ -195,23 +218,12 @@ def play(
         _view(batch, crews, robot, outs, masks)
         news[robot, 0], news[robot, 1] = crews.members[index, robot]["goal"] != IDLE, notes.turn
         news[robot, 2], news[robot, 3] = notes.visit, notes.replaced
-    first = measures[:, 0]
-    return (
-        crews.deciders[index],
-        moment.moves[0] > 0.0,
-        moment.time[0],
-        first[0],
-        first[1],
-        first[2],
-        first[3],
-        first[4],
-        first[5],
-    )
+    return crews.deciders[index], moment.moves[0] > 0.0, moment.time[0], *_of_first(measures)
 
 
 @kernel
 def _view(batch: Batch, crews: Crews, robot: int, outs: Singles, masks: Mask) -> None:
-    block = np.uint32(len(batch.moments) - 1)
-    together.face(batch, crews, block, np.int64(block), robot, outs[robot])
+    block = unsigned(len(batch.moments) - 1)
+    together.face(batch, crews, block, signed(block), robot, outs[robot])
     areas.look(batch, block, outs[robot : robot + 1], masks[robot : robot + 1])
-    together.show_team(batch, crews, np.int64(block), robot, outs[robot], masks[robot])
+    together.show_team(batch, crews, signed(block), robot, outs[robot], masks[robot])

@@ -2,6 +2,7 @@
 
 import os
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any
 
 import numba
@@ -32,23 +33,14 @@ class Sweeper:
 
     def __call__(self, missions: Missions, task: int, actions: Ints, outputs: Outputs) -> None:
         claims = np.zeros(self._chunks, np.int64) if self._threads > 1 else _NO_CLAIMS
-        arguments = (
-            missions.batch,
-            missions.draws,
-            missions.crews,
-            task,
-            self._limit,
-            actions,
-            outputs,
-            hint_for(missions.batch),
-            claims,
-        )
+        batch, hint = missions.batch, hint_for(missions.batch)
+        arguments: Any = (batch, missions.draws, missions.crews, task, self._limit, actions, outputs, hint, claims)
         self._sweep = self._sweep or bind(sweep, *arguments, 0)
         if self._threads > 1:
             if not self._workers or self._workers[0] != os.getpid():  # threads do not survive a fork
                 self._workers = os.getpid(), ThreadPoolExecutor(self._threads - 1)
             for thread in range(1, self._threads):
-                self._workers[1].submit(self._sweep, *arguments, thread * self._chunks // self._threads)
+                self._workers[1].submit(partial(self._sweep, *arguments), thread * self._chunks // self._threads)
         self._sweep(*arguments, 0)
 
     def close(self) -> None:

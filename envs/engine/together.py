@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from star_gym.core import fleet_observation, fleet_rules, model, observation, randomness
-from star_gym.core.compiled import Floats, Ints, Mask, Records, Singles, copy, inlined, kernel
+from star_gym.core.compiled import Floats, Ints, Mask, Records, Singles, copy, inlined, kernel, signed, unsigned
 from star_gym.core.fleet_rules import IDLE, Team
 from star_gym.core.lanes import WIDTH
 from star_gym.core.model import CHARGER
@@ -100,9 +100,9 @@ def _replacement(problem: model.Problem, location: int, mask: Mask, lost_claim: 
 @inlined
 def decide(batch: Batch, crews: Crews, index: int, action: int, mask: Mask, at_once: bool) -> int:
     """Act for the next robot, whose `mask` this is, and return what it really does. All may have chosen `at_once`."""
-    mission, team, robot = batch.missions[index], team_of(batch, crews, index), np.uint32(crews.deciders[index])
+    mission, team, robot = batch.missions[index], team_of(batch, crews, index), unsigned(crews.deciders[index])
     problem, member = fleet_rules.problem_of(problem_of(batch, index), team.robots, robot), team.members[robot]
-    site, notes, target = batch.sites[mission.site], crews.notes[index, robot], np.int64(action)
+    site, notes, target = batch.sites[mission.site], crews.notes[index, robot], signed(action)
     if not mask[action]:
         lost_claim = False
         for other in range(len(team.members) * at_once):
@@ -157,7 +157,7 @@ def arrive(batch: Batch, crews: Crews, block: int, lane: int, seconds: float) ->
         notes.ended, notes.fresh, notes.expected_remaining = vertex != IDLE, False, notes.expected_remaining - seconds
         notes.turn = WAITED * (team.members[robot]["goal"] == IDLE)
         if vertex != IDLE:
-            areas.restore(batch, block, lane, np.uint32(vertex))
+            areas.restore(batch, block, lane, unsigned(vertex))
             notes.turn, notes.expected_battery, visits = JUST_FREE, team.members[robot]["battery"], visits + 1
             distance += batch.distances[batch.missions[index].site, notes.origin, vertex]
     crews.deciders[index], moment.moves[lane], moment.distance[lane] = (
@@ -184,7 +184,7 @@ def face(batch: Batch, crews: Crews, block: int, lane: int, robot: int, out: Sin
         lane,
         fleet_rules.problem_of(problem_of(batch, index), crews.robots[site], robot).robot,
     )
-    stand(batch, block, lane, np.uint32(member["location"] if member["goal"] == IDLE else member["goal"]))
+    stand(batch, block, lane, unsigned(member["location"] if member["goal"] == IDLE else member["goal"]))
     batch.moments[block].battery[lane] = crews.notes[index, robot].expected_battery
     copy(batch.backdrops[site, robot], out)
 

@@ -1,1 +1,1 @@
-"""`StarStage-v0`: a robot that really drives, on ROS and Stage."""
+"""`StarStage-v1`: a robot that really drives, on ROS and Stage."""

@@ -1,4 +1,4 @@
-"""`StarStage-v0`: `Star-v0` with a robot that drives, and durations that are measured."""
+"""`StarStage-v1`: `Star-v1` with a robot that drives, and durations that are measured."""
 
 import contextlib
 import logging
@@ -10,12 +10,15 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from star_gym.core import model, observation, rewards, times
-from star_gym.core.compiled import Bools, Singles
+from star_gym.core import model, observation, times
+from star_gym.core.compiled import Bools, Floats, Mask, Singles
 from star_gym.core.parameters import parse
 from star_gym.core.state import State
-from star_gym.envs.engine import batch as engine
-from star_gym.envs.options import load_alone
+from star_gym.envs.engine import alone, sweep
+from star_gym.envs.engine.batch import COST, Batch, Report
+from star_gym.envs.engine.missions import Start
+from star_gym.envs.engine.sites import check_keywords
+from star_gym.envs.options import RewardFunction, load_alone
 from star_gym.envs.single import StarEnv, Step
 from star_gym.envs.stage.errands import Errand, Errands
 from star_gym.envs.stage.link import Link
@@ -35,7 +38,7 @@ _DEEPEST = 0.999  # the drop that a reading at or past the limit counts as, sinc
 
 
 class StageEnv(StarEnv):
-    """Takes `Star-v0`'s arguments and those of `StageOptions`. ROS starts at the first reset.
+    """Takes `Star-v1`'s arguments and those of `StageOptions`. ROS starts at the first reset.
 
     A fault stops the robot and all that the env started, and raises `StageError`. The next reset starts again or,
     with a `journal`, carries on.
@@ -45,21 +48,27 @@ class StageEnv(StarEnv):
         self,
         scenario: Source = "office-4",
         placement: int | Literal["random"] | None = None,
-        reward: str = "opportunity_cost",
+        reward: str | RewardFunction = "opportunity_cost",
         invalid_action: Literal["replace", "raise"] = "replace",
         render_mode: str | None = None,
         journal: str | os.PathLike[str] | None = None,
+        *,
+        observation: Literal["flat", "graph"] = "flat",
+        version: int = 0,
         **options: Any,
     ) -> None:
         own = {key: options.pop(key) for key in list(options) if key in StageOptions.model_fields}
         self.options = parse(StageOptions, own, "StarStage")
+        check_keywords(type(self).__name__, options, ("journal", *StageOptions.model_fields))
         site = load_alone(scenario, placement, options)
         floor_of(site)
         self._site, self._journal_path = _with_reserve(site, self.options.reserve), journal
         self._ros: Link | None = None
         self._errands: Errands | None = None
         self._journal: Journal | None = None
-        super().__init__(self._site, placement, reward, invalid_action, render_mode)
+        super().__init__(
+            self._site, placement, reward, invalid_action, render_mode, observation=observation, version=version
+        )
         self._start, self._log, self._last = site.start, list[Visit](), Errand(0, 0.0, 0.0, 0.0)
         self._masked_until, self._known_at = np.zeros(site.n_areas), np.zeros(site.n_areas)
         self._epoch: float | None = None  # ROS's time at the mission's time 0, if it follows the wall clock
@@ -73,6 +82,11 @@ class StageEnv(StarEnv):
         """The ROS master's address, while the env is connected to one."""
         return self._ros.master if self._ros else None
 
+    @property
+    def failure(self) -> str | None:
+        """Why the mission ended early, if it did."""
+        return self._last.failure or None
+
     def result(self) -> Result:
         """The mission so far. It outlasts a fault and `close`.
 
@@ -80,37 +94,40 @@ class StageEnv(StarEnv):
         """
         end = None if self._last.failure else self._true_state().time
         result = score(self.scenario, self._start, self._log, self.luck, end=end, measured=True)
-        return replace(result, failure=self._last.failure or None)
+        return replace(result, failure=self.failure)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Singles, dict[str, Any]]:
-        self._masked_until[:], self._known_at[:] = 0.0, 0.0
-        out, info = super().reset(seed=seed, options=options)
-        self._start, self._log, self._last = self._true_state(), [], Errand(0, 0.0, 0.0, 0.0)
-        with self._guarded():
-            if past := self._open_journal():
-                self._recall(past)
-            self._ros = self._ros or Link(self.scenario, self.options)
-            self._errands = Errands(self._ros, self.scenario, self.options)
-            self._carry_on(past) if past else self._set_out()
-            self._look_around(out, info["action_mask"])
-        return out, info | {"state": self._state()}
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
+        seen, info = super().reset(seed=seed, options=options)
+        return seen, info if self._old else info | {"retries": 0, "blocked": False, "failed": False}
 
     def step(self, action: int) -> Step:
-        out, reward, terminated, truncated, info = super().step(action)
+        seen, reward, terminated, truncated, info = super().step(action)
         last = self._last
-        info |= {"state": self._state(), "retries": last.retries}
-        info |= {"blocked": bool(last.blocked)} if self.options.blocked == "skip" else {}
+        info |= {"retries": last.retries}
+        info |= {"blocked": bool(last.blocked)} if self.options.blocked == "skip" or not self._old else {}
+        info |= {"state": self._state()} if self._old else {"failed": bool(last.failure)}
         if last.failure:
-            terminated, truncated, self._started, info["failure"] = True, False, False, last.failure
-        return out, reward, terminated, truncated, info
+            terminated, truncated, self._started = True, False, False
+            info |= {"failure": last.failure} if self._old else {}
+        return seen, reward, terminated, truncated, info
 
     def close(self) -> None:
         self._disconnect()
         super().close()
 
     # The start of a mission.
+
+    def _set_out(self, out: Singles, mask: Mask) -> None:
+        self._masked_until[:], self._known_at[:] = 0.0, 0.0
+        super()._set_out(out, mask)
+        self._start, self._log, self._last = self._true_state(), [], Errand(0, 0.0, 0.0, 0.0)
+        with self._guarded():
+            if past := self._open_journal():
+                self._recall(past)
+            self._ros = self._ros or Link(self.scenario, self.options)
+            self._errands = Errands(self._ros, self.scenario, self.options)
+            self._carry_on(past) if past else self._begin()
+            self._look_around(out, mask)
 
     def _open_journal(self) -> "Past | None":
         if self._journal_path is None:
@@ -136,7 +153,7 @@ class StageEnv(StarEnv):
         self._epoch = self._now() - self._true_state().time if past.moment else None
         self._take_readings()
 
-    def _set_out(self) -> None:
+    def _begin(self) -> None:
         assert self._errands and self._ros
         state, moment = self._true_state(), None
         self._place(self._errands.go_to_start(state.location, state.battery))
@@ -151,19 +168,19 @@ class StageEnv(StarEnv):
 
     def _restart(self, moment: str | None, luck: int, state: State) -> None:
         """Put the mission in `state`, with its hours counted from `moment`."""
-        self._load(load_scenario(self._site, start=moment) if moment else self._site)
-        self._begin(self._batch, self._sites, 0, luck)
-        engine.put(self._batch, 0, state)
-        self._scenario = None if self._random else self._base
+        site = self.scenario if luck == self.luck else self._missions.sites.draw(0, luck)
+        self._missions.begin(0, Start(luck, load_scenario(site, start=moment) if moment else site, state))
+        self._read_site()
+        self._pass(0.0)
 
     # A step.
 
-    def _visit(self, action: int, out: Singles, mask: Bools) -> engine.Report:
+    def _visit(self, action: int, out: Singles, mask: Mask) -> Report:
         assert self._errands
         with self._guarded():
             began, waited = self._true_state().time, np.zeros(4)
             if self._epoch is not None:  # the agent's thinking takes time too, and a door may have closed meanwhile
-                waited[1:] = self._pass(max(self._now() - self._epoch - began, 0.0))[1:]
+                waited = self._pass(max(self._now() - self._epoch - began, 0.0))
                 self._look_around(out, mask)
             before, target = self._true_state(), self._choose(action)
 
@@ -174,7 +191,7 @@ class StageEnv(StarEnv):
                 before.location, target, before.battery, self._work_at(before, target), report
             )
             arrived = not (errand.blocked or errand.failure)
-            scores = waited + engine.conclude(self._batch, 0, target, errand.seconds, errand.battery, arrived)
+            scores = waited + self._spend(self._batch, errand.seconds, 1, target * arrived)
             self._place(errand)
             end, visit = self._true_state().time, None
             if arrived:
@@ -196,28 +213,29 @@ class StageEnv(StarEnv):
         """In place of an area that is skipped, the one that has dropped most."""
         allowed = self._batch.masks[0, 1:]
         if action != model.CHARGER and self._masked()[action - 1] and allowed.any():
-            return 1 + int(np.where(allowed, self._batch.drops[0], -1).argmax())
-        return engine.choose(self._batch, 0, action)
+            return 1 + int(np.where(allowed, self._missions.column("drop"), -1).argmax())
+        return int(alone.choose(self._batch, 0, action))
 
     def _work_at(self, state: State, target: int) -> float:
-        drop = model.target_drop(self._batch.drops[0], target)
-        work = model.work_time(engine.truth(self._batch, 0), target, state.battery, drop)
+        drop = model.target_drop(self._missions.column("drop"), target)
+        work = model.work_time(self.scenario.problem, target, state.battery, drop)
         if target == state.location and not work and (masked := self._masked()).any():
             return float(self._masked_until[masked].min() - state.time)  # there is nothing to do but wait
         return work
 
-    def _pass(self, seconds: float) -> tuple[float, float, float, float]:
-        """Time in which no visit ends. It has no opportunity cost of its own."""
-        loss, below = engine.elapse(self._batch, 0, seconds)
-        return 0.0, loss, below, rewards.reward(self._batch.reward, self._batch.rules, 0.0, loss, below)
+    def _spend(self, batch: Batch, seconds: float, visits: int, restored: int = model.CHARGER) -> Floats:
+        """Returns the opportunity cost, the loss, the time below and the reward."""
+        sweep.spend(batch, float(seconds), visits, int(restored), self._scratch.measures)
+        return self._scratch.measures[COST:, 0].copy()
 
-    def _write_off(self, now: float) -> tuple[float, float, float, float]:
+    def _pass(self, seconds: float) -> Floats:
+        """Time in which no visit ends. It has no opportunity cost of its own."""
+        return self._spend(self._batch, seconds, 0)
+
+    def _write_off(self, now: float) -> Floats:
         """A flat battery must not pay: the last step is charged with the rest of the mission's decay."""
-        rest = self._batch._replace(
-            **{key: getattr(self._batch, key).copy() for key in ("missions", "elapsed", "drops")}
-        )
-        _, loss, below, reward = engine.conclude(rest, 0, model.CHARGER, max(self._duration - now, 0), 0.0, False)
-        return 0.0, loss, below, reward * self._terminates
+        copies = {key: getattr(self._batch, key).copy() for key in ("moments", "areas", "extras")}
+        return self._spend(self._batch._replace(**copies), max(self._duration - now, 0), 0)
 
     # What the robot knows.
 
@@ -231,7 +249,7 @@ class StageEnv(StarEnv):
         return state
 
     def _masked(self) -> Bools:
-        masked: Bools = self._masked_until > self._batch.missions["time"][0] + 1e-6
+        masked: Bools = self._masked_until > self._true_state().time + 1e-6
         return masked
 
     def _now(self) -> float:
@@ -239,13 +257,14 @@ class StageEnv(StarEnv):
         return float(self._ros.ask("stand", seconds=0)["now"])
 
     def _place(self, errand: Errand) -> None:
-        self._batch.missions["location"], self._batch.missions["battery"] = errand.location, errand.battery
+        self._missions.place(0, errand.location, errand.battery)
 
     def _take_readings(self, restored: int = model.CHARGER) -> None:
         """Give each area the age at which the model has its latest measured level."""
         if not (self._ros and self.options.topics.measurements):
             return
-        news, problem, now = self._ros.ask("measure"), engine.belief(self._batch, 0), self._true_state().time
+        news, state = self._ros.ask("measure"), self._true_state()
+        problem, now = self.scenario.problem_at(state), state.time
         if restored != model.CHARGER:
             self._known_at[restored - 1] = news["now"]
         for area, reading in enumerate(news["levels"]):
@@ -253,11 +272,11 @@ class StageEnv(StarEnv):
                 self._known_at[area], since = reading[0], max(news["now"] - reading[0], 0.0)
                 drop = min(max(self.scenario.area_levels[area].drop_of(reading[1]), 0.0), _DEEPEST)
                 then = model.age_at(problem.rules.linear, drop) / problem.rates[area]
-                self._batch.elapsed[0, area] = then + model.ageing(problem, area, now - since, since)
-        model.fill_drops(engine.truth(self._batch, 0), self._batch.elapsed[0], self._batch.drops[0])
+                self._elapsed[area] = then + model.ageing(problem, area, now - since, since)
+        self._pass(0.0)  # works out the drops
 
-    def _look_around(self, out: Singles, mask: Bools) -> None:
-        self._look(self._batch, 0, out, mask)
+    def _look_around(self, out: Singles, mask: Mask) -> None:
+        super()._set_out(out, mask)
         mask[1:] &= ~self._masked()
         mask[model.CHARGER] |= not mask.any()
         self._batch.masks[0], observation.rows(out, len(mask))[:, observation.FEASIBLE] = mask, mask

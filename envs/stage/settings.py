@@ -1,4 +1,4 @@
-"""The options of `StarStage-v0`. docs/ros.md describes them."""
+"""The options of `StarStage-v1`. docs/ros.md describes them."""
 
 from typing import Annotated, Literal, Self
 

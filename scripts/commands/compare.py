@@ -11,6 +11,10 @@ def compare(
     scenarios: flags.Scenarios = None,
     agent: Annotated[list[str] | None, Option("--agent", "-a", help="Repeat it. Default: the paper's four.")] = None,
     experiment: Annotated[str | None, Option(help="An experiment file or built-in name; flags go on top.")] = None,
+    tier: Annotated[
+        str | None,
+        Option(help="Of the benchmark: paper, large, real or fleet, or a family such as paper-9."),
+    ] = None,
     reference: Annotated[
         str | None, Option(help="The agent that ratios refer to. Default: tree, or the first.")
     ] = None,
@@ -30,7 +34,7 @@ def compare(
     from star_gym.scripts.comparison import running, summary
 
     chosen = flags.given(scenarios=scenarios or None, agents=agent or None, reference=reference, backend=backend)
-    chosen |= flags.given(placements=placements, repeats=repeats, seed=seed)
+    chosen |= flags.given(placements=placements, repeats=repeats, seed=seed, tier=tier)
     chosen |= {"overrides": flags.assignments(settings, robots=robots), "ros": flags.assignments(ros)}
     comparison = running.compare(
         experiment,

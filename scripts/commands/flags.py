@@ -8,7 +8,7 @@ from typer import Argument, Option
 from star_gym.errors import ScenarioError, brief
 from star_gym.scenarios.readers.documents import parse_yaml
 
-AGENT_HELP = "A name with options, such as tree:depth=6; my_module:MyAgent; or a trained policy's folder."
+AGENT_HELP = "A name with options, such as tree:depth=6; my_module:MyAgent; sb3:model.zip; or a policy's folder."
 
 Scenarios = Annotated[list[str] | None, Argument(help="Built-in names or scenario files.")]
 Site = Annotated[str, Argument(metavar="SCENARIO", help="A built-in name or a scenario file.")]
@@ -24,7 +24,7 @@ Settings = Annotated[
     list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a key of the file, such as robot.speed=2.")
 ]
 RosSettings = Annotated[
-    list[str] | None, Option("--ros", metavar="KEY=VALUE", help="An option of StarStage-v0, such as speedup=5.")
+    list[str] | None, Option("--ros", metavar="KEY=VALUE", help="An option of StarStage-v1, such as speedup=5.")
 ]
 
 

@@ -39,11 +39,11 @@ def run(
     site = load_scenario(scenario, placement, **flags.assignments(settings, robots=robots))
     mode = "human" if watch or agent == "human" else "rgb_array" if video else None
     recorder = Recorder(video, site.duration, speed) if video else None
-    with closing(
-        make_env(site, backend, flags.assignments(ros), render_mode=mode, **flags.given(journal=journal))
-    ) as env:
+    decider = None if agent == "human" else agent_on(agent, site)
+    arguments = flags.given(render_mode=mode, journal=journal)
+    with closing(make_env(site, backend, flags.assignments(ros), decider, **arguments)) as env:
         env.display.speed, env.display.on_scene = speed, recorder
-        decider = Human(env.display) if agent == "human" else agent_on(agent, site)
+        decider = Human(env.display) if decider is None else decider
         try:
             result = rollout(env, decider, seed)
             if result.failure:

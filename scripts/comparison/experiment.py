@@ -1,15 +1,15 @@
 """What a comparison consists of. docs/comparing.md describes each key."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from star_gym.agents import make_agent
-from star_gym.agents.base import Configured
 from star_gym.agents.policies.policy_file import FILE_NAME
-from star_gym.agents.registry import for_robots
+from star_gym.agents.registry import SB3, split_options
+from star_gym.benchmark import suite
 from star_gym.core.parameters import Count, Name, Section, Whole, parse
 from star_gym.errors import ScenarioError, unknown
 from star_gym.files import built_in
@@ -17,8 +17,6 @@ from star_gym.scenarios.loading import load_scenario, merged
 from star_gym.scenarios.readers.documents import read_document
 from star_gym.scenarios.readers.text import find_file, is_file, locate
 from star_gym.scenarios.scenario import Scenario
-from star_gym.scenarios.snapshots import scenario_digest
-from star_gym.scripts.comparison.identity import identity
 from star_gym.scripts.missions import Backend, check_backend
 
 PAPER_AGENTS = ("tree", "heuristic", "dp", "random")
@@ -30,10 +28,13 @@ def _listed(value: object) -> object:
 
 
 def _labelled(agents: object) -> object:
-    agents = _listed(agents)
+    agents = [agents] if callable(agents) or hasattr(agents, "predict") else _listed(agents)
     if not isinstance(agents, list | tuple):
         return agents
-    labels = [str(agent) if isinstance(agent, str | Path) else type(agent).__name__ for agent in agents]
+    labels = [
+        str(agent) if isinstance(agent, str | Path) else getattr(agent, "__name__", type(agent).__name__)
+        for agent in agents
+    ]
     if len(set(labels)) < len(labels):
         raise ValueError("names an agent twice")
     return dict(zip(labels, agents, strict=True))
@@ -41,7 +42,7 @@ def _labelled(agents: object) -> object:
 
 class Experiment(Section):
     scenarios: Annotated[tuple[Any, ...], BeforeValidator(_listed), Field(min_length=1)] = ("office-4",)
-    # By label: a name for `make_agent`, or an agent.
+    # By label: a name for `make_agent`, or whatever `rollout` takes.
     agents: Annotated[dict[Name, Any], BeforeValidator(_labelled), Field(min_length=1)] = Field(
         default_factory=lambda: {name: name for name in PAPER_AGENTS}
     )
@@ -53,11 +54,21 @@ class Experiment(Section):
     backend: Backend = "model"
     ros: dict[str, Any] = Field(default_factory=dict)
     overrides: dict[str, Any] = Field(default_factory=dict)
+    benchmark: Count | None = None  # the version of the test sites, which then replace `scenarios`
+    tier: str | None = None
 
     @model_validator(mode="after")
     def _can_be_run(self) -> Self:
         if self.reference is not None and self.reference not in self.agents:
             raise ValueError(unknown("reference", self.reference, self.agents))
+        changed: list[str] = [
+            key for key in ("scenarios", "placements", "first_placement") if key in self.model_fields_set
+        ]
+        changed += ["overrides"] * bool(self.overrides) + ["backend"] * (self.backend != "model")
+        if self.benchmark and changed:
+            raise ValueError(f"the benchmark's sites are fixed, so it takes no {changed[0]}; choose a tier instead")
+        if self.tier and not self.benchmark:
+            raise ValueError("a tier is part of the benchmark; add --experiment benchmark")
         if len(self.scenarios) * len(self.agents) * self.placements * self.repeats > _MOST_MISSIONS:
             raise ValueError(f"has more than the limit of {_MOST_MISSIONS:,} missions")
         return self
@@ -75,9 +86,18 @@ def load_experiment(source: str | Path | Mapping[str, Any] | None, changes: Mapp
     if isinstance(agents := data.get("agents"), list | dict):
         pairs = agents.items() if isinstance(agents, dict) else [(str(agent), agent) for agent in agents]
         folders = {label: locate(path.parent, a) for label, a in pairs if isinstance(a, str)}
-        if any(is_file(folder / FILE_NAME) for folder in folders.values()):
-            data["agents"] = dict(pairs) | {k: f for k, f in folders.items() if is_file(f / FILE_NAME)}
+        found: dict[str, Any] = {label: folder for label, folder in folders.items() if is_file(folder / FILE_NAME)}
+        found |= {label: _model_beside(path, a) for label, a in pairs if isinstance(a, str) and a.startswith(SB3)}
+        data["agents"] = dict(pairs) | found if found else agents
     return parse(Experiment, _changed(data, changes), path)
+
+
+def _model_beside(experiment: Path, name: str) -> str:
+    head, options = split_options(name)
+    if not any(is_file(locate(experiment.parent, head.removeprefix(SB3) + suffix)) for suffix in ("", ".zip")):
+        return name
+    written = ",".join(f"{key}={locate(experiment.parent, value)}" for key, value in options.items())
+    return f"{SB3}{locate(experiment.parent, head.removeprefix(SB3))}" + f":{written}" * bool(options)
 
 
 def _changed(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -95,6 +115,13 @@ class Site(NamedTuple):
 
 def place_sites(experiment: Experiment) -> list[Site]:
     """Every placement of every scenario. A scenario with fixed areas has one."""
+    if experiment.benchmark:
+        suite.check_version(experiment.benchmark)
+        return [
+            Site(family, replace(case.scenario, placement=number))
+            for family in suite.families(experiment.tier)
+            for number, case in enumerate(suite.cases(family))
+        ]
     sites: list[Site] = []
     for source in experiment.scenarios:
         scenario = load_scenario(source, **experiment.overrides)
@@ -110,40 +137,3 @@ def place_sites(experiment: Experiment) -> list[Site]:
     if len({site.scenario.n_robots > 1 for site in sites}) > 1:
         raise ScenarioError("some scenarios have a fleet and others one robot; compare them apart, or set robots")
     return sites
-
-
-def make_agents(experiment: Experiment, sites: list[Site]) -> dict[str, Any]:
-    """The agents by label, each checked against every scenario before any mission runs."""
-    agents, robots = {}, sites[0].scenario.n_robots
-    default = robots > 1 and "agents" not in experiment.model_fields_set
-    for label, given in (
-        {n: n for n in ("joint", "split", "heuristic", "random")} if default else experiment.agents
-    ).items():
-        named = isinstance(given, str | Path)
-        agents[label] = agent = make_agent(for_robots(str(given), robots)) if named else given
-        if not (hasattr(agent, "act") and hasattr(agent, "reset")):
-            raise ScenarioError(f"agent {label}: should be a name, or have the methods reset and act")
-        if isinstance(agent, Configured):
-            for site in sites:
-                agent.check(site.scenario)
-    return agents
-
-
-def describe(experiment: Experiment, sites: list[Site], agents: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings that are stored with the results. A folder with other settings holds another experiment."""
-    return {
-        "sites": [
-            {
-                "scenario": group,
-                "placement": scenario.placement,
-                "digest": scenario_digest(scenario),
-            }
-            for group, scenario in sites
-        ],
-        "agents": [[label, identity(experiment.agents.get(label, label), agent)] for label, agent in agents.items()],
-        "reference": experiment.reference or ("tree" if "tree" in agents else next(iter(agents))),
-        "repeats": experiment.repeats,
-        "seed": experiment.seed,
-        "backend": experiment.backend,
-        "ros": experiment.ros,
-    }

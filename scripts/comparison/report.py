@@ -4,6 +4,7 @@ from pathlib import Path
 
 from star_gym.files import csv_text, write_file
 from star_gym.scripts.comparison import figures
+from star_gym.scripts.comparison.gaps import gap_tables
 from star_gym.scripts.comparison.statistics import groups, summarise
 from star_gym.scripts.comparison.store import Comparison
 from star_gym.scripts.comparison.summary import excursion_table, failure_table, scores_table
@@ -19,11 +20,15 @@ def write_report(comparison: Comparison, folder: Path) -> None:
         page.text(f"Incomplete: {missing} of {len(comparison.keys)} missions have not been run.")
     if comparison.failures:
         page.table(failure_table(comparison))
+    for table in gap_tables(comparison):
+        page.table(table)
     for number, (name, sites) in enumerate(groups(comparison).items(), 1):
         summaries, stem = summarise(comparison, sites), f"{number}-{slug(name)}"
+        summaries = [summary for agent, summary in enumerate(summaries) if comparison.plays(sites[0], agent)]
         page.heading(name)
         page.table(scores_table(comparison, name, sites, summaries))
-        if not any(comparison.finished(site, agent) for site in sites for agent in range(len(summaries))):
+        finished = any(comparison.finished(site, agent) for site in sites for agent in range(len(summaries)))
+        if comparison.best_losses or not finished:
             continue
         page.figure(f"{stem}-loss", "Cumulative loss, with 95% intervals", figures.cumulative_loss(comparison, sites))
         if histogram := figures.ratio_histogram(summaries, comparison.reference):

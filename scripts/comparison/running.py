@@ -11,7 +11,9 @@ import cloudpickle
 import loky
 
 from star_gym.errors import ScenarioError
-from star_gym.scripts.comparison.experiment import describe, load_experiment, make_agents, place_sites
+from star_gym.evaluation.observers import FunctionPolicy
+from star_gym.scripts.comparison.entrants import describe, enter
+from star_gym.scripts.comparison.experiment import load_experiment, place_sites
 from star_gym.scripts.comparison.identity import digest, is_built_in, is_users
 from star_gym.scripts.comparison.mission import Job, Key, mission_seed
 from star_gym.scripts.comparison.resuming import resume
@@ -44,16 +46,18 @@ def compare(
     if timeout is not None and not timeout > 0:
         raise ScenarioError(f"timeout should be more than 0 seconds (got {timeout})")
     plan = load_experiment(experiment, settings)
-    sites = place_sites(plan)
-    agents = make_agents(plan, sites)
-    packed = list(map(_pack, agents.items()))
-    kinds = [type(agent) if is_built_in(agent) else None for agent in agents.values()]
-    comparison = Comparison(describe(plan, sites, agents), versions(), sites)
+    entrants, sites = enter(plan, place_sites(plan))
+    packed = [{fleet: _pack(one.label, agent) for fleet, agent in one.agents.items()} for one in entrants]
+    comparison = Comparison(describe(plan, sites, entrants), versions(), sites)
+    for entrant in entrants if progress else ():
+        if entrant.skipped:
+            print(f"{entrant.label} skips what it does not fit: {', '.join(entrant.skipped)}.", file=sys.stderr)
 
     def job(key: Key) -> Job:
         scenario = sites[key.site].scenario
-        seed = mission_seed(plan.seed, scenario.placement, key.repeat)
-        return Job(key, scenario, packed[key.agent], seed, plan.backend, plan.ros, timeout, kinds[key.agent])
+        seed, fleet = mission_seed(plan.seed, scenario.placement, key.repeat), scenario.n_robots > 1
+        kind = type(agent) if is_built_in(agent := entrants[key.agent].agents[fleet]) else None
+        return Job(key, scenario, packed[key.agent][fleet], seed, plan.backend, plan.ros, timeout, kind)
 
     def run(keys: Sequence[Key]) -> Outcomes:
         # A simulator needs a core to itself, or its robot reacts late.
@@ -61,7 +65,8 @@ def compare(
         return run_jobs(list(map(job, keys)), count, scheduler)
 
     if out is not None:
-        own = f"{slug(sites[0].group)}-{digest(json.dumps(comparison.settings).encode())[:8]}"
+        name = "benchmark" if plan.benchmark else slug(sites[0].group)
+        own = f"{name}-{digest(json.dumps(comparison.settings).encode())[:8]}"
         comparison.folder = OWN_FOLDER / own if out is OWN_FOLDER else Path(out)
         resume(comparison.folder, comparison, run)
     total = len(comparison.keys)
@@ -81,10 +86,10 @@ def compare(
     return comparison
 
 
-def _pack(labelled: tuple[str, Any]) -> bytes:
+def _pack(label: str, agent: Any) -> bytes:
     """An agent for the workers. The code of a user's own module travels with it."""
-    label, agent = labelled
-    package = sys.modules.get(type(agent).__module__.partition(".")[0])
+    code = getattr(agent.function, "func", agent.function) if isinstance(agent, FunctionPolicy) else type(agent)
+    package = sys.modules.get((getattr(code, "__module__", None) or "").partition(".")[0])
     by_value = package and package.__name__ != "__main__" and is_users(package)
     if by_value:
         cloudpickle.register_pickle_by_value(package)

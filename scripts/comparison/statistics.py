@@ -21,6 +21,11 @@ class Estimate(NamedTuple):
     high: float
 
 
+def bracketed(estimate: Estimate, digits: int = 0, unit: float = 1) -> str:
+    value, low, high = (f"{round(number / unit, digits) + 0.0:,.{digits}f}" for number in estimate)
+    return "-" if math.isnan(estimate.value) else value if low == high else f"{value} [{low}, {high}]"
+
+
 class Summary(NamedTuple):
     agent: str
     total_loss: Estimate
@@ -51,21 +56,22 @@ def groups(comparison: Comparison, pool: bool = True) -> dict[str, list[int]]:
 
 
 def mean_interval(values: Floats) -> Estimate:
-    """Student's t."""
-    values = values[~np.isnan(values)]
+    """The percentile bootstrap, seeded. It never leaves the values' range, and so is never negative for a loss."""
+    values, random = values[~np.isnan(values)], np.random.default_rng(0)
     if len(values) < 2:
         return Estimate(float(values[0]) if len(values) else math.nan, math.nan, math.nan)
-    mean, half = (values.mean(), special.stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values)))
-    return Estimate(float(mean), float(mean - half), float(mean + half))
+    parts = 1 + len(values) // 1000
+    means = [random.choice(values, (_RESAMPLES // parts, len(values))).mean(axis=1) for _ in range(parts)]
+    return Estimate(float(values.mean()), *map(float, np.percentile(means, [2.5, 97.5])))
 
 
-def bootstrap_interval(values: Floats) -> Estimate:
-    """The percentile bootstrap of the mean, seeded."""
+def difference_interval(differences: Floats) -> Estimate:
+    """Student's t, for a verdict: on a few placements the bootstrap is too narrow."""
+    values = differences[~np.isnan(differences)]
     if len(values) < 2:
         return mean_interval(values)
-    random = np.random.default_rng(0)
-    means = [random.choice(values, len(values)).mean() for _ in range(_RESAMPLES)]
-    return Estimate(float(values.mean()), *map(float, np.percentile(means, [2.5, 97.5])))
+    mean, half = values.mean(), special.stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values))
+    return Estimate(float(mean), float(mean - half), float(mean + half))
 
 
 def site_means(comparison: Comparison, sites: Sequence[int], agent: int, score: str) -> Floats:
@@ -87,7 +93,7 @@ def summarise(comparison: Comparison, sites: Sequence[int]) -> list[Summary]:
                 agent=label,
                 total_loss=mean_interval(losses),
                 time_below=mean_interval(site_means(comparison, sites, agent, "time_below")),
-                ratio=bootstrap_interval(ratios),
+                ratio=mean_interval(ratios),
                 ratios=ratios,
                 wins=int((ratios < 1 - 1e-9).sum()),
                 excursions=np.array([x for s in sites for m in comparison.finished(s, agent) for x in m["excursions"]]),

@@ -11,6 +11,7 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
+from star_gym.benchmark.suite import cases, check_version
 from star_gym.errors import ScenarioError, warn
 from star_gym.files import json_text, write_json
 from star_gym.scenarios.snapshots import floor_snapshot, format_needed, from_snapshots, snapshot
@@ -69,7 +70,20 @@ class Comparison:
     @property
     def columns(self) -> tuple[str, ...]:
         """Results of format 1 may lack the working time."""
-        return COLUMNS + ("working_time",) * any("working_time" in mission for mission in self.missions.values())
+        timed = any("working_time" in mission for mission in self.missions.values())
+        return COLUMNS + ("working_time",) * timed + ("gap",) * bool(self.best_losses)
+
+    @cached_property
+    def best_losses(self) -> list[float]:
+        """In the benchmark, the best known on each site as of this release. Otherwise none."""
+        if (version := self.settings.get("benchmark")) is None:
+            return []
+        check_version(version)
+        return [cases(group)[scenario.placement].best_loss for group, scenario in self.sites]
+
+    def plays(self, site: int, agent: int) -> bool:
+        """In the benchmark an agent skips the families that it does not fit."""
+        return self.sites[site].group not in self.settings.get("skipped", {}).get(self.agents[agent], ())
 
     @property
     def reference(self) -> str:
@@ -79,7 +93,8 @@ class Comparison:
     def keys(self) -> list[Key]:
         """Of all the experiment's missions, whether run or not."""
         counts = (len(self.sites), self.settings["repeats"], len(self.agents))
-        return [Key(site, agent, repeat) for site, repeat, agent in product(*map(range, counts))]
+        every = (Key(site, agent, repeat) for site, repeat, agent in product(*map(range, counts)))
+        return [key for key in every if self.plays(key.site, key.agent)] if "skipped" in self.settings else list(every)
 
     @property
     def failures(self) -> list[dict[str, Any]]:
@@ -103,6 +118,7 @@ class Comparison:
                     "visits": len(mission["log"])
                 }
                 row |= {"excursions": len(excursions), "mean_excursion": sum(excursions) / max(len(excursions), 1)}
+                row |= {"gap": mission["total_loss"] / self.best_losses[key.site] - 1} if self.best_losses else {}
             rows.append(row)
         return rows
 

@@ -3,25 +3,11 @@
 import math
 from collections.abc import Sequence
 
-from star_gym.scripts.comparison.statistics import Estimate, Summary, groups, summarise
+from star_gym.scripts.comparison.gaps import gap_tables
+from star_gym.scripts.comparison.statistics import Summary, bracketed, groups, summarise
 from star_gym.scripts.comparison.store import Comparison
 from star_gym.scripts.output.tables import Table
 from star_gym.scripts.output.terminal import show
-
-
-def plus_minus(estimate: Estimate, digits: int = 0, unit: float = 1) -> str:
-    if math.isnan(estimate.value):
-        return "-"
-    spread = "" if math.isnan(estimate.high) else f" ± {(estimate.high - estimate.value) / unit:,.{digits}f}"
-    return f"{estimate.value / unit:,.{digits}f}{spread}"
-
-
-def bracketed(estimate: Estimate) -> str:
-    if math.isnan(estimate.value):
-        return "-"
-    return f"{estimate.value:.2f}" + (
-        f" [{estimate.low:.2f}, {estimate.high:.2f}]" if estimate.low < estimate.high else ""
-    )
 
 
 def excursion_text(summary: Summary) -> str:
@@ -38,18 +24,18 @@ def scores_table(comparison: Comparison, name: str, sites: Sequence[int], summar
     rows = [
         [
             summary.agent + (f" ({summary.failed} failed)" if summary.failed else ""),
-            plus_minus(summary.total_loss, 2, 1e6) if millions else plus_minus(summary.total_loss),
-            bracketed(summary.ratio),
+            bracketed(summary.total_loss, 2, 1e6) if millions else bracketed(summary.total_loss),
+            bracketed(summary.ratio, 2),
             "" if summary.agent == reference else f"{summary.wins}/{len(summary.ratios)}",
-            plus_minus(summary.time_below),
-            *[plus_minus(summary.working_time, 2, 3600)] * resting,
+            bracketed(summary.time_below),
+            *[bracketed(summary.working_time, 2, 3600)] * resting,
             f"{summary.mean_excursion:.0f}",
             "-" if math.isnan(summary.planning_time) else f"{summary.planning_time:.3f}",
         ]
         for summary in summaries
     ]
     title = f"{name}: {len(sites)} placement{'s' * (len(sites) > 1)}" + (f" × {repeats} repeats" if repeats > 1 else "")
-    note = "± and [ ] are 95% intervals over placements. A win is a placement with less loss than the reference."
+    note = "[ ] is a 95% bootstrap interval over placements. A win is a placement with less loss than the reference."
     return Table(title, [*header, "excursion (s)", "planning (s)"], rows, note if len(sites) > 1 else "")
 
 
@@ -69,7 +55,9 @@ def failure_table(comparison: Comparison) -> Table:
 
 
 def print_comparison(comparison: Comparison) -> None:
-    for name, sites in groups(comparison).items():
+    for table in gap_tables(comparison):
+        show(table)
+    for name, sites in {} if comparison.best_losses else groups(comparison).items():
         show(scores_table(comparison, name, sites, summarise(comparison, sites)))
     if comparison.failures:
         show(failure_table(comparison))

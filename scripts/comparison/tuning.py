@@ -10,8 +10,8 @@ from star_gym.errors import ScenarioError, brief, unknown
 from star_gym.scenarios.loading import load_scenario
 from star_gym.scripts.comparison import Comparison, compare
 from star_gym.scripts.comparison.running import OWN_FOLDER
-from star_gym.scripts.comparison.statistics import Summary, mean_interval, site_means, summarise
-from star_gym.scripts.comparison.summary import failure_table, plus_minus, scores_table
+from star_gym.scripts.comparison.statistics import Summary, bracketed, difference_interval, site_means, summarise
+from star_gym.scripts.comparison.summary import failure_table, scores_table
 from star_gym.scripts.output.terminal import show
 
 _METRICS = ("total_loss", "time_below", "working_time")
@@ -60,11 +60,11 @@ def tune_agent(
     winner = min(sound, key=lambda summary: (getattr(summary, metric).value, summary.total_loss.value)).agent
     check, _ = stage("confirmation", [agent, winner], 1)
     before, after = (site_means(check, range(len(check.sites)), index, metric) for index in (0, len(check.agents) - 1))
-    gain = mean_interval(before - after)
+    gain = difference_interval(before - after)
     verdict = "confirmed" if gain.low > 0 else "not confirmed: the interval of its gain does not lie above 0"
     print(f"Winner: {winner}")
     if winner != agent:
-        print(f"On other placements it saves {plus_minus(gain, 1)} of {metric} against {agent}: {verdict}.")
+        print(f"On other placements it saves {bracketed(gain, 1)} of {metric} against {agent}: {verdict}.")
     return not (sweep.failures or check.failures)
 
 

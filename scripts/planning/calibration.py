@@ -29,19 +29,18 @@ def print_calibration(scenario: Scenario, legs: int, ros: Mapping[str, Any]) -> 
         [],
     )
     with closing(make_env(site, "stage", ros)) as env, progress_bar("legs", legs) as advance:
-        state = env.reset(seed=0)[1]["state"]
+        env.reset(seed=0)
         agent.reset(env.scenario)
         for leg in range(legs):
-            target = agent.act(state)
+            target = agent.act(state := env.state)
             drop = model.target_drop(drops_and_mask(site.problem, state)[0], target)
             planned = model.visit(site.problem, state.location, target, state.battery, drop, 0.0)[0]
             info = env.step(target)[4]
-            if "failure" in info:
-                raise StageError(info["failure"])
+            if env.failure:
+                raise StageError(env.failure)
             rows.append(
                 (f"{site.vertex_name(state.location)} to {site.vertex_name(target)}", planned, info["duration"])
             )
-            state = info["state"]
             advance(leg + 1)
     plans, drives = np.array([row[1:] for row in rows]).T
     delay, scatter = drives.sum() / plans.sum() - 1, (drives / plans).std(ddof=1)

@@ -35,8 +35,9 @@ def make_plan(scenario: Scenario, agent: str | None, start: State) -> Result:
     """The mission that is expected: with the mean delay and the scenario's rates."""
     expected = load_scenario(scenario, uncertainty=None)
     agent = agent or f"beam:objective={'work' if scenario.settings.dock_step else 'time_below'}"
-    with closing(make_env(expected)) as env:
-        return rollout(env, agent_on(agent, expected), 0, {"state": start})
+    decider = agent_on(agent, expected)
+    with closing(make_env(expected, agent=decider)) as env:
+        return rollout(env, decider, 0, {"state": start})
 
 
 def give_plan(result: Result, count: int | None, style: str, out: Path | None) -> None:

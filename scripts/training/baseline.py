@@ -1,22 +1,19 @@
 """Training Stable-Baselines3 algorithms on one scenario."""
 
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-import gymnasium
 import torch
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
-from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecMonitor
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecMonitor
 
 from star_gym.agents.policies.policy_file import Header, Policy
-from star_gym.core.compiled import Bools, Singles
 from star_gym.core.parameters import guess
-from star_gym.envs.options import load_placed
+from star_gym.envs.engine.sites import load_placed
 from star_gym.envs.sb3 import StarVecEnv
 from star_gym.errors import ScenarioError
 from star_gym.scenarios.loading import load_scenario
@@ -28,30 +25,19 @@ _ALGORITHMS: dict[str, Any] = {"maskable-ppo": MaskablePPO, "ppo": PPO, "dqn": D
 _TRIAL_PLACEMENTS = range(1000, 1010)
 
 
-class Turns(gymnasium.Env[Singles, int]):
-    """A fleet as one agent that decides for whichever robot is next, so that all share one policy."""
+class _Scaled(VecEnvWrapper):
+    """A fleet's steps are shorter than one robot's. This keeps their rewards near 1 too."""
 
-    def __init__(self, scenario: Scenario, **arguments: Any) -> None:
-        from star_gym.envs import fleet
+    def __init__(self, env: VecEnv, robots: int) -> None:
+        super().__init__(env)
+        self._robots = robots
 
-        self._fleet = fleet.env(scenario, **arguments)
-        self.observation_space = self._fleet.observation_space("robot_0")
-        self.action_space = self._fleet.action_space("robot_0")  # type: ignore[assignment]
+    def reset(self) -> Any:
+        return self.venv.reset()
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Singles, dict[str, Any]]:
-        self._fleet.reset(seed)
-        return self._fleet.last()[0], {}
-
-    def step(self, action: int) -> tuple[Singles, float, bool, bool, dict[str, Any]]:
-        self._fleet.step(action)
-        observation, _, terminated, truncated, _ = self._fleet.last()
-        return observation, self._fleet.rewards["robot_0"] * self._fleet.num_agents, terminated, truncated, {}
-
-    def action_masks(self) -> Bools:
-        mask: Bools = self._fleet.infos[self._fleet.agent_selection]["state"].action_mask
-        return mask
+    def step_wait(self) -> Any:
+        observations, rewards, over, infos = self.venv.step_wait()
+        return observations, rewards * self._robots, over, infos
 
 
 class _Checkpoints(BaseCallback):
@@ -104,10 +90,8 @@ def train_baseline(recipe: Baseline, folder: Path, progress: Callable[[int], Non
 
 
 def _new_env(recipe: Baseline, scenario: Scenario) -> VecEnv:
-    arguments = {"scenario": scenario, "placement": recipe.placement, "reward": recipe.reward}
-    if scenario.n_robots > 1:
-        return VecMonitor(DummyVecEnv([partial(Turns, **arguments)] * recipe.envs))  # type: ignore[arg-type]
-    return VecMonitor(StarVecEnv(recipe.envs, **arguments))
+    env = StarVecEnv(recipe.envs, scenario=scenario, placement=recipe.placement, reward=recipe.reward)
+    return VecMonitor(_Scaled(env, scenario.n_robots))
 
 
 def _new_model(recipe: Baseline, env: VecEnv) -> Any:

@@ -115,8 +115,10 @@ def experience(random: np.random.Generator, trainees: list[Trainee], steps: int,
     trainees[:] = [Trainee(random, t.site.n_areas, inputs) if t.is_done else t for t in trainees]
     # Each site counts alike, however much its rewards vary.
     evened = (advantages - advantages.mean(axis=0)) / (advantages.std(axis=0) + 0.05)
+    tokens, gaps = (np.concatenate(column) for column in zip(*seen, strict=True))
     return Samples(
-        *(np.concatenate(column) for column in zip(*seen, strict=True)),
+        tokens,
+        gaps,
         actions.ravel().astype(np.int64),
         *np.array([log_probabilities, evened, advantages + values], np.float32).reshape(3, -1),
     )

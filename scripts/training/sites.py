@@ -80,7 +80,7 @@ def _slow_charging(random: Generator, areas: int) -> Data:
 
 
 def _resting(random: Generator, areas: int) -> Data:
-    site, hours = real_site(random, areas, "48h", 0), _HOURS[max(random.integers(-3, len(_HOURS)), 0)]
+    site, hours = real_site(random, areas, "48h", 0), _HOURS[max(int(random.integers(-3, len(_HOURS))), 0)]
     share, pace = random.choice([0, 0.6, 1]), _between(random, 0.3, 1.5)
     for room in site["areas"]:
         room["service_time"] = 60 * pace * random.uniform(6, 12)

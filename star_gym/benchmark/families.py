@@ -65,7 +65,7 @@ def real_site(random: Generator, areas: int, duration: str = "48h", closed_by_da
     """A floor of 50 × 30 m and a real robot. A share of the rooms is used by day, and may be entered only at night."""
     rooms = []
     for x, y in scatter(random, areas, 50, 30):
-        room = {"position": [round(x + 26, 2), y], "time_to_threshold": f"{10 * random.integers(36, 85)}min"}
+        room: Data = {"position": [round(x + 26, 2), y], "time_to_threshold": f"{10 * random.integers(36, 85)}min"}
         room |= {"service_time": f"{random.integers(6, 13)}min", "threshold": int(random.choice([40, 50, 70]))}
         hours = {"in_use": "08:00-18:00", "access": "19:00-07:00"} if random.random() < closed_by_day else {}
         rooms.append(room | hours)

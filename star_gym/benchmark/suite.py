@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from star_gym.benchmark.families import FAMILIES
-from star_gym.errors import ScenarioError, unknown
+from star_gym.errors import ScenarioError, brief, unknown
 from star_gym.files import CONFIGS
 from star_gym.scenarios.loading import load_scenario
 from star_gym.scenarios.scenario import Scenario
@@ -24,6 +24,11 @@ class Case(NamedTuple):
     scenario: Scenario
     best_loss: float
     best_actions: tuple[int, ...]  # for a fleet, in the order in which its AEC env asks for them
+
+
+def check_version(version: object) -> None:
+    if version != VERSION:
+        raise ScenarioError(f"this release has version {VERSION} of the benchmark, not {brief(version)}")
 
 
 def tier_of(family: str) -> str:

@@ -24,6 +24,10 @@ Bools = NDArray[np.bool_]
 Mask = NDArray[Any]  # of bool or int8
 Records = NDArray[Any]
 
+# Casts for kernels. An unsigned index needs no test for a negative one.
+unsigned: Callable[[Any], int] = cast(Any, np.uint32)
+signed: Callable[[Any], int] = cast(Any, np.int64)
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS: dict[str, Any] = {"no_cfunc_wrapper": True, "error_model": "numpy", "_nrt": False}

@@ -11,7 +11,8 @@ from functools import partial, reduce
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
+from numba.core import cgutils
 from numba.core.imputils import lower_builtin, lower_cast
 from numba.core.typing import templates
 from numba.extending import models, register_model
@@ -26,7 +27,7 @@ _BYTE, _WORD, _LONG = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 _DOUBLES, _SINGLES, _LONGS = (ir.VectorType(kind, 4) for kind in (ir.DoubleType(), ir.FloatType(), _LONG))
 
 
-class _Lanes(types.Type):  # type: ignore[misc]
+class _Lanes(types.Type):
     def __init__(self, element: Any) -> None:
         self.element = element
         super().__init__(f"Lanes[{element}]")
@@ -38,7 +39,7 @@ class _Lanes(types.Type):  # type: ignore[misc]
 _NUMBERS, _TRUTHS = _Lanes(types.float64), _Lanes(types.boolean)
 
 
-@register_model(_Lanes)  # type: ignore[untyped-decorator]
+@register_model(_Lanes)
 class _Model(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: _Lanes) -> None:
         part = ir.VectorType(manager.lookup(kind.element).get_value_type(), 4)

@@ -1,13 +1,16 @@
 """Running an agent through a whole mission."""
 
 import time
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, Protocol
 
 import gymnasium
 
 from star_gym.core.state import State
 from star_gym.errors import ScenarioError, warn
+from star_gym.evaluation.observers import Observer, as_player
 from star_gym.evaluation.scores import Result, Visit, score
 from star_gym.limits import MAX_VISITS
 from star_gym.scenarios.scenario import Scenario
@@ -24,21 +27,26 @@ class Decider(Protocol):
 class _Record:
     """The visits of a mission in progress, and the agent's time."""
 
-    def __init__(self, env: Any, agent: Decider, seed: int | None) -> None:
+    def __init__(self, env: Any, agent: Any, seed: int | None, spaces: tuple[Any, Any]) -> None:
         self.scenario: Scenario = env.scenario
-        self.luck, self.agent = env.luck, agent
+        self.luck, self.agent, self.observes = env.luck, agent, isinstance(agent, Observer)
         self.log: list[Visit] = []
-        began = time.perf_counter()
-        agent.reset(self.scenario, seed=seed)
-        self.planning_time = time.perf_counter() - began
+        self.planning_time = 0.0
+        if self.observes:
+            agent.start(self.scenario.name, *spaces)
+        else:
+            self._timed(partial(agent.reset, seed=seed), self.scenario)
 
-    def ask(self, state: object) -> int:
+    def ask(self, *known: object) -> Any:
         if len(self.log) >= MAX_VISITS:
             raise ScenarioError(f"the mission is past {MAX_VISITS:,} visits; shorten its duration")
+        return self._timed(self.agent.choose if self.observes else self.agent.act, *known)
+
+    def _timed(self, call: Callable[..., Any], *arguments: object) -> Any:
         began = time.perf_counter()
-        action = self.agent.act(state)
+        answer = call(*arguments)
         self.planning_time += time.perf_counter() - began
-        return action
+        return answer
 
     def result(self, start: State, end: float, own: Result | None = None) -> Result:
         """`own` is the record of an env that keeps one, since a real robot may fail, skip an area or resume."""
@@ -51,32 +59,42 @@ class _Record:
         return replace(result, planning_time=self.planning_time, cut_short=cut_short)
 
 
-def rollout(env: Any, agent: Decider, seed: int | None = None, options: dict[str, Any] | None = None) -> Result:
-    """One whole mission in a single-robot env, or in the fleet's AEC env. `options` go to `reset`."""
+def rollout(env: Any, agent: Any, seed: int | None = None, options: dict[str, Any] | None = None) -> Result:
+    """One whole mission in a single-robot env, or in the fleet's AEC env, with any wrappers. `options` go to `reset`.
+
+    `agent` is a `Decider`, a Stable-Baselines3 model, or a function of the observation and, if it likes, the mask.
+    """
     if isinstance(env, gymnasium.Env):
-        return _alone(env, agent, seed, options)
-    return _together(env, agent, seed, options)
+        return _alone(env, as_player(agent), seed, options)
+    return _together(env, as_player(agent), seed, options)
 
 
-def _alone(env: gymnasium.Env[Any, Any], agent: Decider, seed: int | None, options: dict[str, Any] | None) -> Result:
-    _, info = env.reset(seed=seed, options=options)
-    # `start` is a copy, since the agent may write into the arrays that it is given.
-    record, start, over = _Record(env.unwrapped, agent, seed), replace(info["state"]), False
+def _alone(env: gymnasium.Env[Any, Any], agent: Any, seed: int | None, options: dict[str, Any] | None) -> Result:
+    inner: Any = env.unwrapped
+    if not hasattr(inner, "record"):
+        raise ScenarioError(f"rollout takes one of star-gym's envs (got {type(inner).__name__})")
+    (seen, info), over = env.reset(seed=seed, options=options), False
+    record, start = _Record(inner, agent, seed, (env.observation_space, env.action_space)), inner.state
+    record.log = inner.record()
     while not over:
-        before = info["state"]
-        _, _, terminated, truncated, info = env.step(record.ask(before))
-        after, over = info["state"], terminated or truncated
-        visit = Visit(0, before.location, after.location, before.time, after.time, after.battery, info["distance"])
-        record.log.append(visit)
-    return record.result(start, after.time, env.unwrapped.result() if hasattr(env.unwrapped, "result") else None)
+        known = (seen, inner.action_masks()) if record.observes else (info.get("state") or inner.state,)
+        seen, _, terminated, truncated, info = env.step(record.ask(*known))
+        over = terminated or truncated
+    end = record.log[-1].end if record.log else start.time
+    return record.result(start, end, inner.result() if hasattr(inner, "result") else None)
 
 
-def _together(env: Any, agent: Decider, seed: int | None, options: dict[str, Any] | None) -> Result:
+def _together(env: Any, agent: Any, seed: int | None, options: dict[str, Any] | None) -> Result:
     if not hasattr(env, "agent_iter"):
         raise ScenarioError(f"rollout takes a Gymnasium env or the fleet's AEC env (got {type(env).__name__})")
     env.reset(seed=seed, options=options)
-    record = _Record(env.unwrapped, agent, seed)
-    while not (env.terminations[env.agent_selection] or env.truncations[env.agent_selection]):
-        env.step(record.ask(env.infos[env.agent_selection]["state"]))
-        record.log += env.unwrapped.finished_visits
-    return record.result(env.unwrapped.start, env.unwrapped.time)
+    inner, robot = env.unwrapped, env.agent_selection
+    record = _Record(inner, agent, seed, (env.observation_space(robot), env.action_space(robot)))
+    while not (env.terminations[robot] or env.truncations[robot]):
+        if record.observes:
+            env.step(record.ask(env.observe(robot), inner.infos[robot]["action_mask"].copy()))
+        else:
+            env.step(record.ask(env.infos[robot].get("state") or inner.state_of(robot)))
+        record.log += inner.finished_visits
+        robot = env.agent_selection
+    return record.result(inner.start, inner.time)

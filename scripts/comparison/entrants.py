@@ -1,0 +1,81 @@
+"""A comparison's agents, and the sites that each of them plays."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from star_gym.agents import make_agent
+from star_gym.agents.base import Configured
+from star_gym.agents.registry import for_robots
+from star_gym.errors import ScenarioError
+from star_gym.evaluation.observers import FunctionPolicy, Observer, as_player
+from star_gym.scenarios.snapshots import scenario_digest
+from star_gym.scripts.comparison.experiment import Experiment, Site
+from star_gym.scripts.comparison.identity import identity
+from star_gym.scripts.missions import check_agent
+
+_FOR_FLEETS = ("joint", "split", "heuristic", "random")
+
+
+class Entrant(NamedTuple):
+    label: str
+    given: Any
+    agents: dict[bool, Any]  # for lone robots and for fleets, since a name such as `beam` means another agent there
+    skipped: list[str]  # families of the benchmark
+
+
+def enter(experiment: Experiment, sites: list[Site]) -> tuple[list[Entrant], list[Site]]:
+    """Checks each agent against every site before any mission runs. Also returns the sites that anyone plays."""
+    default = all(site.scenario.n_robots > 1 for site in sites) and "agents" not in experiment.model_fields_set
+    agents = {name: name for name in _FOR_FLEETS} if default else experiment.agents
+    entrants = [_entrant(label, given, sites, bool(experiment.benchmark)) for label, given in agents.items()]
+    return entrants, [site for site in sites if any(site.group not in entrant.skipped for entrant in entrants)]
+
+
+def _entrant(label: str, given: Any, sites: list[Site], may_skip: bool) -> Entrant:
+    agents, misfits, playing = dict[bool, Any](), dict[str, ScenarioError](), dict[bool, Any]()
+    mixed, named = len({site.scenario.n_robots > 1 for site in sites}) > 1, isinstance(given, str | Path)
+    for number, (group, scenario) in enumerate(sites):
+        if (may_skip or isinstance(agents.get(False), Observer)) and number and sites[number - 1].group == group:
+            continue
+        try:
+            if (fleet := scenario.n_robots > 1) not in agents:
+                name = for_robots(str(given), scenario.n_robots)
+                again = agents and name == str(given)
+                agents[fleet] = agents[not fleet] if again else make_agent(name) if named else as_player(given, label)
+            if fleet and mixed and not _tells_what_it_fits(agents[fleet]):
+                raise ScenarioError(f"{label} plays fleets only under the tier fleet")
+            check_agent(agents[fleet], scenario)
+            playing[fleet] = agents[fleet]
+        except ScenarioError as error:
+            if not (may_skip and agents):
+                raise
+            misfits[group] = error
+    if not playing:
+        raise next(iter(misfits.values()))
+    return Entrant(label, given, playing, list(misfits))
+
+
+def _tells_what_it_fits(agent: object) -> bool:
+    return isinstance(agent, Configured | Observer) and not isinstance(agent, FunctionPolicy)
+
+
+def describe(experiment: Experiment, sites: list[Site], entrants: list[Entrant]) -> dict[str, Any]:
+    """The settings that are stored with the results. A folder with other settings holds another experiment."""
+    labels = [entrant.label for entrant in entrants]
+    settings = {
+        "sites": [
+            {"scenario": group, "placement": scenario.placement, "digest": scenario_digest(scenario)}
+            for group, scenario in sites
+        ],
+        "agents": [
+            [label, " and ".join(dict.fromkeys(identity(given, agent) for agent in agents.values()))]
+            for label, given, agents, _ in entrants
+        ],
+        "reference": experiment.reference or ("tree" if "tree" in labels else labels[0]),
+        "repeats": experiment.repeats,
+        "seed": experiment.seed,
+        "backend": experiment.backend,
+        "ros": experiment.ros,
+    }
+    skipped = {entrant.label: entrant.skipped for entrant in entrants}
+    return settings | {"benchmark": experiment.benchmark, "skipped": skipped} if experiment.benchmark else settings
