@@ -21,7 +21,8 @@ def load_model(path: Path, /, **options: Any) -> ModelPolicy:
     from stable_baselines3.common.save_util import load_from_zip_file
 
     statistics = parse(_Options, options, "sb3").normalize
-    if not (is_file(path) or is_file(path := Path(f"{path}.zip"))):
+    path = path if is_file(path) or path.suffix == ".zip" else Path(f"{path}.zip")
+    if not is_file(path):
         raise ScenarioError(f"{path}: no such file")
     try:
         data: Any

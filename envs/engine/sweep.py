@@ -110,7 +110,8 @@ def _step_block(
     else:
         for lane in range(last - first):
             index, action, target = first + lane, unsigned(actions[first + lane]), 0
-            if moved := moment.moves[lane] > 0.0:
+            moved = moment.moves[lane] > 0.0
+            if moved:
                 target = together.decide(batch, crews, index, action, batch.masks[index], False)
                 together.aim(batch, crews, block, lane)
             outputs.visits[index], flags[REPLACED, index] = target, moved & (target != action)

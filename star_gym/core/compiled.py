@@ -4,6 +4,7 @@ Kernels never allocate: their callers hand them every array. That lets them run 
 reference counting, which would otherwise cost more than the model's arithmetic.
 """
 
+import gc
 from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeVar, cast
@@ -93,10 +94,14 @@ def _without_loop_vectoriser(compile_kernel: Callable[[Any], Any], signature: An
     """Our loops are too short to repay its set-up, and it doubles the time to compile. `lanes` vectorises instead."""
     with global_compiler_lock:
         usual, numba.config.LOOP_VECTORIZE = numba.config.LOOP_VECTORIZE, 0
+        collecting = gc.isenabled()
+        gc.disable()  # the compiler makes millions of objects, and the collector would go through them again and again
         try:
             return compile_kernel(signature)
         finally:
             numba.config.LOOP_VECTORIZE = usual
+            if collecting:
+                gc.enable()
 
 
 def _compile(function: Function, **options: bool) -> Function:

@@ -27,7 +27,7 @@ _BYTE, _WORD, _LONG = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 _DOUBLES, _SINGLES, _LONGS = (ir.VectorType(kind, 4) for kind in (ir.DoubleType(), ir.FloatType(), _LONG))
 
 
-class _Lanes(types.Type):
+class _Lanes(types.Type):  # type: ignore[misc]
     def __init__(self, element: Any) -> None:
         self.element = element
         super().__init__(f"Lanes[{element}]")

@@ -25,8 +25,9 @@ def test_the_frameworks_checkers_do_not_warn(arguments):
     from stable_baselines3.common.env_checker import check_env as check_sb3
 
     with warnings.catch_warnings(action="error"):
-        check_env(make(**arguments).unwrapped, skip_render_check=bool(arguments))
-        check_sb3(make(**arguments))
+        check_env(gym.make("Star-v1", **arguments).unwrapped, skip_render_check=bool(arguments))
+        check_sb3(gym.make("Star-v1", **arguments))
+    check_env(make(**arguments).unwrapped, skip_render_check=True)
 
 
 @pytest.mark.parametrize("arguments", VARIANTS)

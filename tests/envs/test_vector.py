@@ -6,13 +6,26 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
+from hypothesis import given
+from hypothesis import strategies as st
 
 from star_gym import ScenarioError, load_scenario
-from star_gym.envs import vector
-from tests.helpers import NOISY
+from star_gym.benchmark import training_sites
+from star_gym.envs import fleet_v1, vector
+from star_gym.envs.engine import threads
+from tests.helpers import NOISY, any_scenarios
 
 VARIANTS = [{}, {"placement": "random", "reward": "accrued_loss", "uncertainty": NOISY}]
 VARIANTS += [{"scenario": "school", "start": "Fri 06:59", "dock_step": 40, "service_time": 0, "robot": {"speed": 2}}]
+SHAKY = [
+    load_scenario("office-4", 3, delay=0.1, robot={"speed": 2}),
+    load_scenario("cluttered-4", uncertainty={"delay_spread": 1}),
+]
+NEWER = [
+    {"scenario": ["cluttered-4", *SHAKY], "observation": "graph", "max_episode_steps": 4},
+    {"scenario": ["office-4", "cluttered-4"], "placement": "random", "reward": lambda step: -step["distance"]},
+    {"scenario": training_sites("real-6"), "reward": lambda step: 1.0 if step["replaced"] else 0.0},
+]
 
 
 def assert_same_info(native, plain):
@@ -22,31 +35,63 @@ def assert_same_info(native, plain):
         if key == "final_info":
             assert_same_info(native[key], plain[key])
         else:
-            assert all(np.all(native[key][index] == plain[key][index]) for index in np.flatnonzero(present)), key
+            for ours, theirs in ((native[key][index], plain[key][index]) for index in np.flatnonzero(present)):
+                assert data_equivalence(ours, theirs, exact=True) if key == "final_obs" else np.all(ours == theirs), key
 
 
-@pytest.mark.parametrize("arguments", VARIANTS)
+@pytest.mark.parametrize(
+    ("name", "arguments"), [*(("Star-v0", one) for one in VARIANTS), *(("Star-v1", one) for one in VARIANTS + NEWER)]
+)
 @pytest.mark.parametrize("mode", AutoresetMode)
-@pytest.mark.parametrize("threads", [1, 3])
-def test_it_equals_single_envs_step_for_step(arguments, mode, threads, monkeypatch):
-    monkeypatch.setattr(vector, "_AREAS_PER_THREAD", 1)
-    monkeypatch.setattr(vector, "_cores", lambda: threads)
-    arguments = arguments | {"duration": 300}
-    native = gym.make_vec("Star-v0", 5, autoreset_mode=mode, **arguments)
-    plain = gym.make_vec("Star-v0", 5, "sync", {"autoreset_mode": mode}, **arguments)
+def test_it_equals_single_envs_step_for_step(name, arguments, mode):
+    arguments, count = arguments | {"duration": 300}, 11  # a whole block of lanes, and a part of one
+    native = gym.make_vec(name, count, autoreset_mode=mode, **arguments)
+    plain = gym.make_vec(name, count, "sync", {"autoreset_mode": mode}, **arguments)
     assert isinstance(native, vector.StarVectorEnv) and native.observation_space == plain.observation_space
     history, endings = [(native.reset(seed=7), plain.reset(seed=7))], 0
-    for actions in np.random.default_rng(0).integers(0, 5, (40, 5)):
+    for actions in np.random.default_rng(0).integers(0, 5, (30, count)):
         history.append((native.step(actions), plain.step(actions)))
         over = history[-1][1][2] | history[-1][1][3]
         endings += over.sum()
         if mode is AutoresetMode.DISABLED and over.any():
             history.append(tuple(env.reset(options={"reset_mask": over}) for env in (native, plain)))
-    assert endings > 10
+    assert endings > 10 and native.autoreset_mode is mode
     for ours, theirs in history:  # compared last, so that a later step would show in an earlier result
         assert data_equivalence(ours[:-1], theirs[:-1], exact=True)
         assert_same_info(ours[-1], theirs[-1])
-    native.close()
+    assert [native.scenario_of(index) for index in range(count)] == [env.unwrapped.scenario for env in plain.envs]
+    assert list(native.state) == [env.unwrapped.state for env in plain.envs]
+
+
+@given(any_scenarios(), st.sampled_from([{}, NOISY]), st.integers(1, 3), st.integers(0, 9))
+def test_any_site_gives_the_missions_of_the_single_env_or_the_fleet(data, uncertainty, robots, seed):
+    arguments = {"scenario": data, "uncertainty": uncertainty, "robots": robots, "reward": "accrued_loss"}
+    native, chosen = gym.make_vec("Star-v1", 10, **arguments), 9 if seed % 2 else seed
+    alone, seen = fleet_v1.env(**arguments), native.reset(seed=seed)[0]
+    alone.reset(seed=seed + chosen)
+    for actions in np.random.default_rng(seed).integers(native.single_action_space.n, size=(40, 10)):
+        assert np.array_equal(alone.last()[0][: seen.shape[1]], seen[chosen])
+        if any(alone.terminations.values()):
+            break
+        if robots > 1:
+            assert native.state[chosen] == alone.state_of(alone.agent_selection)
+        alone.step(actions[chosen])
+        seen, rewards, terminated, _, info = native.step(actions)
+        assert (rewards[chosen], terminated[chosen]) == (alone.rewards["robot_0"], alone.terminations["robot_0"])
+        assert robots == 1 or f"robot_{info['robot'][chosen]}" == alone.agent_selection
+
+
+@pytest.mark.parametrize("arguments", [VARIANTS[1], VARIANTS[2], {"robots": 2}])
+def test_threads_change_nothing(arguments, monkeypatch):
+    monkeypatch.setattr(threads, "_AREAS_PER_THREAD", 1)
+    histories = []
+    for cores in (1, 3):
+        monkeypatch.setattr(threads, "_cores", lambda cores=cores: cores)
+        env = gym.make_vec("Star-v1", 777, **arguments | {"duration": 200})
+        histories.append([env.reset(seed=0), *map(env.step, np.random.default_rng(0).integers(0, 5, (30, 777)))])
+        assert (env._sweeper._workers is None) == (cores == 1)
+        env.close()
+    assert data_equivalence(*histories, exact=True)
 
 
 def test_a_placement_for_each_sub_environment():
@@ -56,13 +101,14 @@ def test_a_placement_for_each_sub_environment():
     assert env.scenario_of(1) == load_scenario("office-4") != env.scenario_of(0)
 
 
-def test_it_copies_with_its_state():
-    env = gym.make_vec("Star-v0", 2, placement="random")
+@pytest.mark.parametrize("robots", [1, 2])
+def test_it_copies_with_its_state(robots):
+    env = gym.make_vec("Star-v1", 2, placement="random", robots=robots, duration=20, observation="graph")
     env.reset(seed=0)
     env.step([1, 2])
     twins = copy.deepcopy(env), pickle.loads(pickle.dumps(env))
-    expected = env.step([3, 4])[0]
-    assert all(np.array_equal(twin.step([3, 4])[0], expected) for twin in twins)
+    futures = [[one.step([action, 4]) for action in (3, 1, 2, 3, 0, 1)] for one in (env, *twins)]
+    assert all(data_equivalence(futures[0], future, exact=True) for future in futures[1:])
 
 
 @pytest.mark.parametrize("actions", [[1], [1, 5], [-1, 1], [1.0, 2.0], [1, 0]])
@@ -82,7 +128,7 @@ def test_the_sb3_adapter_equals_dummy_vec_env(arguments):
     from star_gym.envs.sb3 import StarVecEnv
 
     arguments = arguments | {"duration": 200}
-    envs = StarVecEnv(3, **arguments), DummyVecEnv([lambda: gym.make("Star-v0", **arguments)] * 3)
+    envs = StarVecEnv(3, **arguments), DummyVecEnv([lambda: gym.make("Star-v1", **arguments)] * 3)
     assert is_masking_supported(envs[0])
     assert np.array_equal(*[(env.seed(4), env.reset())[1] for env in envs])
     for actions in np.random.default_rng(0).integers(0, 5, (30, 3)):
@@ -90,5 +136,5 @@ def test_the_sb3_adapter_equals_dummy_vec_env(arguments):
         assert data_equivalence(ours[:3], theirs[:3], exact=True)
         assert np.array_equal(*map(get_action_masks, envs))
         for mine, other in zip(ours[3], theirs[3], strict=True):
-            assert mine.keys() == other.keys() - {"state", "action_mask"}
+            assert mine.keys() == other.keys()
             assert all(np.array_equal(mine[key], other[key]) for key in mine)

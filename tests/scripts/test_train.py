@@ -75,12 +75,13 @@ def test_plain_ppo_works_as_it_is():
 
 
 def test_the_recipe_of_learned_gives_a_policy_for_any_site(tmp_path, monkeypatch):
-    monkeypatch.setattr(generalist, "trial_sites", lambda: [star_gym.load_scenario("office-4")])
-    monkeypatch.setattr("star_gym.scripts.training.sites._BASES", ("office-4",))
-    small = {"sizes": [4, 6], "demonstrations": 12, "teacher_effort": 0.02, "layers": 1, "imitation_epochs": 15}
+    monkeypatch.setattr(generalist, "trial_sites", lambda _: [star_gym.load_scenario("office-4")])
+    monkeypatch.setattr(generalist, "_SURVEYED", 2)
+    small = {"sizes": [4, 6], "demonstrations": 6, "teacher_effort": 0.01, "layers": 1, "imitation_epochs": 15}
     agent = make_agent(train("learned", out=tmp_path, steps=1, **small))
     assert len((tmp_path / "curve.csv").read_text().splitlines()) == 3
-    assert mission("open-9", agent).total_loss < mission("open-9", "random").total_loss
+    with pytest.warns(star_gym.ScenarioWarning, match="outside the range.*number of areas is 9, and was 4 to 6"):
+        assert mission("open-9", agent).total_loss < mission("open-9", "random").total_loss
 
 
 @pytest.mark.parametrize("released", [False, True])
