@@ -5,7 +5,7 @@ import numpy as np
 from star_gym.core import model, randomness
 from star_gym.core.compiled import Bools, Ints, inlined, signed, unsigned
 from star_gym.core.lanes import WIDTH, load, store, where
-from star_gym.envs.engine.batch import Batch, columns_of, constants_of, problem_of, rules_of
+from star_gym.envs.engine.batch import Batch, columns_of, constants_of, problem_of, rules_of, unless_plain
 
 LOOK = -1  # an action that only observes
 
@@ -39,7 +39,14 @@ def aim(batch: Batch, block: int, actions: Ints, visits: Ints, replaced: Bools) 
         moment.row[lane] += (signed(target) - signed(mission.location)) * vertices
         mission.location, moment.location[lane] = target, target
     store(moment.delay, load(constants_of(batch, block).delay))
-    for lane in range(len(missions) * batch.random_delays):
+    if batch.random_delays:
+        _draw_delays(batch, block)
+
+
+@unless_plain
+def _draw_delays(batch: Batch, block: int) -> None:
+    moment, missions = batch.moments[block], batch.missions[block * WIDTH : (block + 1) * WIDTH]
+    for lane in range(len(missions)):
         site, count = batch.sites[missions[lane].site], int(moment.steps[lane])
         moment.delay[lane] = randomness.sampled_delay(site, site.delay, missions[lane].luck, 0, count)
 

@@ -9,12 +9,12 @@ import math
 from star_gym.core import hours, model, observation, randomness
 from star_gym.core.compiled import Mask, Singles, inlined
 from star_gym.core.lanes import WIDTH, any_of, gather, load, put, store, where
-from star_gym.envs.engine.batch import Batch, columns_of, constants_of, problem_of, rules_of
+from star_gym.envs.engine.batch import Batch, columns_of, constants_of, problem_of, rules_of, unless_plain
 
 _NEAR = 1e-3  # seconds from a change of hours
 
 
-@inlined
+@unless_plain
 def read_hours(batch: Batch, block: int, lane: int) -> None:
     problem, moment = problem_of(batch, block * WIDTH + lane), batch.moments[block]
     now, first = moment.time[lane], math.inf
@@ -29,7 +29,7 @@ def read_hours(batch: Batch, block: int, lane: int) -> None:
     moment.calm_until[lane] = first
 
 
-@inlined
+@unless_plain
 def _run_clock(batch: Batch, block: int, seconds: float) -> None:
     """Age the areas of a timed block."""
     moment, areas, extras = batch.moments[block], batch.areas[block], batch.extras[block]
@@ -88,19 +88,18 @@ def restore(batch: Batch, block: int, lane: int, target: int) -> None:
         cell = batch.areas[block, target - 1]
         cell.elapsed[lane], cell.drop[lane], cell.integral[lane] = 0.0, 0.0, 0.0
         if batch.cautious:
-            mission, place, now = (
-                batch.missions[block * WIDTH + lane],
-                columns_of(batch, block)[0][target - 1],
-                batch.moments[block].time[lane],
-            )
-            noise, nominal = batch.sites[mission.site], batch.rates[mission.site, target - 1]
-            estimate = randomness.measured_rate(noise, place.rate[lane], mission.luck, target - 1, now)
-            rate = randomness.true_rate(noise, nominal, mission.luck, target - 1, now)
-            batch.extras[block, target - 1].estimate[lane], place.rate[lane], place.lifetime[lane] = (
-                estimate,
-                rate,
-                1.0 / rate,
-            )
+            draw_rate(batch, block, lane, target - 1, True)
+
+
+@unless_plain
+def draw_rate(batch: Batch, block: int, lane: int, area: int, measured: bool) -> None:
+    """An area's true rate from now on. The last one may have been `measured`."""
+    mission, place = batch.missions[block * WIDTH + lane], columns_of(batch, block)[0][area]
+    noise, now, extra = batch.sites[mission.site], batch.moments[block].time[lane], batch.extras[block, area]
+    if measured:
+        extra.estimate[lane] = randomness.measured_rate(noise, place.rate[lane], mission.luck, area, now)
+    place.rate[lane] = randomness.true_rate(noise, batch.rates[mission.site, area], mission.luck, area, now)
+    place.lifetime[lane] = 1.0 / place.rate[lane]
 
 
 @inlined
@@ -136,47 +135,45 @@ def fleet_robot(problem: model.Problem, pace: float) -> model.Problem:
     return model.recast(problem, model.Robot(pace, *problem.robot[1:]), problem.distances, problem.rates)
 
 
+@unless_plain
+def _show_hours(batch: Batch, block: int, area: int, drop: float, seconds: float, due: float, out: Singles) -> bool:
+    """Returns whether they allow a visit that is planned to take so long."""
+    extra, now = batch.extras[block, area], load(batch.moments[block].time)
+    using, entering = (
+        (load(extra.in_use), load(extra.use_until) - now),
+        (load(extra.open), load(extra.access_until) - now),
+    )
+    observation.encode_hours(batch.areas.shape[1], area, due, using, entering, out)
+    return _within_access(batch, block, area, drop, seconds)
+
+
+@unless_plain
+def _show_clock(batch: Batch, rules: model.Rules, now: float, out: Singles) -> None:
+    observation.encode_clock(rules, batch.areas.shape[1], now, out)
+
+
 @inlined
 def look(batch: Batch, block: int, out: Singles, masks: Mask) -> None:
     """Complete the backdrops in `out`, and write the masks, as for robots that are alone. It shows what they know."""
-    (rules, robot), moment, areas, extras = (
-        rules_of(batch, block),
-        batch.moments[block],
-        batch.areas[block],
-        batch.extras[block],
-    )
-    (places, traits), now, battery = (
-        columns_of(batch, block),
-        load(moment.time),
-        load(moment.battery),
-    )
+    (rules, robot), (places, traits) = rules_of(batch, block), columns_of(batch, block)
+    moment, areas, extras = batch.moments[block], batch.areas[block], batch.extras[block]
+    now, battery = load(moment.time), load(moment.battery)
     reachable = battery < -math.inf
     for area in range(len(areas)):
-        drop, lifetime, extra = load(areas[area].drop), load(places[area].lifetime), extras[area]
+        drop, lifetime, elapsed = load(areas[area].drop), load(places[area].lifetime), load(areas[area].elapsed)
         if rules.cautious:
-            drop, lifetime = (
-                model.drop_at(rules, load(extra.estimate) * load(areas[area].elapsed)),
-                1.0 / load(extra.estimate),
-            )
-            observation.encode_rate(area, load(extra.estimate), out)
-        travel, service, span = (
-            gather(batch.distances, moment.row, area + 1) * robot.pace,
-            load(traits[area].service),
-            load(traits[area].span),
-        )
+            estimate = load(extras[area].estimate)
+            drop, lifetime = model.drop_at(rules, estimate * elapsed), 1.0 / estimate
+            observation.encode_rate(area, estimate, out)
+        travel = gather(batch.distances, moment.row, area + 1) * robot.pace
+        service, span = load(traits[area].service), load(traits[area].span)
         planned = model.restoring_time(robot, service, span, model.planned_drop(rules, drop))
         use = model.trip_use(robot, travel, planned, load(places[area].way_home) * robot.pace)
         here, allowed = travel == 0.0, (travel > 0.0) & model.can_spend(robot, battery, use)
         if rules.timed:
-            allowed &= _within_access(
-                batch, block, area, drop, model.visit_time(rules, 1, travel, planned, rules.delay)
-            )
-            using, entering = (
-                (load(extra.in_use), load(extra.use_until) - now),
-                (load(extra.open), load(extra.access_until) - now),
-            )
-            due = load(traits[area].threshold_age) * lifetime - load(areas[area].elapsed)
-            observation.encode_hours(len(areas), area, due, using, entering, out)
+            seconds = model.visit_time(rules, 1, travel, planned, rules.delay)
+            due = load(traits[area].threshold_age) * lifetime - elapsed
+            allowed &= _show_hours(batch, block, area, drop, seconds, due, out)
         duration = model.visit_time(rules, 1, travel, model.restoring_time(robot, service, span, drop), rules.delay)
         observation.encode_vertex(area + 1, drop, duration, allowed, here, out)
         put(masks, area + 1, (allowed,))
@@ -188,4 +185,4 @@ def look(batch: Batch, block: int, out: Singles, masks: Mask) -> None:
     put(masks, model.CHARGER, (allowed,))
     observation.encode_robot(rules, robot, now, battery, out)
     if rules.timed:
-        observation.encode_clock(rules, len(areas), now, out)
+        _show_clock(batch, rules, now, out)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from star_gym.core import model, randomness
-from star_gym.core.compiled import Floats, Ints, Mask, Records, Singles, inlined
+from star_gym.core.compiled import Floats, Ints, Mask, Records, Singles, inlined, inlined_if
 from star_gym.core.lanes import WIDTH, load
 from star_gym.scenarios.placement import Pool
 
@@ -57,14 +57,20 @@ DURATION, DISTANCE, COST, LOSS, BELOW, REWARD = range(len(MEASURES) + 1)
 Report = tuple[int, float, float, float, float, float, float, float, float]
 
 
+# A truth that is known when compiling: each of the two is a type of its own, and so gets its own machine code.
+Hint = tuple[bool, ...]
+YES, NO = (True,), ()
+
+
 class Batch(NamedTuple):
     # True or false of all sites.
     linear: bool
     convex: bool
     cautious: bool
     timed: bool
-    reward: int
     random_delays: bool  # on any site
+    plain: Hint  # none of the above
+    reward: int
     # By site. Missions on the same placement share one.
     sites: Records
     rates: Floats  # the nominal ones
@@ -82,6 +88,9 @@ class Batch(NamedTuple):
     places: Records
     areas: Records
     extras: Records  # only sites with hours or hidden rates use these
+
+
+unless_plain = inlined_if(lambda batch: not len(batch[Batch._fields.index("plain")]))
 
 
 class Draws(NamedTuple):
@@ -179,18 +188,13 @@ def equip(kept: Any, lane: int, robot: model.Robot) -> None:
     kept.restore_drain[lane], kept.restore_time[lane], kept.charge_rate[lane] = robot[4:]
 
 
-# Hints for `specialised`. Each is a type of its own, and so gets its own machine code.
-Hint = tuple[bool, ...]
-ANY_RULES, PAPERS_RULES, TIMED_RULES = (), (True,), (True, True)
-
-
-def hint_for(batch: Batch) -> Hint:
-    return ANY_RULES if batch.linear or batch.convex or batch.cautious else TIMED_RULES if batch.timed else PAPERS_RULES
+def only_timed(batch: Batch) -> Hint:
+    return YES if batch.timed and not (batch.linear or batch.convex or batch.cautious) else NO
 
 
 @inlined
-def specialised(batch: Batch, hint: Hint) -> Batch:
-    """The same batch, with what the hint says as constants, so that the compiler drops the branches."""
-    free = len(hint) == 0
-    timed = batch.timed if free else len(hint) == len(TIMED_RULES)
+def specialised(batch: Batch, only_timed: Hint) -> Batch:
+    """The same batch, with what the hints say as constants, so that the compiler drops the branches."""
+    free = len(batch.plain) + len(only_timed) == 0
+    timed = batch.timed if free else len(only_timed) > 0
     return Batch(free & batch.linear, free & batch.convex, free & batch.cautious, timed, *batch[4:])

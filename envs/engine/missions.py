@@ -40,10 +40,12 @@ class Missions:
         areas, robots, blocks = first.n_areas, first.n_robots, -(-count // WIDTH)
         self.sites, self.actions = sites, areas + 1 + fleet
         self.size = fleet_observation.size(first) if fleet else observation.size(areas, first.is_timed)
+        kinds = {key: getattr(first.problem.rules, key) for key in Batch._fields[:4]}
+        kinds["random_delays"] = sites.made_in_python or any(site.settings.noise.delay_spread for site in sites.listed)
         self.batch = Batch(
-            **{key: getattr(first.problem.rules, key) for key in Batch._fields[:4]},
+            **kinds,
+            plain=layout.NO if any(kinds.values()) else layout.YES,
             reward=reward,
-            random_delays=sites.made_in_python or any(site.settings.uncertainty.delay_spread for site in sites.listed),
             sites=np.zeros(1, layout.SITE),
             rates=np.zeros((1, areas)),
             distances=np.zeros((1, areas + 1, areas + 1)),
@@ -106,8 +108,7 @@ class Missions:
         site = self._lend(index, start.luck, start.scenario) if start.scenario else starting.USUAL
         if not start.scenario and self._scenarios[index][0] is not None:
             self._scenarios[index] = None, self.sites.first
-        self._begin = self._begin or bind(starting.begin, self.batch, self.draws, 0, 0, 0)
-        self._begin(self.batch, self.draws, index, start.luck, site)
+        self._start(index, start.luck, site)
         if start.state:
             self.put(index, start.state)
         if self.crews:
@@ -161,6 +162,11 @@ class Missions:
         time, battery, location = moment["time"].item(lane), moment["battery"].item(lane), int(moment["location"][lane])
         return trusted_state(time, location, battery, self.column("elapsed", index).copy(), estimates)
 
+    def _start(self, index: int, luck: int, site: int) -> None:
+        pool = self.draws.pool if len(self.draws.pool.positions) else None
+        self._begin = self._begin or bind(starting.begin, self.batch, self.draws, pool, 0, 0, 0)
+        self._begin(self.batch, self.draws, pool, index, luck, site)
+
     def _lend(self, index: int, luck: int, scenario: Scenario) -> int:
         """Load a site for one mission alone, and return its number."""
         self._resize(self._shared + len(self.batch.missions))
@@ -180,7 +186,7 @@ class Missions:
     def _fill_lanes(self) -> None:
         """Every lane starts with the first site, also those that no mission uses."""
         batch = self.batch
-        starting.begin(batch, self.draws, 0, 0, 0)
+        self._start(0, 0, 0)
         for array in (batch.constants, batch.traits, batch.places, batch.extras, batch.moments):
             for field in array.dtype.names or ():
                 array[field] = array[field][:1, ..., :1]

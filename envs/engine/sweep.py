@@ -28,6 +28,7 @@ from star_gym.envs.engine.batch import (
     DISTANCE,
     DURATION,
     LOSS,
+    NO,
     REWARD,
     Batch,
     Draws,
@@ -68,12 +69,12 @@ def sweep(
     limit: int,
     actions: Ints,
     outputs: Outputs,
-    hint: Hint,
+    only_timed: Hint,
     claims: Ints,
     start: int,
 ) -> None:
     """Each thread takes the chunks that are still free in `claims`. The one that starts at 0 waits for all."""
-    blocks, fixed = len(batch.moments), specialised(batch, hint)
+    blocks, fixed = len(batch.moments), specialised(batch, only_timed)
     chunks = (blocks + CHUNK - 1) // CHUNK
     for number in range(start, start + chunks):
         chunk = unsigned(number % chunks)
@@ -97,7 +98,8 @@ def _step_block(
     if any_of(over) and task != LOOK:
         for index in range(first, last):
             if moment.over[index - first]:
-                starting.begin(batch, draws, index, randomness.next_luck(batch.missions[index].luck), starting.USUAL)
+                luck = randomness.next_luck(batch.missions[index].luck)
+                starting.begin(batch, draws, draws.pool, index, luck, starting.USUAL)
                 if crews is not None:
                     together.gather(batch, crews, index)
     elif task == RESTART:
@@ -177,7 +179,7 @@ def spend(batch: Batch, seconds: float, visits: int, restored: int, measures: Fl
 @kernel
 def step_one(batch: Batch, action: int, scratch: Outputs, out: Singles, mask: Mask) -> Report:
     """For a lone robot in a batch of one."""
-    block = unsigned(len(batch.moments) - 1)
+    batch, block = specialised(batch, NO), unsigned(len(batch.moments) - 1)
     moment = batch.moments[block]
     moment.moves[0], scratch.visits[0] = action != alone.LOOK, action
     alone.aim(batch, block, scratch.visits, scratch.visits, scratch.flags[REPLACED])

@@ -10,7 +10,7 @@ import numpy as np
 
 from star_gym.core.compiled import Ints, bind
 from star_gym.core.lanes import WIDTH
-from star_gym.envs.engine.batch import hint_for
+from star_gym.envs.engine.batch import NO, only_timed
 from star_gym.envs.engine.missions import Missions
 from star_gym.envs.engine.sweep import CHUNK, Outputs, sweep
 
@@ -33,7 +33,7 @@ class Sweeper:
 
     def __call__(self, missions: Missions, task: int, actions: Ints, outputs: Outputs) -> None:
         claims = np.zeros(self._chunks, np.int64) if self._threads > 1 else _NO_CLAIMS
-        batch, hint = missions.batch, hint_for(missions.batch)
+        batch, hint = missions.batch, NO if missions.crews else only_timed(missions.batch)
         arguments: Any = (batch, missions.draws, missions.crews, task, self._limit, actions, outputs, hint, claims)
         self._sweep = self._sweep or bind(sweep, *arguments, 0)
         if self._threads > 1:

@@ -13,7 +13,7 @@ import numba
 import numpy as np
 from numba.core import cgutils
 from numba.core.compiler_lock import global_compiler_lock
-from numba.extending import intrinsic, register_jitable
+from numba.extending import intrinsic, overload, register_jitable
 from numpy.typing import NDArray
 
 from star_gym.core.kernel_cache import KERNEL_MODULES, KernelCache
@@ -49,6 +49,22 @@ def internal(function: Function) -> Function:
     """Like `inlined`, but kernels call it: for a large function, of which each copy would be slow to compile."""
     KERNEL_MODULES.add(function.__module__)
     return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+def inlined_if(needed: Callable[[Any], bool]) -> Callable[[Function], Function]:
+    """Like `inlined`, where Numba's type of the first argument is `needed`. Elsewhere a call is not compiled, which
+    saves that time, and gives True.
+    """
+
+    def register(function: Function) -> Function:
+        def choose(first: Any, *_: Any) -> Any:
+            return function if needed(first) else lambda *_: True
+
+        KERNEL_MODULES.add(function.__module__)
+        overload(function, {"forceinline": True, **_OPTIONS}, strict=False)(choose)
+        return function
+
+    return register
 
 
 def threaded(function: Function) -> Function:
