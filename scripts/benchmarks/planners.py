@@ -28,9 +28,11 @@ def _states(scenario: Scenario, count: int) -> list[State]:
     """States along the heuristic's mission."""
     env, agent = StarEnv(scenario), make_agent("heuristic")
     agent.reset(scenario)
-    states = [env.reset(seed=0)[1]["state"]]
+    env.reset(seed=0)
+    states = [env.state]
     for _ in range(5 * count):
-        states.append(env.step(agent.act(states[-1]))[4]["state"])
+        env.step(agent.act(states[-1]))
+        states.append(env.state)
     return states[5::5]
 
 

@@ -54,6 +54,9 @@ def _real_robot(sites: list[Case]) -> Iterator[Row]:
     yield _holding("real-robot, time_below", [played(case, "beam:objective=time_below") for case in sites])
     ratios = [played(case, "mcts").total_loss / played(case, "tour:dock_every=auto").total_loss for case in sites]
     yield _ratio("real-robot: mcts's loss, at worst", max(ratios), "tour:dock_every=auto", 1.1)
+    ratios = [played(case, "learned").total_loss / case["rule_loss"] for case in sites]
+    yield _ratio("real-robot: learned's loss, at worst", max(ratios), "rule_loss", 2)
+    yield _ratio("  on average", mean(ratios), "rule_loss", 1.25)
 
 
 def _spread(sites: list[Case]) -> Iterator[Row]:
@@ -63,6 +66,9 @@ def _spread(sites: list[Case]) -> Iterator[Row]:
         yield _ratio(f"spread, {size.replace('-', ' ')}: loss", ratio, "best_known_loss", 1.01)
     worst = max(losses[case["name"]] / played(case, "tour").total_loss for case in sites)
     yield _ratio("spread: loss, at worst", worst, "split or tour", 1)
+    alone = [case for case in sites if case["scenario"]["robots"] == 1]
+    if ratios := [played(case, "learned").total_loss / losses[case["name"]] for case in alone]:
+        yield _ratio("spread, one robot: learned's loss", mean(ratios), "beam's", 1.1)
 
 
 def _timed(sites: list[Case], seeds: int) -> Iterator[Row]:

@@ -1,5 +1,8 @@
 """Loading, ten times the usual size, and the first run."""
 
+import os
+import subprocess
+import sys
 import tempfile
 import tracemalloc
 from collections.abc import Callable, Iterator
@@ -15,7 +18,6 @@ from star_gym.scenarios.loading import load_scenario
 from star_gym.scenarios.maps.floor import Floor
 from star_gym.scenarios.maps.paths import distance_field
 from star_gym.scenarios.scenario import Scenario
-from star_gym.scripts.benchmarks.stepping import in_new_process
 from star_gym.scripts.benchmarks.timing import Row, side_by_side, timed
 from star_gym.scripts.comparison import compare
 from star_gym.scripts.missions import play
@@ -80,15 +82,13 @@ def ten_times(scale: float) -> Iterator[Row]:
     )
 
 
-def _first_missions() -> list[float]:
-    def mission(name: str) -> None:
-        play(load_scenario("office-9"), make_agent(name), 0)
-
-    return [timed(partial(mission, name)) for name in ("random", "tree", "beam")]
-
-
 def first_run(scale: float) -> Iterator[Row]:
+    """Each time is a new process's, from its start to its end. The planners find the step already compiled."""
+    start = "import gymnasium, star_gym; env = gymnasium.make('Star-v1', scenario='office-9'); env.reset(); env.step(1)"
+    mission = "; from star_gym.agents import make_agent; star_gym.rollout(env, make_agent({!r}))"
     with tempfile.TemporaryDirectory() as cache:
-        cold, warm = (in_new_process(_first_missions, env={"NUMBA_CACHE_DIR": cache}) for _ in range(2))
-    for what, first, later in zip(("the first mission", "then tree's", "then beam's"), cold, warm, strict=True):
-        yield Row(f"{what}, compiling", first, "from the cache", later)
+        for name in (None, "tree", "beam"):
+            command = [sys.executable, "-P", "-c", start + (mission.format(name) if name else "")]
+            run = partial(subprocess.run, command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True)
+            what = f"then {name}'s first mission" if name else "the first step, with imports"
+            yield Row(f"{what}, compiling", timed(run), "from the cache", timed(run, 3), at_most=None if name else 6)

@@ -1,10 +1,12 @@
 """The envs' steps, with random actions and with resets included."""
 
 import itertools
+import os
 import resource
 import sys
 from collections.abc import Callable, Iterator
-from functools import partial
+from contextlib import ExitStack
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,12 +15,15 @@ import loky
 import numpy as np
 
 from star_gym.agents import make_agent
+from star_gym.benchmark.families import real_site
+from star_gym.scenarios.loading import load_scenario
+from star_gym.scenarios.scenario import Scenario
 from star_gym.scripts.benchmarks.planners import scattered
 from star_gym.scripts.benchmarks.timing import Row, side_by_side, timed
 from star_gym.scripts.missions import play
 
 _STEPS = 500
-_BATCH = 1024
+_BATCH, _LARGE_BATCH = 1024, 16_384
 
 
 def _single(name: str, **arguments: Any) -> Callable[[], None]:
@@ -36,44 +41,87 @@ def _single(name: str, **arguments: Any) -> Callable[[], None]:
     return steps
 
 
-def _vector(name: str, **arguments: Any) -> Callable[[], object]:
-    env = gymnasium.make_vec(name, _BATCH, **arguments)
+def _vector(name: str, count: int = _BATCH, **arguments: Any) -> Callable[[], object]:
+    env = gymnasium.make_vec(name, count, **arguments)
     env.reset(seed=0)
     env.action_space.seed(0)
     actions = itertools.cycle([env.action_space.sample() for _ in range(64)])
+    for _ in range(0 if arguments.get("vectorization_mode") else 300):  # until the missions end at different steps
+        env.step(next(actions))
     return lambda: env.step(next(actions))
 
 
 def single_and_vector(scale: float) -> Iterator[Row]:
-    star, cart = side_by_side([_single("Star-v0", scenario="office-9"), _single("CartPole-v1")], 2 * scale)
+    site = load_scenario("office-9")
+    star, cart, event = side_by_side(
+        [_single("Star-v1", scenario=site), _single("CartPole-v1"), _events(site, 3)], 2 * scale
+    )
     yield Row("a step", star / _STEPS, "CartPole-v1", cart / _STEPS, at_least=1)
-    scenario = gymnasium.make("Star-v0", scenario="office-9").get_wrapper_attr("scenario")
-    envs = [_vector("Star-v0", scenario=scenario, vectorization_mode=mode) for mode in (None, "sync")]
-    native, sync, cart = (time / _BATCH for time in side_by_side([*envs, _vector("CartPole-v1")], 3 * scale, rounds=15))
-    yield Row("a step among 1,024", native, "SyncVectorEnv", sync, at_least=50)
-    yield Row("a step among 1,024", native, "CartPole's vector env", cart, at_least=0.5)
-    large, small = side_by_side([_single("Star-v0", scenario=scattered(areas)) for areas in (1000, 100)], scale)
+    yield Row("a parallel fleet event, 3 robots", event, "a step", star / _STEPS, at_most=6)
+    variants: list[dict[str, Any]] = [{}, {"placement": "random"}, {"robots": 3}, {"vectorization_mode": "sync"}]
+    variants.append({"scenario": real_site(np.random.default_rng(0), site.n_areas)})
+    envs = [*(_vector("Star-v1", **{"scenario": site} | variant) for variant in variants), _vector("CartPole-v1")]
+    plain, drawn, team, sync, hours, cart = (time / _BATCH for time in side_by_side(envs, 3 * scale, rounds=15))
+    yield Row("a step among 1,024", plain, "SyncVectorEnv", sync, at_least=50)
+    yield Row("a step among 1,024", plain, "CartPole's vector env", cart, at_least=1)
+    yield Row("  with random placements", drawn, "CartPole's vector env", cart, at_least=1)
+    yield Row("  with hours and resting", hours, "without", plain, at_most=2)
+    yield Row("a fleet event among 1,024, 3 robots", team, "a step among 1,024", plain, at_most=5)
+    yield _on_all_cores(scale)
+    large, small = side_by_side([_single("Star-v1", scenario=scattered(areas)) for areas in (1000, 100)], scale)
     yield Row("a step, 1,000 areas", large / _STEPS, "100 areas", small / _STEPS, at_most=12)
 
 
-def _events(robots: int, areas: int) -> Callable[[], None]:
-    from star_gym.envs.fleet import parallel_env
+@cache
+def _share(count: int, core: int) -> Callable[[], object]:
+    if hasattr(os, "sched_setaffinity"):  # which also keeps the env to one thread
+        os.sched_setaffinity(0, [sorted(os.sched_getaffinity(0))[core]])
+    return _vector("Star-v1", count, scenario="office-9")
 
-    env, random = parallel_env(scattered(areas, robots=robots)), np.random.default_rng(0)
+
+def _step_share(count: int, core: int, steps: int) -> None:
+    timed(_share(count, core), steps)
+
+
+def _on_all_cores(scale: float) -> Row:
+    cores, steps = loky.cpu_count(), max(round(100 * min(scale, 1)), 1)
+    with ExitStack() as stack:
+        pools = [stack.enter_context(loky.ProcessPoolExecutor(1)) for _ in range(cores)]
+
+        def apart() -> None:
+            shares = [pool.submit(_step_share, _LARGE_BATCH // cores, n, steps) for n, pool in enumerate(pools)]
+            for share in shares:
+                share.result()
+
+        together = partial(timed, _vector("Star-v1", _LARGE_BATCH, scenario="office-9"), steps)
+        ours, theirs = (time / steps / _LARGE_BATCH for time in side_by_side([together, apart], 2 * scale, rounds=15))
+    return Row(f"a step among 16,384, on {cores} cores", ours, "a process on each core", theirs, at_least=0.85)
+
+
+def _events(site: Scenario, robots: int) -> Callable[[], None]:
+    from star_gym.envs.fleet_v1 import parallel_env
+
+    env, random, areas = parallel_env(site, robots=robots), np.random.default_rng(0), site.n_areas
     choices = itertools.cycle(
-        [dict(zip(env.possible_agents, row, strict=True)) for row in random.integers(1, areas, (997, robots))]
+        [
+            dict(zip(env.possible_agents, row, strict=True))
+            for row in random.integers(areas + 2, size=(997, robots)).tolist()
+        ]
     )
+
+    env.reset(seed=0)
 
     def event() -> None:
         if not env.agents:
-            env.reset(seed=0)
+            env.reset()
         env.step(next(choices))
 
     return event
 
 
 def fleet(scale: float) -> Iterator[Row]:
-    full, few_robots, few_areas = side_by_side([_events(20, 200), _events(2, 200), _events(20, 20)], scale)
+    sizes = [_events(scattered(areas), robots) for robots, areas in ((20, 200), (2, 200), (20, 20))]
+    full, few_robots, few_areas = side_by_side(sizes, scale)
     yield Row("an event, 20 robots × 200 areas", full, "2 robots", few_robots, at_most=10)
     yield Row("an event, 20 robots × 200 areas", full, "20 areas", few_areas, at_most=10)
     site = scattered(200, robots=20, duration=2100 * min(scale, 1))
@@ -95,7 +143,7 @@ def in_new_process(function: Callable[..., Any], *arguments: Any, env: dict[str,
 
 
 def _peaks(steps: int) -> tuple[float, float]:
-    run = _single("Star-v0", scenario="office-9")
+    run = _single("Star-v1", scenario="office-9")
     timed(run, max(steps // 10 // _STEPS, 1))
     early = peak_megabytes()
     timed(run, max(9 * steps // 10 // _STEPS, 1))

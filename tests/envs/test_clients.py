@@ -67,9 +67,10 @@ def test_torchrl_single():
 def test_torchrl_vector():
     from torchrl.envs import GymWrapper
 
-    envs = gym.make_vec("Star-v1", 3, autoreset_mode="SameStep", observation="graph", **STRICT)
+    envs = gym.make_vec("Star-v1", 3, autoreset_mode="SameStep", observation="graph", duration=200)
     steps = masked(GymWrapper(envs, categorical_action_encoding=True)).rollout(60, break_when_any_done=False)
     assert steps.shape == (3, 60) and (steps["next", "done"].sum(1) > 2).all()
+    assert steps["action_mask"].gather(-1, steps["action"][..., None]).all()
 
 
 @pytest.mark.parametrize("make", [fleet_v1.env, fleet_v1.parallel_env])
@@ -77,8 +78,10 @@ def test_torchrl_fleet(make):
     from torchrl.envs import PettingZooWrapper
 
     env = make(robots=2, **STRICT) if make is fleet_v1.env else make(robots=2, duration=200)
-    steps = PettingZooWrapper(env, use_mask=True, categorical_actions=True).rollout(100)
-    assert steps["next", "done"][-1] and 10 < len(steps) < 100
+    steps = PettingZooWrapper(env, use_mask=True, categorical_actions=True).rollout(300)
+    assert (
+        steps["next", "done"][-1] and steps["next", "robot_0" if make is fleet_v1.env else "robot", "reward"].sum() < 0
+    )
 
 
 def tianshou_collects(make, policy):
@@ -86,7 +89,7 @@ def tianshou_collects(make, policy):
     from tianshou.env import DummyVectorEnv
 
     collector = Collector(policy, DummyVectorEnv([make] * 2))
-    return collector.collect(n_episode=4, reset_before_collect=True).n_collected_steps
+    return collector.collect(n_episode=16, reset_before_collect=True).n_collected_steps
 
 
 def test_tianshou_single():
