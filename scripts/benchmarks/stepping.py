@@ -60,7 +60,8 @@ def single_and_vector(scale: float) -> Iterator[Row]:
     yield Row("a parallel fleet event, 3 robots", event, "a step", star / _STEPS, at_most=6)
     variants: list[dict[str, Any]] = [{}, {"placement": "random"}, {"robots": 3}, {"vectorization_mode": "sync"}]
     variants.append({"scenario": real_site(np.random.default_rng(0), site.n_areas)})
-    envs = [*(_vector("Star-v1", **{"scenario": site} | variant) for variant in variants), _vector("CartPole-v1")]
+    envs = [_vector("Star-v1", _BATCH, **{"scenario": site} | variant) for variant in variants]
+    envs.append(_vector("CartPole-v1"))
     plain, drawn, team, sync, hours, cart = (time / _BATCH for time in side_by_side(envs, 3 * scale, rounds=15))
     yield Row("a step among 1,024", plain, "SyncVectorEnv", sync, at_least=50)
     yield Row("a step among 1,024", plain, "CartPole's vector env", cart, at_least=1)
