@@ -1,7 +1,7 @@
 """The machine code of `lanes`, as a Numba extension.
 
-A value is `_PARTS` vectors of four numbers, which is what AVX2 holds. Their instructions alternate, so that the
-processor has one to work on while it waits for another. LLVM's own vectoriser gives up on loops as long as ours.
+A value is one vector of eight numbers with AVX-512, and else two of four. Each lane's arithmetic is the same.
+LLVM's own vectoriser gives up on loops as long as ours.
 """
 
 import math
@@ -11,20 +11,23 @@ from functools import partial, reduce
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.core import cgutils
+from numba.core.codegen import get_host_cpu_features
 from numba.core.imputils import lower_builtin, lower_cast
 from numba.core.typing import templates
 from numba.extending import models, register_model
 
 from star_gym.core.compiled import Function
 
-_PARTS = 2
-WIDTH = 4 * _PARTS
+WIDTH = 8
+_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+_SIZE = 8 if "+avx512dq" in _FEATURES else 4
+_PARTS = WIDTH // _SIZE
 
 Code = tuple[Any, Callable[..., Any]]  # a signature, and what writes the instructions
 _BYTE, _WORD, _LONG = ir.IntType(8), ir.IntType(32), ir.IntType(64)
-_DOUBLES, _SINGLES, _LONGS = (ir.VectorType(kind, 4) for kind in (ir.DoubleType(), ir.FloatType(), _LONG))
+_DOUBLES, _SINGLES, _LONGS = (ir.VectorType(kind, _SIZE) for kind in (ir.DoubleType(), ir.FloatType(), _LONG))
 
 
 class _Lanes(types.Type):  # type: ignore[misc]
@@ -42,7 +45,7 @@ _NUMBERS, _TRUTHS = _Lanes(types.float64), _Lanes(types.boolean)
 @register_model(_Lanes)
 class _Model(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: _Lanes) -> None:
-        part = ir.VectorType(manager.lookup(kind.element).get_value_type(), 4)
+        part = ir.VectorType(manager.lookup(kind.element).get_value_type(), _SIZE)
         super().__init__(manager, kind, ir.ArrayType(part, _PARTS))
 
 
@@ -81,7 +84,7 @@ def _each(builder: Any, emit: Callable[..., Any], *values: Any) -> Any:
 @lower_cast(types.Boolean, _Lanes)  # type: ignore[untyped-decorator]
 def _broadcast(context: Any, builder: Any, old: Any, new: _Lanes, value: Any) -> Any:
     return cgutils.pack_array(
-        builder, [_vector(builder, [context.cast(builder, value, old, new.element)] * 4)] * _PARTS
+        builder, [_vector(builder, [context.cast(builder, value, old, new.element)] * _SIZE)] * _PARTS
     )
 
 
@@ -98,7 +101,7 @@ def _operator(function: Any, emit: Callable[..., Any], given: _Lanes, result: _L
 
 def _call(name: str, builder: Any, *values: Any) -> Any:
     kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(values))
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v4f64"), values)
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{_SIZE}f64"), values)
 
 
 def _compare(sign: str, builder: Any, left: Any, right: Any) -> Any:
@@ -172,14 +175,16 @@ def _at(context: Any, builder: Any, kind: Any, array: Any, index: Any, of: Any) 
 
 
 def _bytes(builder: Any, truths: Any) -> Any:
-    """Four truths as the bytes of a word, the lowest first."""
+    """A vector of truths as the bytes of a word, the lowest first. Without AVX-512, a product is quickest."""
+    if _SIZE == 8:
+        return builder.bitcast(builder.zext(truths, ir.VectorType(_BYTE, _SIZE)), _LONG)
     bits = builder.zext(builder.bitcast(truths, ir.IntType(4)), _WORD)
     return builder.and_(builder.mul(bits, _WORD(0x00204081)), _WORD(0x01010101))
 
 
 def load(kind: Any) -> Code:
     def emit(context: Any, builder: Any, array: Any) -> Any:
-        places = (_at(context, builder, kind, array, 4 * part, _DOUBLES) for part in range(_PARTS))
+        places = (_at(context, builder, kind, array, _SIZE * part, _DOUBLES) for part in range(_PARTS))
         return cgutils.pack_array(builder, [builder.load(place, align=8) for place in places])
 
     return _NUMBERS(kind), emit
@@ -191,7 +196,7 @@ def store(kind: Any, _: Any) -> Code:
     def emit(context: Any, builder: Any, array: Any, values: Any) -> None:
         for number, part in enumerate(cgutils.unpack_tuple(builder, values)):
             part = part if numbers else _bytes(builder, part)
-            builder.store(part, _at(context, builder, kind, array, 4 * number, part.type), align=1)
+            builder.store(part, _at(context, builder, kind, array, _SIZE * number, part.type), align=1)
 
     return types.void(kind, _NUMBERS if numbers else _TRUTHS), emit
 
@@ -202,16 +207,16 @@ def gather(kind: Any, starts_kind: Any, _: Any) -> Code:
         first = _at(context, builder, kind, table, offset, _DOUBLES.element)
         places = [builder.load(_at(context, builder, starts_kind, starts, lane, _LONG)) for lane in range(WIDTH)]
         numbers = [builder.load(builder.gep(first, [place])) for place in places]
-        return cgutils.pack_array(builder, [_vector(builder, numbers[lane : lane + 4]) for lane in range(0, WIDTH, 4)])
+        return cgutils.pack_array(builder, [_vector(builder, numbers[n : n + _SIZE]) for n in range(0, WIDTH, _SIZE)])
 
     return _NUMBERS(kind, starts_kind, types.intp), emit
 
 
 def _rows(builder: Any, columns: list[Any], as_bytes: bool) -> list[Any]:
-    """What each of four lanes writes."""
+    """What each lane of a vector writes."""
     if as_bytes:
         (word,) = (_bytes(builder, column) for column in columns)
-        return [builder.trunc(builder.lshr(word, _WORD(8 * lane)), _BYTE) for lane in range(4)]
+        return [builder.trunc(builder.lshr(word, word.type(8 * lane)), _BYTE) for lane in range(_SIZE)]
 
     def shuffle(first: Any, second: Any, *picks: int) -> Any:
         return builder.shuffle_vector(first, second, ir.VectorType(_WORD, len(picks))(list(picks)))
@@ -219,7 +224,8 @@ def _rows(builder: Any, columns: list[Any], as_bytes: bool) -> list[Any]:
     one = _from_memory(builder, [1.0])(1.0)
     columns = [value if value.type == _DOUBLES else builder.select(value, one, _DOUBLES(0.0)) for value in columns]
     a, b, c, d = ([builder.fptrunc(column, _SINGLES) for column in columns] * 4)[:4]
-    pairs = [(shuffle(a, b, *picks), shuffle(c, d, *picks)) for picks in ((0, 4, 1, 5), (2, 6, 3, 7))]
+    weaves = [(lane, lane + _SIZE, lane + 1, lane + 1 + _SIZE) for lane in range(0, _SIZE, 2)]
+    pairs = [(shuffle(a, b, *picks), shuffle(c, d, *picks)) for picks in weaves]
     return [shuffle(*pair, *picks[: len(columns)]) for pair in pairs for picks in ((0, 1, 4, 5), (2, 3, 6, 7))]
 
 
@@ -265,7 +271,7 @@ def where(*kinds: Any) -> Code:
 
 def any_of(kind: Any) -> Code:
     def emit(_: Any, builder: Any, truths: Any) -> Any:
-        bits = builder.bitcast(reduce(builder.or_, cgutils.unpack_tuple(builder, truths)), ir.IntType(4))
+        bits = builder.bitcast(reduce(builder.or_, cgutils.unpack_tuple(builder, truths)), ir.IntType(_SIZE))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
     return (
