@@ -43,7 +43,7 @@ from star_gym.envs.engine.together import Crews
 STEP, RESTART, LOOK = range(3)  # step, but begin ended missions anew; only begin those anew; only observe
 STEPPED, REPLACED, TERMINATED, TRUNCATED = range(_FLAGS := 4)
 
-CHUNK = 32  # blocks that a thread takes at a time
+CHUNK = 16  # blocks that a thread takes at a time
 _FREE, _TAKEN, _DONE = range(3)
 
 
@@ -72,12 +72,16 @@ def sweep(
     only_timed: Hint,
     claims: Ints,
     start: int,
+    backwards: bool,
 ) -> None:
-    """Each thread takes the chunks that are still free in `claims`. The one that starts at 0 waits for all."""
+    """Each thread takes the chunks that are still free in `claims`. The one that starts at 0 waits for all.
+
+    A lone thread goes `backwards` every other time, and so begins with what its cache still holds.
+    """
     blocks, fixed = len(batch.moments), specialised(batch, only_timed)
     chunks = (blocks + CHUNK - 1) // CHUNK
     for number in range(start, start + chunks):
-        chunk = unsigned(number % chunks)
+        chunk = unsigned(chunks - 1 - number if backwards else number % chunks)
         if not len(claims) or raise_atomically(claims, chunk, _TAKEN) == _FREE:
             for block in range(chunk * CHUNK, min(chunk * CHUNK + CHUNK, blocks)):
                 _step_block(fixed, draws, crews, task, limit, actions, outputs, unsigned(block))

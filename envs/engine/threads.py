@@ -26,6 +26,7 @@ class Sweeper:
         most = 1 if numba.config.DISABLE_JIT else min(_cores(), self._chunks)
         self._threads = max(min(most, missions * areas // _AREAS_PER_THREAD), 1)
         self._sweep: Any = None
+        self._backwards = False
         self._workers: tuple[int, ThreadPoolExecutor] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
@@ -35,13 +36,14 @@ class Sweeper:
         claims = np.zeros(self._chunks, np.int64) if self._threads > 1 else _NO_CLAIMS
         batch, hint = missions.batch, NO if missions.crews else only_timed(missions.batch)
         arguments: Any = (batch, missions.draws, missions.crews, task, self._limit, actions, outputs, hint, claims)
-        self._sweep = self._sweep or bind(sweep, *arguments, 0)
+        self._sweep = self._sweep or bind(sweep, *arguments, 0, False)
         if self._threads > 1:
             if not self._workers or self._workers[0] != os.getpid():  # threads do not survive a fork
                 self._workers = os.getpid(), ThreadPoolExecutor(self._threads - 1)
             for thread in range(1, self._threads):
-                self._workers[1].submit(partial(self._sweep, *arguments), thread * self._chunks // self._threads)
-        self._sweep(*arguments, 0)
+                self._workers[1].submit(partial(self._sweep, *arguments, thread * self._chunks // self._threads, False))
+        self._backwards = self._threads == 1 and not self._backwards
+        self._sweep(*arguments, 0, self._backwards)
 
     def close(self) -> None:
         if self._workers:
