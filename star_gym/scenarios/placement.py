@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from star_gym.core import model, randomness
-from star_gym.core.compiled import Floats, Ints, kernel
+from star_gym.core.compiled import Floats, Ints, kernel, unsigned
 from star_gym.errors import ScenarioError
 from star_gym.scenarios.maps.floor import Floor
 from star_gym.scenarios.maps.paths import distance_field, distance_matrix
@@ -130,8 +130,9 @@ def draw_from_pool(pool: Pool, key: int, positions: Floats, problem: model.Probl
     for vertex in range(len(spots)):
         positions[vertex, 0] = pool.positions[spots[vertex], 0]
         positions[vertex, 1] = pool.positions[spots[vertex], 1]
+        row, known = problem.distances[vertex], pool.distances[spots[vertex]]
         for other in range(len(spots)):
-            problem.distances[vertex, other] = pool.distances[spots[vertex], spots[other]]
+            row[other] = known[unsigned(spots[other])]
     draw_rates(pool.rate_ranges, key, problem.rates)
 
 
