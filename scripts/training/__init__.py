@@ -32,6 +32,7 @@ def train(
                 session = baseline.train_baseline(plan, folder, advance)
     finally:
         torch.set_num_threads(threads)
+    session.draw()
     if verbose:
         losses = {"the policy": session.best_loss} | session.references
         digits = 3 * session.relative

@@ -2,6 +2,7 @@
 
 import io
 import math
+import time
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -26,6 +27,7 @@ from star_gym.scripts.output.plotting import colour, new_figure, png
 from star_gym.scripts.training.recipe import Baseline, Generalist
 
 _CHECKPOINT_FORMAT = 1
+_REDRAW = 30  # seconds; a picture at every checkpoint would take a sixth of a short training
 _REFERENCES = ("random", "tree", "heuristic", "tour", "beam")
 
 
@@ -45,6 +47,7 @@ class Session:
         self.steps, self.saved, self.best_loss = 0, None, math.inf
         self.relative, self._units = recipe.algorithm == "shortlist", np.ones(len(trials))
         self.curve: list[tuple[int, float]] = []
+        self._undrawn, self._drawn_at = False, -math.inf
         if (path := folder / "checkpoint.pt").exists():
             try:
                 checkpoint = torch.load(path, weights_only=True)
@@ -97,7 +100,15 @@ class Session:
     def _write_curve(self) -> None:
         rows = [{"steps": step, "total_loss": value} for step, value in self.curve]
         write_file(self.folder / "curve.csv", csv_text(rows, rows[0]))
-        write_file(self.folder / "curve.png", self._draw())
+        self._undrawn = True
+        if time.monotonic() > self._drawn_at + _REDRAW:
+            self.draw()
+
+    def draw(self) -> None:
+        """Bring the picture of the curve up to date."""
+        if self._undrawn:
+            write_file(self.folder / "curve.png", self._picture())
+        self._undrawn, self._drawn_at = False, time.monotonic()
 
     def _loss(self, agent: Any) -> float:
         losses = self._losses(agent) / self._units
@@ -107,7 +118,7 @@ class Session:
         with warnings.catch_warnings(action="ignore", category=ScenarioWarning):  # a trial just outside the range
             return np.array([play(trial, agent, seed).total_loss for seed, trial in enumerate(self._trials)])
 
-    def _draw(self) -> bytes:
+    def _picture(self) -> bytes:
         figure = new_figure(7, 4)
         axes = figure.subplots()
         axes.plot(*zip(*self.curve, strict=True), color="black", marker=".", label="policy")
