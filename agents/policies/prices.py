@@ -15,6 +15,7 @@ from star_gym.core.compiled import Floats, inlined, internal, kernel
 from star_gym.core.times import DAY
 
 _DETOUR = 1.25  # a route's hop, over the mean time to the two nearest neighbours
+_WAIT = 0.3  # the share of a period that an overdue area still has to wait
 _LONGEST = 1000.0  # laps between the visits of an area that is never worth one
 
 
@@ -109,7 +110,7 @@ def prize(problem: model.Problem, prices: Prices, area: int, now: float, elapsed
     ripe, usual = min(elapsed, period), model.area_loss(problem, area, period)
     saved = ripe * usual - _run_up(problem, area, ripe)
     if elapsed > period:
-        saved += 0.3 * min(period, prices.period) * (model.area_loss(problem, area, elapsed) - usual)
+        saved += _WAIT * min(period, prices.period) * (model.area_loss(problem, area, elapsed) - usual)
     at_stake, closes = stake(problem, area, now, elapsed)
     if at_stake:
         saved += at_stake * math.exp(-closes / prices.period)
@@ -119,14 +120,30 @@ def prize(problem: model.Problem, prices: Prices, area: int, now: float, elapsed
     return float(saved)
 
 
+@inlined
+def _overrun(problem: model.Problem, prices: Prices, area: int, seconds: float) -> float:
+    """What a stay of so many seconds at the charger costs an area beyond their price, if it then falls overdue."""
+    period, total = prices.periods[area], 0.0
+    for share in (0.2, 0.6, 1.0):
+        if share * period + seconds > period:
+            elapsed, usual = share * period + seconds, model.area_loss(problem, area, period)
+            total += _run_up(problem, area, elapsed) - _run_up(problem, area, period) - usual * (elapsed - period)
+            total += _WAIT * min(period, prices.period) * (model.area_loss(problem, area, elapsed) - usual)
+    return total / 3.5
+
+
 @kernel
 def potential(problem: model.Problem, prices: Prices, now: float, battery: float, elapsed: Floats) -> float:
     """How much more loss is to come than with every area just restored and the battery full."""
-    robot, left = problem.robot, max(problem.rules.duration - now, 0.0)
-    slowness = prices.second * (1.0 + problem.rules.delay) * (1.0 - math.exp(-left / prices.period))
-    wanted = min(robot.capacity, robot.reserve + left * robot.travel_drain / (1.0 + problem.rules.delay))
-    total = slowness * max(wanted - battery, 0.0) / robot.charge_rate
+    robot, stretch, left = problem.robot, 1.0 + problem.rules.delay, max(problem.rules.duration - now, 0.0)
+    slowness = prices.second * stretch * (1.0 - math.exp(-left / prices.period))
+    # The robot stands still either to charge or, if that is shorter, once its battery is flat.
+    lasts = (battery - robot.reserve) * stretch / max(robot.travel_drain, 1e-300)
+    idle = min((robot.capacity - battery) / robot.charge_rate * stretch, max(left - lasts, 0.0))
+    total = slowness * idle / stretch
     for area in range(len(elapsed)):
         total += prize(problem, prices, area, now, elapsed[area])
         total += slowness * (1.0 + prices.charging) * _growing_work(problem, area, elapsed[area])
+        if not problem.rules.dock_step:
+            total += _overrun(problem, prices, area, idle)
     return total

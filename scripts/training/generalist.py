@@ -49,6 +49,12 @@ def _header(recipe: Generalist) -> Header:
     return Header(format=2, network="shortlist", trained_on=ranges)
 
 
+def _softmax(values: Tensor) -> Tensor:
+    """Over so few tokens, torch's own is slower."""
+    powers = (values - values.detach().amax(-1, keepdim=True)).exp()
+    return powers / powers.sum(-1, keepdim=True)
+
+
 class _Learner:
     def __init__(self, recipe: Generalist) -> None:
         self._header = _header(recipe)
@@ -59,7 +65,7 @@ class _Learner:
         self.optimiser = torch.optim.Adam([weight.requires_grad_() for weight in self.weights.values()])
 
     def judge(self, tokens: Tensor, gaps: Tensor) -> tuple[Tensor, Tensor]:
-        logits, values = forward(self.weights, tokens, gaps, lambda affinity: affinity.softmax(-1))
+        logits, values = forward(self.weights, tokens, gaps, _softmax)
         return logits.log_softmax(-1), values
 
     def act(self, tokens: Singles, gaps: Singles) -> tuple[Ints, Floats, Floats]:
