@@ -45,7 +45,11 @@ class Learned(Agent):
         if self._header.network == "set" and model.is_topping_up(problem, state.location, state.battery):
             return model.CHARGER  # it knows only whole charges
         view = self._encoder.view(state)
-        return int(view.vertices[forward(self._weights, view.tokens[None], view.gaps[None], _softmax)[0].argmax()])
+        logits = forward(self._weights, view.tokens[None], view.gaps[None], _softmax)[0][0]
+        resting = self._header.network == "shortlist" and state.location == model.CHARGER
+        if resting and _softmax(logits)[model.CHARGER] < 0.5:  # else many areas that are alike would split the vote
+            logits[model.CHARGER] = -np.inf
+        return int(view.vertices[logits.argmax()])
 
 
 def _softmax(values: Singles) -> Singles:
