@@ -7,7 +7,7 @@ import numpy as np
 from star_gym.agents.base import Agent
 from star_gym.agents.policies.all_vertices import AllVertices
 from star_gym.agents.policies.policy_file import Policy, load_policy
-from star_gym.agents.policies.set_network import forward
+from star_gym.agents.policies.set_network import View, forward, softmax
 from star_gym.agents.policies.shortlist import Shortlist
 from star_gym.core import model
 from star_gym.core.compiled import Singles
@@ -30,7 +30,8 @@ class Learned(Agent):
 
     def reset(self, scenario: Scenario, seed: int | None = None) -> None:
         super().reset(scenario, seed)
-        self._encoder = encoder = ENCODERS[self._header.network](scenario)
+        self._docked, self._unchanged = True, 1.0
+        self.encoder = encoder = ENCODERS[self._header.network](scenario)
         for trait, value in encoder.traits().items() if isinstance(encoder, Shortlist) else ():
             low, high = self._header.trained_on.get(trait, (value, value))
             if not low <= value <= high:
@@ -41,17 +42,25 @@ class Learned(Agent):
                 break
 
     def act(self, state: State) -> int:
-        problem = self._problem_at(state)
-        if self._header.network == "set" and model.is_topping_up(problem, state.location, state.battery):
+        self._problem_at(state)
+        view = self.encoder.view(state)
+        return self.choose(state, view, forward(self._weights, view.tokens[None], view.gaps[None], softmax)[0])
+
+    def choose(self, state: State, view: View, logits: Singles) -> int:
+        if self._header.network == "shortlist":
+            self._time_the_charger(logits, state.location == model.CHARGER)
+        elif model.is_topping_up(self.scenario.problem, state.location, state.battery):
             return model.CHARGER  # it knows only whole charges
-        view = self._encoder.view(state)
-        logits = forward(self._weights, view.tokens[None], view.gaps[None], _softmax)[0][0]
-        resting = self._header.network == "shortlist" and state.location == model.CHARGER
-        if resting and _softmax(logits)[model.CHARGER] < 0.5:  # else many areas that are alike would split the vote
-            logits[model.CHARGER] = -np.inf
         return int(view.vertices[logits.argmax()])
 
+    def _time_the_charger(self, logits: Singles, docked: bool) -> None:
+        """Dock, and leave, once the network would more likely than not have done so by now.
 
-def _softmax(values: Singles) -> Singles:
-    powers = np.exp(values - values.max(axis=-1, keepdims=True))
-    return np.asarray(powers / powers.sum(axis=-1, keepdims=True))
+        Where the moment matters little it spreads that chance over many steps, and it would be the likeliest at none.
+        """
+        chance = float(softmax(logits)[model.CHARGER])
+        if docked != self._docked:
+            self._docked, self._unchanged = docked, 1.0
+        self._unchanged *= chance if docked else 1 - chance
+        charges = docked == (self._unchanged > 0.5)
+        logits[model.CHARGER] = np.inf if chance == 1 or (chance and charges) else -np.inf

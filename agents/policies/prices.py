@@ -72,15 +72,10 @@ def _balance(
                 middle = math.sqrt(low * high)
                 low, high = (middle, high) if urge(problem, area, middle) < price * costs[area] else (low, middle)
             periods[area] = high
-            busy += uses[area] * (costs[area] + slowness * _growing_work(problem, area, high)) / high
+            work = model.work_time(problem, area + 1, 0.0, model.area_drop(problem, area, high))
+            busy += uses[area] * (costs[area] + slowness * (work - problem.traits[area]["service"])) / high
         price *= math.exp(step if busy > 1.0 else -step)
     return price
-
-
-@inlined
-def _growing_work(problem: model.Problem, area: int, elapsed: float) -> float:
-    drop = model.area_drop(problem, area, elapsed)
-    return float(model.work_time(problem, area + 1, 0.0, drop) - problem.traits[area]["service"])
 
 
 @internal
@@ -118,32 +113,3 @@ def prize(problem: model.Problem, prices: Prices, area: int, now: float, elapsed
     if left < 3.0 * period:
         saved = min(saved, _burden(problem, area, elapsed, left))
     return float(saved)
-
-
-@inlined
-def _overrun(problem: model.Problem, prices: Prices, area: int, seconds: float) -> float:
-    """What a stay of so many seconds at the charger costs an area beyond their price, if it then falls overdue."""
-    period, total = prices.periods[area], 0.0
-    for share in (0.2, 0.6, 1.0):
-        if share * period + seconds > period:
-            elapsed, usual = share * period + seconds, model.area_loss(problem, area, period)
-            total += _run_up(problem, area, elapsed) - _run_up(problem, area, period) - usual * (elapsed - period)
-            total += _WAIT * min(period, prices.period) * (model.area_loss(problem, area, elapsed) - usual)
-    return total / 3.5
-
-
-@kernel
-def potential(problem: model.Problem, prices: Prices, now: float, battery: float, elapsed: Floats) -> float:
-    """How much more loss is to come than with every area just restored and the battery full."""
-    robot, stretch, left = problem.robot, 1.0 + problem.rules.delay, max(problem.rules.duration - now, 0.0)
-    slowness = prices.second * stretch * (1.0 - math.exp(-left / prices.period))
-    # The robot stands still either to charge or, if that is shorter, once its battery is flat.
-    lasts = (battery - robot.reserve) * stretch / max(robot.travel_drain, 1e-300)
-    idle = min((robot.capacity - battery) / robot.charge_rate * stretch, max(left - lasts, 0.0))
-    total = slowness * idle / stretch
-    for area in range(len(elapsed)):
-        total += prize(problem, prices, area, now, elapsed[area])
-        total += slowness * (1.0 + prices.charging) * _growing_work(problem, area, elapsed[area])
-        if not problem.rules.dock_step:
-            total += _overrun(problem, prices, area, idle)
-    return total

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from star_gym.core.compiled import Ints, Singles
 
 FEASIBLE = 0  # the feature that holds the action mask
@@ -16,8 +18,8 @@ class View(NamedTuple):
     vertices: Ints  # that they stand for
 
 
-def forward(weights: Mapping[str, Any], tokens: Any, gaps: Any, softmax: Callable[[Any], Any]) -> tuple[Any, Any]:
-    """A logit for each token and the state's value, for a batch of NumPy arrays or of torch tensors."""
+def forward(weights: Mapping[str, Any], tokens: Any, gaps: Any, shares: Callable[[Any], Any]) -> Any:
+    """A logit for each token, for a batch of NumPy arrays or of torch tensors. A weight may be a batch too."""
 
     def linear(name: str, inputs: Any) -> Any:
         return inputs @ weights[f"{name}.weight"] + weights[f"{name}.bias"]
@@ -34,17 +36,19 @@ def forward(weights: Mapping[str, Any], tokens: Any, gaps: Any, softmax: Callabl
         mixed = linear(f"{layer}.attend", normal(hidden)).reshape(batch, vertices, 3, len(slopes), -1)
         query, key, value = (mixed[:, :, part].swapaxes(1, 2) for part in range(3))
         affinity = query @ key.swapaxes(2, 3) * key.shape[-1] ** -0.5 - slopes[:, None, None] * gaps[:, None]
-        hidden = hidden + linear(f"{layer}.merge", (softmax(affinity) @ value).swapaxes(1, 2).reshape(hidden.shape))
+        hidden = hidden + linear(f"{layer}.merge", (shares(affinity) @ value).swapaxes(1, 2).reshape(hidden.shape))
         hidden = hidden + perceptron(f"{layer}.think", normal(hidden))
-    hidden = normal(hidden)
-    logits = linear("logit", hidden)[..., 0] - 1e9 * (1 - tokens[..., FEASIBLE])
-    return logits, perceptron("value", hidden.mean(1))[..., 0]
+    return linear("logit", normal(hidden))[..., 0] - 1e9 * (1 - tokens[..., FEASIBLE])
+
+
+def softmax(values: Singles) -> Singles:
+    powers = np.exp(values - values.max(axis=-1, keepdims=True))
+    return np.asarray(powers / powers.sum(axis=-1, keepdims=True))
 
 
 def shapes(features: int, width: int, layers: int) -> dict[str, tuple[int, int]]:
     """The inputs and outputs of each linear map in `forward`."""
     sizes = {"embed.in": (features, width), "embed.out": (width, width), "logit": (width, 1)}
-    sizes |= {"value.in": (width, width), "value.out": (width, 1)}
     for layer in range(layers):
         sizes |= {f"{layer}.attend": (width, 3 * width), f"{layer}.merge": (width, width)}
         sizes |= {f"{layer}.think.in": (width, 2 * width), f"{layer}.think.out": (2 * width, width)}

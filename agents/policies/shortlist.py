@@ -18,13 +18,13 @@ from star_gym.core.observation import drops_and_mask
 from star_gym.core.state import State
 from star_gym.scenarios.scenario import Scenario
 
-_MOST_AREAS = 13
+_MOST_AREAS = 15
 _BY_URGE = 3  # of those are the most urgent for their time; the others have the greatest gain
 _SECONDS, _PRIZE, _GAIN, _URGE, _RANK = range(5)  # the rows of the survey
 
 
 class Shortlist:
-    features = 40
+    features = 42
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.prices = scenario, prices_of(scenario.problem)
@@ -87,6 +87,16 @@ def _surroundings(distances: Floats, hop: float, urges: Floats, vertex: int) -> 
 
 
 @inlined
+def _onward(distances: Floats, hop: float, prizes: Floats, vertex: int) -> tuple[float, float]:
+    """The two best gains from there on. They are low for an area that would be left stranded."""
+    first, second = -4.0, -4.0
+    for other in range(1, len(prizes)):
+        gain = min(prizes[other], 1.5) - distances[vertex, other] / hop if other != vertex else -4.0
+        first, second = max(first, gain), max(second, min(first, gain))
+    return first, second
+
+
+@inlined
 def _tamed(ratio: float) -> float:
     """Where rooms close, a ratio can reach 100,000."""
     return 2.0 * math.log1p(math.log1p(ratio))
@@ -127,6 +137,8 @@ def _fill(
     hop, visit_use = prices.hop / robot.pace / (1.0 + rules.delay), _visit_use(problem, prices)  # in metres
     left, spare = max(rules.duration - now, 0.0), max(battery - robot.reserve, 0.0)
     rounds_left, rounds_spare = left / prices.period, spare / (visit_use * areas)
+    to_full = (robot.capacity - battery) / robot.charge_rate
+    must_charge = (left - to_full) * robot.travel_drain > spare * (1.0 + rules.delay)
     around = _surroundings(problem.distances, hop, survey[_URGE], location)
     for place in range(len(vertices)):
         vertex, row = vertices[place], tokens[place]
@@ -138,7 +150,7 @@ def _fill(
         row[6], row[7] = min(rounds_left, 3.0) / 1.5 - 2.0, min(math.log1p(left / prices.visit), 3.0) - 3.0
         row[8], row[9] = min(rounds_spare, 4.0) / 2.0, math.tanh(rounds_spare - rounds_left * (1.0 + prices.charging))
         row[10], row[11] = 2.0 * spare / robot.capacity - 1.0, min(math.log1p(spare / visit_use), 3.5) - 3.0
-        row[12] = min(math.sqrt(8.0 * (robot.capacity - battery) / robot.charge_rate / prices.period), 4.0)
+        row[12] = min(math.sqrt(8.0 * to_full / prices.period), 4.0) * must_charge
         row[13], row[14] = 2.0 * prices.charging / (1.0 + prices.charging), 5.0 / math.sqrt(areas + 3.0) - 1.0
         row[15], row[16], row[17] = 3.0 * mean_drop, min(prices.hop / prices.visit, 1.5), 2.0 * (1.0 - allowed)
         row[18], row[19] = math.log1p(rules.dock_step / prices.visit), _tamed(2.0 * losses / prices.second)
@@ -148,6 +160,7 @@ def _fill(
         near, middle, far = _surroundings(problem.distances, hop, survey[_URGE], vertex)
         row[22], row[23] = 1.3 * near - 1.0, 3.0 * math.tanh(1.5 * (middle - around[1]))
         row[24] = 3.0 * math.tanh(2.5 * (far - around[2]))
+        row[40], row[41] = _onward(problem.distances, hop, survey[_PRIZE], vertex)
         for other in range(len(vertices)):
             gaps[place, other] = math.log1p(problem.distances[vertex, vertices[other]] / hop)
         if vertex == CHARGER:

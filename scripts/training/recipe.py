@@ -35,7 +35,7 @@ class Baseline(Section):
 
 
 class Generalist(Section):
-    """The set network: imitation of `beam`, then PPO, on random sites."""
+    """The set network: imitation of `beam`, then evolution, on random sites."""
 
     algorithm: Literal["shortlist", "set"]
     seed: Seed = 0
@@ -46,7 +46,7 @@ class Generalist(Section):
     teacher_effort: Positive = 0.1
     imitation_epochs: Count = 5
     imitation_rate: Positive = 2e-3
-    steps: Count = 1_000_000  # of PPO
+    steps: Count = 1_000_000  # of evolution
     learning_rate: Positive = 3e-4
     checkpoint_every: Count = 100_000
 
