@@ -21,7 +21,7 @@ def test_python_examples_run(page, tmp_path, monkeypatch, capsys, request):
     monkeypatch.chdir(tmp_path)
     code = "\n".join(blocks(page, "python"))
     if "StarStage" in code:
-        code = code.replace('"StarStage-v0"', f'"StarStage-v0", stageros={request.getfixturevalue("stand_in")!r}')
+        code = code.replace('"StarStage-v1"', f'"StarStage-v1", stageros={request.getfixturevalue("stand_in")!r}')
     exec(compile(code, page.name, "exec"), {"__name__": "__main__"})
     assert capsys.readouterr().out
 

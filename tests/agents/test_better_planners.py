@@ -11,12 +11,14 @@ import star_gym
 from star_gym.agents import make_agent
 from star_gym.agents.search.cycles import cycle_length
 from star_gym.scripts.benchmarks.planners import scattered
+from star_gym.scripts.benchmarks.plans import cases
 from tests.helpers import EXAMPLE, NOISY, mission, ready, scenarios, situations
 from tests.oracle import Oracle, plain
 
 QUICK = ["tree:depth=2", "heuristic", "dp", "random", "tour", "beam:effort=0.02", "mcts:iterations=40", "learned"]
 
 
+@pytest.mark.filterwarnings("ignore:.*outside the range that learned")
 @pytest.mark.parametrize("name", QUICK)
 @settings(max_examples=25)
 @given(situations(), st.sampled_from([{}, NOISY]))
@@ -88,6 +90,24 @@ def test_mcts_answers_within_any_time_limit_and_gains_from_more_playouts():
         sum(mission("office-9", f"mcts:iterations={n}", placement=k).total_loss for k in range(3)) for n in (1, 1000)
     ]
     assert losses[1] < losses[0]
+
+
+@pytest.mark.parametrize("case", cases("real-robot", 0.5) + cases("timed", 0.34), ids=lambda case: case["name"])
+def test_learned_serves_a_real_robot(case):
+    site = star_gym.load_scenario(case["scenario"])
+    loss, rule = (
+        mission(site, name, invalid_action="raise").total_loss for name in ("learned", "tour:dock_every=auto")
+    )
+    assert loss < 1.25 * rule
+
+
+@pytest.mark.parametrize(
+    ("changes", "trait"),
+    [({"areas": {"count": 1}}, "number of areas is 1"), ({"robot": {"charge_rate": 0.001}}, "time charging")],
+)
+def test_learned_warns_outside_its_training_range(changes, trait):
+    with pytest.warns(star_gym.ScenarioWarning, match=f"outside the range.*{trait}"):
+        assert mission("office-9", "learned", duration=300, **changes).total_loss > 0
 
 
 def test_learned_does_not_depend_on_the_order_of_areas():

@@ -55,3 +55,8 @@ def test_a_policy_stored_in_format_1_still_plays_the_same():
 
 def test_the_shipped_policy_is_small():
     assert (ROOT / "agents" / "policies" / "learned.npz").stat().st_size < 1_000_000
+
+
+def test_a_set_network_of_format_1_decides_as_it_did():
+    agent = make_agent(ROOT / "tests" / "stored" / "policy-1-set")
+    assert round(mission("office-12", agent, duration=1500).total_loss) == 11375562
