@@ -39,8 +39,8 @@ class Ros:
         monkeypatch.setenv("ROS_VERSION", str(version))
         monkeypatch.setenv("ROS_PYTHON_CHECK_FIELDS", "1")
 
-    def stage(self, scenario, **options):
-        return closing(gym.make("StarStage-v0", scenario=scenario, **self.options | options).unwrapped)
+    def stage(self, scenario, name="StarStage-v1", **options):
+        return closing(gym.make(name, scenario=scenario, **self.options | options).unwrapped)
 
     def attach(self, scenario, **options):
         where = {"master": self.env["ROS_MASTER_URI"]} if self.version == 1 else {"attach": True}

@@ -54,18 +54,16 @@ def test_the_battery_levels_work_docking_and_headings_are_the_robots(ros, equip,
     site = star_gym.load_scenario(data)
     order = equip(site, charge=0.6, rate=0.0, levels=["nan", 70])
     with ros.attach(site, **EQUIPPED) as env:
-        state = env.reset()[1]["state"]
-        assert state.battery == approx(60) and site.levels(state) == approx([100, 70], abs=0.5)
+        env.reset()
+        assert env.state.battery == approx(60) and site.levels(env.state) == approx([100, 70], abs=0.5)
         order(rate=0.03, levels=[40, -5])
         out, _, _, _, info = env.step(1)
-        assert site.levels(info["state"]) == approx([100, 0], abs=0.2)  # area 1's reading is older than the work
-        assert 7 + 4.5 < info["duration"] < 20 and out[0] == approx(info["state"].battery / 100)
+        assert site.levels(env.state) == approx([100, 0], abs=0.2)  # area 1's reading is older than the work
+        assert 7 + 4.5 < info["duration"] < 20 and out[0] == approx(env.state.battery / 100)
         order(rate=0.03, levels=[90, "nan"])
-        back = env.step(0)[4]
-        assert back["state"].battery == 100 and site.levels(back["state"])[0] == approx(90, abs=0.5)
-        assert (
-            back["duration"] > 4.5 + (95 - info["state"].battery) / 3 - 1
-        )  # the model would charge in a second or two
+        left, back = env.state.battery, env.step(0)[4]
+        assert env.state.battery == 100 and site.levels(env.state)[0] == approx(90, abs=0.5)
+        assert back["duration"] > 4.5 + (95 - left) / 3 - 1  # the model would charge in a second or two
         assert calls(ros) == [
             ["undock", 1, approx(0)],
             ["work", 1, approx(3, abs=0.15)],
@@ -100,14 +98,14 @@ def test_a_blocked_area_is_skipped_for_a_while(ros, site, tmp_path, caplog):
         env.reset()
         out, _, terminated, _, info = env.step(2)
         assert info["blocked"] and not terminated and "skipping area 2: the robot is stuck" in caplog.text
-        assert info["action_mask"].tolist() == [False, True, False] and out[2 + 9 * 2 + 2] == 0
-        assert (info["state"].location, info["state"].elapsed[1], info["state"].battery < 100) == (0, 0, True)
-        until, visits = info["state"].time + 15, []
+        assert info["action_mask"].tolist() == [0, 1, 0] and out[2 + 9 * 2 + 2] == 0
+        assert (env.state.location, env.state.elapsed[1], env.state.battery < 100) == (0, 0, True)
+        until, visits = env.state.time + 15, []
         while not info["action_mask"][2]:
-            assert info["state"].time < until
+            assert env.state.time < until
             info = env.step(2)[4]
             visits.append(info["visit"])
-        assert set(visits) == {0, 1} and info["state"].elapsed[1] == approx(info["state"].time)
+        assert set(visits) == {0, 1} and env.state.elapsed[1] == approx(env.state.time)
         assert env.result().visits == visits
 
 
@@ -189,12 +187,12 @@ def test_hours_follow_the_wall_clock(ros, tmp_path, monkeypatch):
     data["areas"][0]["access"], data["areas"][1]["access"] = hours(-1, 1), hours(2, 22)
     ros.start(star_gym.load_scenario(data), speedup=1)
     with ros.attach(data) as env:
-        assert env.reset()[1]["action_mask"].tolist() == [True, True, False]
+        assert env.reset()[1]["action_mask"].tolist() == [1, 1, 0]
         began = time.time()
         assert env.scenario.settings.start.startswith(time.strftime("%a", time.localtime(began - 1)))
         time.sleep(1)
         _, _, _, _, info = env.step(1)
-        assert info["state"].time == approx(time.time() - began, abs=0.4) == info["duration"]
+        assert env.state.time == approx(time.time() - began, abs=0.4) == info["duration"]
         assert info["accrued_loss"] == approx(env.result().total_loss)
 
 
@@ -204,6 +202,6 @@ def test_headings_are_kept_and_leave_the_model_alone(tmp_path):
     site = star_gym.load_scenario(plain | {"areas": str(tmp_path / "areas.csv")}, charger_heading=-1)
     assert site.headings == (-1, approx(math.pi), None) == star_gym.load_scenario(site, duration=5).headings
     assert from_snapshots(snapshot(site), floor_snapshot(site.floor)) == site
-    assert np.array_equal(*(gym.make("Star-v0", scenario=each).reset()[0] for each in (site, plain)))
+    assert np.array_equal(*(gym.make("Star-v1", scenario=each).reset()[0] for each in (site, plain)))
     with pytest.raises(ScenarioError, match="should be in radians, or be written as in 90deg"):
         star_gym.load_scenario(plain, charger_heading=90)

@@ -16,6 +16,7 @@ from concurrent.futures import ThreadPoolExecutor
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.utils.env_checker import data_equivalence
 from pytest import approx
 
 import star_gym
@@ -32,17 +33,20 @@ def test_missions_on_a_rotated_map_with_white_margins(tmp_path, ros):
     floor = write_map(tmp_path, np.pad(two_rooms(), ((20, 0), (30, 0)), constant_values=254), origin=[2, 3, 1])
     data = site_on(floor, turned(3.05, 5.05), turned(7.05, 5.05), charger=turned(1.05, 1.05), duration=25)
     data["areas"][0]["name"] = 'a"b ) model(\n# é' * 9
-    twin, before = gym.make("Star-v0", scenario=data), set(children_of(os.getpid()))
+    twin, before = gym.make("Star-v1", scenario=data), set(children_of(os.getpid()))
     twin.reset()
     with ros.stage(data) as env:
         assert (env.observation_space, env.action_space) == (twin.observation_space, twin.action_space)
         assert env.scenario.settings.robot.reserve > 0
         results = [star_gym.rollout(env, make_agent("tour"), 0) for _ in range(2)]
-        env.reset()
-        info = env.step(2)[4]
-        assert info.keys() == twin.step(2)[4].keys() | {"retries"} and info["retries"] == 0
+        first, info = env.reset()[1], env.step(2)[4]
+        assert first.keys() == info.keys() == twin.step(2)[4].keys() | {"retries", "blocked", "failed"}
+        for each in first, info:
+            assert (each["retries"], each["blocked"], each["failed"], env.failure) == (0, False, False, None)
+            assert each["action_mask"].dtype == np.int8 == env.action_masks().dtype
+            assert all(np.asarray(value).dtype.kind in "bif" for value in each.values())
         assert info["distance"] == approx(env.scenario.distances[0, 2], rel=0.12)
-        assert 100 - info["state"].battery == approx(0.1 * info["distance"])
+        assert 100 - env.state.battery == approx(0.1 * info["distance"])
     assert set(children_of(os.getpid())) <= before
     for result in results:
         assert result.visits[:2] == mission(data, "tour").visits[:2]
@@ -55,18 +59,24 @@ def test_what_the_robot_rolls_after_its_last_command_costs_battery(site, ros, mo
     with ros.stage(site, service_time=2, robot={"restore_drain": 0}) as env:
         env.reset()
         info = env.step(1)[4]
-        assert 100 - info["state"].battery == approx(0.1 * info["distance"])
+        assert 100 - env.state.battery == approx(0.1 * info["distance"])
 
 
 def test_resting_and_hours(tmp_path, ros):
     data = site_on(write_map(tmp_path), dock_step=4, service_time=2, robot={"charge_rate": 0.1}, start="08:00")
     data["areas"][1]["in_use"] = "09:00-10:00"
-    with ros.stage(data) as env:
-        env.reset()
-        _, back, rest = (env.step(action)[4] for action in (1, 0, 0))
+    twin = gym.make("Star-v1", scenario=data, observation="graph")
+    with ros.stage(data, observation="graph") as env:
+        env.reset(), env.step(1), env.step(0)
+        back, (graph, _, _, _, rest) = env.state, env.step(0)
+        assert env.observation_space == twin.observation_space and graph in env.observation_space
+        assert data_equivalence(
+            graph,
+            gym.make("Star-v1", scenario=env.scenario, observation="graph").reset(options={"state": env.state})[0],
+        )
         assert (rest["distance"], rest["duration"]) == (0, approx(4, abs=1))
-        assert rest["state"].battery == approx(back["state"].battery + 0.4) and rest["state"].elapsed[1] == 0
-        assert env.result().working_time == approx(back["state"].time - 4, abs=1)
+        assert env.state.battery == approx(back.battery + 0.4) and env.state.elapsed[1] == 0
+        assert env.result().working_time == approx(back.time - 4, abs=1)
 
 
 def test_attaching_with_own_names_publishes_and_leaves_out_planning_time(site, ros):
@@ -75,7 +85,8 @@ def test_attaching_with_own_names_publishes_and_leaves_out_planning_time(site, r
     with ros.attach(site, **names) as env:
         env.reset()
         time.sleep(2)  # 20 s on the simulator's clock
-        state = env.step(1)[4]["state"]
+        env.step(1)
+        state = env.state
         assert state.time < 19
         listen = """
 for name, kind in ("battery", "Float32"), ("levels", "Float32MultiArray"), ("goal", "Int32"):
@@ -181,10 +192,25 @@ def test_a_flat_battery_terminates_and_costs_the_rest_of_the_mission(site, ros):
     with ros.attach(site, **options) as env:
         env.reset(options={"state": star_gym.State(0, 0, 1, [0, 0])})
         _, reward, terminated, _, info = env.step(1)
-        assert terminated and "battery ran out" in info["failure"]
-        assert (info["state"].battery, info["state"].location) == (0, 0)
+        assert terminated and info["failed"] and "battery ran out" in env.failure
+        assert (env.state.battery, env.state.location) == (0, 0)
         assert reward * -1e6 == approx(env.result().total_loss) and env.result().end == 500
         eventually(lambda: "cancelled" in ros.said("navigator"))
+
+
+@pytest.mark.ros(1)
+@pytest.mark.filterwarnings("ignore:.*out of date")
+def test_version_0_has_the_state_and_the_failure_in_its_info(site, ros):
+    ros.start(site, {"navigator": ["circle"]})
+    options = {"driver": ros.navigator, "robot": {"restore_drain": 0}, "reserve": 0}
+    with ros.attach(site, name="StarStage-v0", **options) as env:
+        info = env.reset(options={"state": (start := star_gym.State(0, 0, 1, [0, 0]))})[1]
+        assert info.keys() == {"state", "action_mask"} and info["state"] == start
+        _, _, terminated, _, info = env.step(1)
+        twin = gym.make("Star-v0", scenario=site)
+        twin.reset()
+        assert info.keys() == twin.step(1)[4].keys() | {"retries", "failure"} and info["action_mask"].dtype == bool
+        assert terminated and "battery ran out" in info["failure"] and info["state"] == env.state
 
 
 def test_the_follower_stops_when_the_pose_does(site, ros):
@@ -389,4 +415,4 @@ def test_bad_options_are_refused_before_anything_starts():
         {"services": {"work": "spray"}},
     ):
         with pytest.raises(ScenarioError):
-            gym.make("StarStage-v0", **options)
+            gym.make("StarStage-v1", **options)
