@@ -14,6 +14,9 @@ from star_gym.scenarios.maps.floor import Floor
 from star_gym.scenarios.scenario import Scenario
 
 MOVE_BASE_SPEEDUP = 3.0  # the most at which it keeps its control loop
+_AT_ONCE = 20.0  # an acceleration: Stage's robot has no inertia, and would leave an arc that was planned with some
+# move_base's recovery clears only a layer that is named "obstacles".
+_LAYERS = {"static": "StaticLayer", "obstacles": "ObstacleLayer", "inflation": "InflationLayer"}
 
 _SIMULATOR = f"""  <param name="/use_sim_time" value="true"/>
   <node pkg="stage_ros" type="stageros" name="stageros" args="'$(dirname)/{{}}.world'">
@@ -110,19 +113,21 @@ def _move_base(scenario: Scenario, floor: Floor) -> dict[str, Any]:
             "robot_radius": radius,
             "transform_tolerance": 1.0,
             "update_frequency": rate,
-            "plugins": [{"name": layer, "type": f"costmap_2d::{layer.title()}Layer"} for layer in layers],
-            "obstacle": {"observation_sources": "scan", "scan": scan, "obstacle_range": 5.0, "raytrace_range": 6.0},
+            "plugins": [{"name": layer, "type": f"costmap_2d::{_LAYERS[layer]}"} for layer in layers],
+            "obstacles": {"observation_sources": "scan", "scan": scan, "obstacle_range": 5.0, "raytrace_range": 6.0},
             "inflation": {"inflation_radius": radius + 0.5, "cost_scaling_factor": 4.0},
         }
 
     rolling = {"rolling_window": True, "width": window, "height": window, "resolution": grain}
+    # Stage rounds the robot and the walls out to its cells, and a robot that touches a corner can no longer turn.
+    padding = {"footprint_padding": grain}
     return {
         "controller_frequency": 10.0,
         "planner_frequency": 0.2,
         "oscillation_timeout": max(10.0, 3 / speed),
         "oscillation_distance": 0.3,
-        "global_costmap": costmap("map", 1.0, "static", "obstacle", "inflation"),
-        "local_costmap": costmap("odom", 2.0, "obstacle", "inflation") | rolling,
+        "global_costmap": costmap("map", 1.0, "static", "obstacles", "inflation"),
+        "local_costmap": costmap("odom", 2.0, "obstacles", "inflation") | rolling | padding,
         "TrajectoryPlannerROS": {
             "holonomic_robot": False,
             "dwa": False,
@@ -131,12 +136,14 @@ def _move_base(scenario: Scenario, floor: Floor) -> dict[str, Any]:
             "min_vel_x": min(0.1, speed / 2),
             "max_vel_theta": TURN_RATE,
             "min_vel_theta": -TURN_RATE,
+            "acc_lim_x": _AT_ONCE,
+            "acc_lim_theta": _AT_ONCE,
             "sim_granularity": grain,
             "angular_sim_granularity": 0.1,
             "vtheta_samples": 15,
             "path_distance_bias": 1.0,
             "goal_distance_bias": 0.8,
-            "occdist_scale": 0.001,
+            "occdist_scale": 0.004,
             "xy_goal_tolerance": 0.3,
             "yaw_goal_tolerance": 3.15 if set(scenario.headings) == {None} else 0.15,
         },
@@ -148,6 +155,7 @@ def _amcl(scenario: Scenario) -> dict[str, Any]:
     start = {"initial_pose_x": x, "initial_pose_y": y, "initial_pose_a": 0.0}
     spread = dict.fromkeys(("initial_cov_xx", "initial_cov_yy", "initial_cov_aa"), 0.001)
     noise = {f"odom_alpha{number}": 0.01 for number in range(1, 5)}
-    return (
-        start | spread | noise | {"odom_model_type": "diff-corrected", "max_particles": 500, "transform_tolerance": 0.5}
-    )
+    # By default AMCL scatters particles over the map after a few poor scans, and may jump to a room that looks alike.
+    no_jumps = {"recovery_alpha_slow": 0.0, "recovery_alpha_fast": 0.0}
+    rest = {"odom_model_type": "diff-corrected", "max_particles": 500, "transform_tolerance": 0.5}
+    return start | spread | noise | no_jumps | rest

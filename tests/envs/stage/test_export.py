@@ -45,6 +45,18 @@ def test_move_bases_files_suit_the_robot_and_have_no_rotation(command, tmp_path)
     assert len(named) == 5 and all((folder / name).exists() for name in named)
 
 
+def test_move_base_keeps_off_corners_and_can_recover_and_amcl_does_not_jump(command, tmp_path):
+    """Each of these was wrong on the real ones."""
+    assert command("export-stage", "open-9")[0] == 0
+    settings, amcl = (yaml.safe_load((tmp_path / f"stage/{name}.yaml").read_text()) for name in ("move_base", "amcl"))
+    cell = float(re.search(r"^resolution (.*)", (tmp_path / "stage/move_base.world").read_text(), re.M)[1])
+    assert settings["local_costmap"]["footprint_padding"] >= 2 * cell
+    for costmap in settings["local_costmap"], settings["global_costmap"]:
+        assert {"name": "obstacles", "type": "costmap_2d::ObstacleLayer"} in costmap["plugins"]
+        assert costmap["obstacles"]["scan"]["topic"] == "base_scan"
+    assert amcl["recovery_alpha_slow"] == amcl["recovery_alpha_fast"] == 0
+
+
 def test_the_ros_2_launch_file_names_the_world_beside_it(command, tmp_path, monkeypatch):
     """There are no wheels of launch, so this shows only what the file asks of it."""
     assert command("export-stage", "open-9", "--out", "a b")[0] == 0
