@@ -15,6 +15,7 @@ from star_gym.scenarios.scenario import Scenario
 
 MOVE_BASE_SPEEDUP = 3.0  # the most at which it keeps its control loop
 _AT_ONCE = 20.0  # an acceleration: Stage's robot has no inertia, and would leave an arc that was planned with some
+_ARC = 0.6  # metres. move_base judges an arc by where it ends, so longer ones cut corners.
 # move_base's recovery clears only a layer that is named "obstacles".
 _LAYERS = {"static": "StaticLayer", "obstacles": "ObstacleLayer", "inflation": "InflationLayer"}
 
@@ -138,12 +139,13 @@ def _move_base(scenario: Scenario, floor: Floor) -> dict[str, Any]:
             "min_vel_theta": -TURN_RATE,
             "acc_lim_x": _AT_ONCE,
             "acc_lim_theta": _AT_ONCE,
+            "sim_time": min(max(_ARC / speed, 0.3), 1.0),
             "sim_granularity": grain,
             "angular_sim_granularity": 0.1,
             "vtheta_samples": 15,
             "path_distance_bias": 1.0,
             "goal_distance_bias": 0.8,
-            "occdist_scale": 0.004,
+            "occdist_scale": 0.001,
             "xy_goal_tolerance": 0.3,
             "yaw_goal_tolerance": 3.15 if set(scenario.headings) == {None} else 0.15,
         },

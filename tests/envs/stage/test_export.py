@@ -51,6 +51,7 @@ def test_move_base_keeps_off_corners_and_can_recover_and_amcl_does_not_jump(comm
     settings, amcl = (yaml.safe_load((tmp_path / f"stage/{name}.yaml").read_text()) for name in ("move_base", "amcl"))
     cell = float(re.search(r"^resolution (.*)", (tmp_path / "stage/move_base.world").read_text(), re.M)[1])
     assert settings["local_costmap"]["footprint_padding"] >= 2 * cell
+    assert settings["TrajectoryPlannerROS"]["sim_time"] * settings["TrajectoryPlannerROS"]["max_vel_x"] <= 0.6
     for costmap in settings["local_costmap"], settings["global_costmap"]:
         assert {"name": "obstacles", "type": "costmap_2d::ObstacleLayer"} in costmap["plugins"]
         assert costmap["obstacles"]["scan"]["topic"] == "base_scan"
