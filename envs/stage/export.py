@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import yaml
+from numpy.lib.stride_tricks import sliding_window_view
 
 from star_gym.envs.stage.bridge.pursuit import TURN_RATE
 from star_gym.envs.stage.world import WATCHDOG, floor_of, write_world
@@ -38,7 +39,7 @@ _NAVIGATION = f"""<!-- Needs a display, stage_ros, map_server, tf2_ros, move_bas
     <rosparam file="$(dirname)/move_base.yaml"/>
   </node>
   <group if="$(arg amcl)">
-    <!-- map.yaml shows keep-out zones as walls, which the laser would not find. -->
+    <!-- map.yaml shows keep-out zones as walls, which the laser would not find. This map's walls are hollow. -->
     <node pkg="map_server" type="map_server" name="map_server" ns="building" args="'$(dirname)/building.yaml'"/>
     <node pkg="amcl" type="amcl" name="amcl">
       <remap from="scan" to="base_scan"/>
@@ -73,7 +74,7 @@ def export(scenario: Scenario, folder: Path, speedup: float) -> None:
     write_world(scenario, folder, speedup, laser=True, watched=True)
     write_world(scenario, folder, min(speedup, MOVE_BASE_SPEEDUP), laser=True, watched=True, name="move_base")
     _write_map(unrotated(floor), folder, "map")
-    _write_map(unrotated(floor.without_keepout), folder, "building")
+    _write_map(_hollow(unrotated(floor.without_keepout)), folder, "building")
     for name, settings in (("move_base", _move_base(scenario, floor)), ("amcl", _amcl(scenario))):
         write_file(folder / f"{name}.yaml", yaml.safe_dump(settings, sort_keys=False))
     write_file(folder / "site.launch", _SITE)
@@ -93,6 +94,12 @@ def unrotated(floor: Floor) -> Floor:
             points = np.column_stack([np.arange(columns) + along, np.full(columns, row + up)]) * floor.resolution + low
             free[row] &= old[*(np.clip(floor.cells_of(points), -1, floor.shape) + 1).T]
     return Floor.from_cells(free, floor.resolution, (float(low[0]), float(low[1]), 0.0))
+
+
+def _hollow(floor: Floor) -> Floor:
+    """Only the walls' faces. AMCL takes a beam that ends anywhere in a wall as a hit, so a thick wall draws it in."""
+    near_free = sliding_window_view(np.pad(floor.free, 1), (3, 3)).any(axis=(2, 3))
+    return Floor.from_cells(floor.free | ~near_free, floor.resolution, floor.origin)
 
 
 def _write_map(floor: Floor, folder: Path, name: str) -> None:
@@ -157,7 +164,7 @@ def _amcl(scenario: Scenario) -> dict[str, Any]:
     start = {"initial_pose_x": x, "initial_pose_y": y, "initial_pose_a": 0.0}
     spread = dict.fromkeys(("initial_cov_xx", "initial_cov_yy", "initial_cov_aa"), 0.001)
     noise = {f"odom_alpha{number}": 0.01 for number in range(1, 5)}
-    # By default AMCL scatters particles over the map after a few poor scans, and may jump to a room that looks alike.
+    # By default AMCL scatters particles over the map after a few poor scans, but this robot is never carried off.
     no_jumps = {"recovery_alpha_slow": 0.0, "recovery_alpha_fast": 0.0}
     rest = {"odom_model_type": "diff-corrected", "max_particles": 500, "transform_tolerance": 0.5}
     return start | spread | noise | no_jumps | rest

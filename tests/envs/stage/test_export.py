@@ -12,7 +12,7 @@ from pytest import approx
 
 import star_gym
 from star_gym.scenarios.readers.ros_maps import read_map
-from tests.helpers import site_on, write_map
+from tests.helpers import site_on, two_rooms, write_map
 
 
 def test_export_stage_writes_a_map_that_reads_back(command, tmp_path):
@@ -56,6 +56,16 @@ def test_move_base_keeps_off_corners_and_can_recover_and_amcl_does_not_jump(comm
         assert {"name": "obstacles", "type": "costmap_2d::ObstacleLayer"} in costmap["plugins"]
         assert costmap["obstacles"]["scan"]["topic"] == "base_scan"
     assert amcl["recovery_alpha_slow"] == amcl["recovery_alpha_fast"] == 0
+
+
+def test_amcls_map_has_only_the_faces_of_thick_walls(command, tmp_path):
+    shades = two_rooms()
+    shades[30:40, 10:20] = 0
+    (tmp_path / "site.json").write_text(json.dumps(site_on(write_map(tmp_path, shades))))
+    assert command("export-stage", "site.json")[0] == 0
+    solid, hollow = (read_map(tmp_path / "stage" / f"{name}.yaml").free[::-1] for name in ("map", "building"))
+    assert not solid[30:40, 10:20].any() and hollow[solid].all()
+    assert hollow[31:39, 11:19].all() and hollow[30:40, 10:20].sum() == 8 * 8
 
 
 def test_the_ros_2_launch_file_names_the_world_beside_it(command, tmp_path, monkeypatch):
