@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import yaml
+from numpy.lib.stride_tricks import sliding_window_view
 
 from star_gym.envs.stage.bridge.pursuit import TURN_RATE
 from star_gym.envs.stage.world import WATCHDOG, floor_of, write_world
@@ -14,6 +15,10 @@ from star_gym.scenarios.maps.floor import Floor
 from star_gym.scenarios.scenario import Scenario
 
 MOVE_BASE_SPEEDUP = 3.0  # the most at which it keeps its control loop
+_AT_ONCE = 20.0  # an acceleration: Stage's robot has no inertia, and would leave an arc that was planned with some
+_ARC = 0.6  # metres. move_base judges an arc by where it ends, so longer ones cut corners.
+# move_base's recovery clears only a layer that is named "obstacles".
+_LAYERS = {"static": "StaticLayer", "obstacles": "ObstacleLayer", "inflation": "InflationLayer"}
 
 _SIMULATOR = f"""  <param name="/use_sim_time" value="true"/>
   <node pkg="stage_ros" type="stageros" name="stageros" args="'$(dirname)/{{}}.world'">
@@ -34,7 +39,7 @@ _NAVIGATION = f"""<!-- Needs a display, stage_ros, map_server, tf2_ros, move_bas
     <rosparam file="$(dirname)/move_base.yaml"/>
   </node>
   <group if="$(arg amcl)">
-    <!-- map.yaml shows keep-out zones as walls, which the laser would not find. -->
+    <!-- map.yaml shows keep-out zones as walls, which the laser would not find. This map's walls are hollow. -->
     <node pkg="map_server" type="map_server" name="map_server" ns="building" args="'$(dirname)/building.yaml'"/>
     <node pkg="amcl" type="amcl" name="amcl">
       <remap from="scan" to="base_scan"/>
@@ -69,7 +74,7 @@ def export(scenario: Scenario, folder: Path, speedup: float) -> None:
     write_world(scenario, folder, speedup, laser=True, watched=True)
     write_world(scenario, folder, min(speedup, MOVE_BASE_SPEEDUP), laser=True, watched=True, name="move_base")
     _write_map(unrotated(floor), folder, "map")
-    _write_map(unrotated(floor.without_keepout), folder, "building")
+    _write_map(_hollow(unrotated(floor.without_keepout)), folder, "building")
     for name, settings in (("move_base", _move_base(scenario, floor)), ("amcl", _amcl(scenario))):
         write_file(folder / f"{name}.yaml", yaml.safe_dump(settings, sort_keys=False))
     write_file(folder / "site.launch", _SITE)
@@ -91,6 +96,12 @@ def unrotated(floor: Floor) -> Floor:
     return Floor.from_cells(free, floor.resolution, (float(low[0]), float(low[1]), 0.0))
 
 
+def _hollow(floor: Floor) -> Floor:
+    """Only the walls' faces. AMCL takes a beam that ends anywhere in a wall as a hit, so a thick wall draws it in."""
+    near_free = sliding_window_view(np.pad(floor.free, 1), (3, 3)).any(axis=(2, 3))
+    return Floor.from_cells(floor.free | ~near_free, floor.resolution, floor.origin)
+
+
 def _write_map(floor: Floor, folder: Path, name: str) -> None:
     write_file(folder / f"{name}.png", floor.png())
     origin = ", ".join(f"{value:.9f}" for value in floor.origin)
@@ -110,19 +121,21 @@ def _move_base(scenario: Scenario, floor: Floor) -> dict[str, Any]:
             "robot_radius": radius,
             "transform_tolerance": 1.0,
             "update_frequency": rate,
-            "plugins": [{"name": layer, "type": f"costmap_2d::{layer.title()}Layer"} for layer in layers],
-            "obstacle": {"observation_sources": "scan", "scan": scan, "obstacle_range": 5.0, "raytrace_range": 6.0},
+            "plugins": [{"name": layer, "type": f"costmap_2d::{_LAYERS[layer]}"} for layer in layers],
+            "obstacles": {"observation_sources": "scan", "scan": scan, "obstacle_range": 5.0, "raytrace_range": 6.0},
             "inflation": {"inflation_radius": radius + 0.5, "cost_scaling_factor": 4.0},
         }
 
     rolling = {"rolling_window": True, "width": window, "height": window, "resolution": grain}
+    # Stage rounds the robot and the walls out to its cells, and a robot that touches a corner can no longer turn.
+    padding = {"footprint_padding": grain}
     return {
         "controller_frequency": 10.0,
         "planner_frequency": 0.2,
         "oscillation_timeout": max(10.0, 3 / speed),
         "oscillation_distance": 0.3,
-        "global_costmap": costmap("map", 1.0, "static", "obstacle", "inflation"),
-        "local_costmap": costmap("odom", 2.0, "obstacle", "inflation") | rolling,
+        "global_costmap": costmap("map", 1.0, "static", "obstacles", "inflation"),
+        "local_costmap": costmap("odom", 2.0, "obstacles", "inflation") | rolling | padding,
         "TrajectoryPlannerROS": {
             "holonomic_robot": False,
             "dwa": False,
@@ -131,6 +144,9 @@ def _move_base(scenario: Scenario, floor: Floor) -> dict[str, Any]:
             "min_vel_x": min(0.1, speed / 2),
             "max_vel_theta": TURN_RATE,
             "min_vel_theta": -TURN_RATE,
+            "acc_lim_x": _AT_ONCE,
+            "acc_lim_theta": _AT_ONCE,
+            "sim_time": min(max(_ARC / speed, 0.3), 1.0),
             "sim_granularity": grain,
             "angular_sim_granularity": 0.1,
             "vtheta_samples": 15,
@@ -148,6 +164,7 @@ def _amcl(scenario: Scenario) -> dict[str, Any]:
     start = {"initial_pose_x": x, "initial_pose_y": y, "initial_pose_a": 0.0}
     spread = dict.fromkeys(("initial_cov_xx", "initial_cov_yy", "initial_cov_aa"), 0.001)
     noise = {f"odom_alpha{number}": 0.01 for number in range(1, 5)}
-    return (
-        start | spread | noise | {"odom_model_type": "diff-corrected", "max_particles": 500, "transform_tolerance": 0.5}
-    )
+    # By default AMCL scatters particles over the map after a few poor scans, but this robot is never carried off.
+    no_jumps = {"recovery_alpha_slow": 0.0, "recovery_alpha_fast": 0.0}
+    rest = {"odom_model_type": "diff-corrected", "max_particles": 500, "transform_tolerance": 0.5}
+    return start | spread | noise | no_jumps | rest

@@ -12,7 +12,7 @@ from pytest import approx
 
 import star_gym
 from star_gym.scenarios.readers.ros_maps import read_map
-from tests.helpers import site_on, write_map
+from tests.helpers import site_on, two_rooms, write_map
 
 
 def test_export_stage_writes_a_map_that_reads_back(command, tmp_path):
@@ -43,6 +43,29 @@ def test_move_bases_files_suit_the_robot_and_have_no_rotation(command, tmp_path)
     }
     named = re.findall(r"dirname\)/([\w.]+)", (folder / "move_base.launch").read_text())
     assert len(named) == 5 and all((folder / name).exists() for name in named)
+
+
+def test_move_base_keeps_off_corners_and_can_recover_and_amcl_does_not_jump(command, tmp_path):
+    """Each of these was wrong on the real ones."""
+    assert command("export-stage", "open-9")[0] == 0
+    settings, amcl = (yaml.safe_load((tmp_path / f"stage/{name}.yaml").read_text()) for name in ("move_base", "amcl"))
+    cell = float(re.search(r"^resolution (.*)", (tmp_path / "stage/move_base.world").read_text(), re.M)[1])
+    assert settings["local_costmap"]["footprint_padding"] >= 2 * cell
+    assert settings["TrajectoryPlannerROS"]["sim_time"] * settings["TrajectoryPlannerROS"]["max_vel_x"] <= 0.6
+    for costmap in settings["local_costmap"], settings["global_costmap"]:
+        assert {"name": "obstacles", "type": "costmap_2d::ObstacleLayer"} in costmap["plugins"]
+        assert costmap["obstacles"]["scan"]["topic"] == "base_scan"
+    assert amcl["recovery_alpha_slow"] == amcl["recovery_alpha_fast"] == 0
+
+
+def test_amcls_map_has_only_the_faces_of_thick_walls(command, tmp_path):
+    shades = two_rooms()
+    shades[30:40, 10:20] = 0
+    (tmp_path / "site.json").write_text(json.dumps(site_on(write_map(tmp_path, shades))))
+    assert command("export-stage", "site.json")[0] == 0
+    solid, hollow = (read_map(tmp_path / "stage" / f"{name}.yaml").free[::-1] for name in ("map", "building"))
+    assert not solid[30:40, 10:20].any() and hollow[solid].all()
+    assert hollow[31:39, 11:19].all() and hollow[30:40, 10:20].sum() == 8 * 8
 
 
 def test_the_ros_2_launch_file_names_the_world_beside_it(command, tmp_path, monkeypatch):
