@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from star_gym.core import model, observation, times
+from star_gym.core import model, observation, randomness, times
 from star_gym.core.compiled import Bools, Floats, Mask, Singles
 from star_gym.core.parameters import parse
 from star_gym.core.state import State
@@ -140,6 +140,12 @@ class StageEnv(StarEnv):
     def _recall(self, past: "Past") -> None:
         self._restart(past.moment, past.luck, past.last)
         self._start, self._log = past.start, past.log
+        if self._estimating:  # an area keeps the rate that it had when it was restored
+            restored, noise = {visit.target: visit.end for visit in past.log}, self.scenario.settings.noise
+            for area, nominal in enumerate(self.scenario.decay_rates):
+                rate = randomness.true_rate(noise, nominal, past.luck, area, restored.get(area + 1, past.start.time))
+                self._missions.column("rate")[area], self._missions.column("lifetime")[area] = rate, 1 / rate
+            self._pass(0.0)
         self._pass(max(time.time() - past.written, 0.0))
         if self._true_state().time >= self._duration:
             raise MissionOverError(f"{self._journal_path}: its mission is over; for another, name a new journal")

@@ -135,6 +135,17 @@ def test_a_killed_run_carries_on_from_its_journal(ros, command, tmp_path):
     ]
 
 
+@pytest.mark.ros(1)
+def test_drifting_rates_outlast_a_restart(ros, tmp_path):
+    data = site_on(write_map(tmp_path), duration=900, uncertainty={"drift": 0.5, "drift_period": 3})
+    with ros.stage(data, journal=tmp_path / "day.jsonl") as env:
+        env.reset(seed=0), env.step(1), env.step(0)
+        env.close(), env.reset()
+        began, info = env.state.time, env.step(2)[4]
+        before, after = env.result().loss_until(np.array([began, env.state.time]))
+        assert info["accrued_loss"] == approx(after - before)
+
+
 def test_a_file_that_is_not_this_missions_journal_is_refused_and_kept(site, tmp_path):
     journal = Journal(path := tmp_path / "day.jsonl")
     journal.begin(site, 5, None, site.start)
