@@ -67,6 +67,7 @@ MOVED = {
     "scripts.pages": "scripts.output.pages",
     "scripts.plan": "scripts.planning.plans scripts.planning.start scripts.planning.timetable",
     "scripts.playing": "scripts.missions",
+    "scripts.training.experience": "scripts.training.imitation",
     "scripts.plotting": "scripts.output.plotting",
     "scripts.reproduce": "scripts.comparison.reproduction",
     "scripts.run": "scripts.output.mission_tables",

@@ -14,7 +14,7 @@ from scipy import stats
 
 from star_gym import ScenarioError, ScenarioWarning
 from star_gym.scripts.comparison import compare, load_comparison
-from star_gym.scripts.comparison.statistics import groups, summarise
+from star_gym.scripts.comparison.statistics import bracketed, difference_interval, groups, mean_interval, summarise
 from tests.helpers import EXAMPLE, ROOT, alive, children_of, eventually, missing, mission, write_map
 
 AGENTS = """
@@ -75,9 +75,12 @@ def test_statistics_agree_with_scipy():
     comparison = compare(agents=["tree", "random"], placements=12, repeats=2, workers=1)
     tree, random = np.reshape([row["total_loss"] for row in comparison.rows()], (12, 2, 2)).mean(axis=1).T
     summary = summarise(comparison, range(12))[1]
-    assert summary.total_loss == approx((random.mean(), *stats.ttest_1samp(random, 0).confidence_interval()))
-    interval = stats.bootstrap([random / tree], np.mean, method="percentile", random_state=0).confidence_interval
-    assert summary.ratio == approx(((random / tree).mean(), *interval), rel=0.02)
+    for estimate, values in [(summary.total_loss, random), (summary.ratio, random / tree)]:
+        interval = stats.bootstrap([values], np.mean, method="percentile", random_state=0).confidence_interval
+        assert estimate == approx((values.mean(), *interval), rel=0.02)
+    gains = random - tree
+    assert difference_interval(gains) == approx((gains.mean(), *stats.ttest_1samp(gains, 0).confidence_interval()))
+    assert bracketed(mean_interval(np.array([0, 0, 0, 0, 1170.0]))) == "234 [0, 702]"
     assert summary.wins == (random < tree).sum()
 
 

@@ -54,7 +54,7 @@ from star_gym.agents import make_agent
 from star_gym.scripts.missions import play
 for name, robots in {agents}.items():
     print(play(star_gym.load_scenario({data}, robots=robots), make_agent(name), 0).total_loss)
-envs = gymnasium.make_vec("Star-v0", 2, scenario={data})
+envs = gymnasium.make_vec("Star-v1", 2, scenario={data})
 envs.reset(), envs.step([1, 2])
 """
     output, errors = python(code, NUMBA_DISABLE_JIT="1")
