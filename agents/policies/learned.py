@@ -8,7 +8,7 @@ from star_gym.agents.base import Agent
 from star_gym.agents.policies.all_vertices import AllVertices
 from star_gym.agents.policies.policy_file import Policy, load_policy
 from star_gym.agents.policies.set_network import View, forward, softmax
-from star_gym.agents.policies.shortlist import Shortlist
+from star_gym.agents.policies.shortlist import IDLE, Shortlist
 from star_gym.core import model
 from star_gym.core.compiled import Singles
 from star_gym.core.state import State
@@ -30,7 +30,7 @@ class Learned(Agent):
 
     def reset(self, scenario: Scenario, seed: int | None = None) -> None:
         super().reset(scenario, seed)
-        self._docked, self._unchanged = True, 1.0
+        self._docked, self._unchanged, self._passed = True, 1.0, dict[int, float]()
         self.encoder = encoder = ENCODERS[self._header.network](scenario)
         for trait, value in encoder.traits().items() if isinstance(encoder, Shortlist) else ():
             low, high = self._header.trained_on.get(trait, (value, value))
@@ -48,19 +48,29 @@ class Learned(Agent):
 
     def choose(self, state: State, view: View, logits: Singles) -> int:
         if self._header.network == "shortlist":
-            self._time_the_charger(logits, state.location == model.CHARGER)
+            chances = softmax(logits)
+            logits[model.CHARGER] = np.inf if self._charges(float(chances[0]), state) else -np.inf
+            if len(self.scenario.problem.windows):
+                logits[self._overdue_rooms(state, view, chances)] += 100
         elif model.is_topping_up(self.scenario.problem, state.location, state.battery):
             return model.CHARGER  # it knows only whole charges
         return int(view.vertices[logits.argmax()])
 
-    def _time_the_charger(self, logits: Singles, docked: bool) -> None:
-        """Dock, and leave, once the network would more likely than not have done so by now.
+    # Where the moment of a visit matters little, the network spreads its chance over many steps, and it would be the
+    # likeliest at none. Such a visit is made once the network would more likely than not have made it by now.
 
-        Where the moment matters little it spreads that chance over many steps, and it would be the likeliest at none.
-        """
-        chance = float(softmax(logits)[model.CHARGER])
-        if docked != self._docked:
+    def _charges(self, chance: float, state: State) -> bool:
+        if (docked := state.location == model.CHARGER) != self._docked:
             self._docked, self._unchanged = docked, 1.0
         self._unchanged *= chance if docked else 1 - chance
-        charges = docked == (self._unchanged > 0.5)
-        logits[model.CHARGER] = np.inf if chance == 1 or (chance and charges) else -np.inf
+        return chance == 1 or (chance > 0 and docked == (self._unchanged > 0.5))
+
+    def _overdue_rooms(self, state: State, view: View, chances: Singles) -> list[int]:
+        """Tokens of areas that are out of use, so that any time will do."""
+        due, passed = [], {vertex: odds for vertex, odds in self._passed.items() if vertex != state.location}
+        for token, (vertex, chance) in enumerate(zip(view.vertices.tolist(), chances.tolist(), strict=True)):
+            if token and view.tokens[token, IDLE] > 0.99 and state.elapsed[vertex - 1]:
+                passed[vertex] = passed.get(vertex, 1.0) * (1 - chance)
+                due += [token] * (chance > 0 and passed[vertex] < 0.5)
+        self._passed = passed
+        return due

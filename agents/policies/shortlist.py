@@ -18,6 +18,8 @@ from star_gym.core.observation import drops_and_mask
 from star_gym.core.state import State
 from star_gym.scenarios.scenario import Scenario
 
+IDLE = 36  # the feature that holds the share of the next period in which an area is out of use
+
 _MOST_AREAS = 15
 _BY_URGE = 3  # of those are the most urgent for their time; the others have the greatest gain
 _SECONDS, _PRIZE, _GAIN, _URGE, _RANK = range(5)  # the rows of the survey
@@ -180,6 +182,6 @@ def _fill(
         row[33] = min(math.sqrt(model.area_loss(problem, area, later) * areas / prices.second), 5.0)
         row[34] = math.tanh((spare - model.battery_needed(problem, location, vertex, drops[area])) / (4.0 * visit_use))
         row[35] = 2.0 * math.log(prices.hops[area] / prices.hop)
-        row[36] = 1.0 - model.ageing(problem, area, now, prices.period) / prices.period
+        row[IDLE] = 1.0 - model.ageing(problem, area, now, prices.period) / prices.period
         row[37], row[38] = _tamed(at_stake / prices.due), 2.0 / (1.0 + closes / prices.period)
         row[39] = math.log1p(model.work_time(problem, vertex, battery, drops[area]) / prices.visit)

@@ -6,6 +6,6 @@ demonstrations: 80
 teacher_effort: 0.15
 imitation_epochs: 8
 imitation_rate: 0.003
-steps: 6000000
+steps: 5000000
 learning_rate: 0.02
 checkpoint_every: 500000
