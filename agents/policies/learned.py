@@ -6,6 +6,7 @@ import numpy as np
 
 from star_gym.agents.base import Agent
 from star_gym.agents.policies.all_vertices import AllVertices
+from star_gym.agents.policies.blas import one_thread
 from star_gym.agents.policies.policy_file import Policy, load_policy
 from star_gym.agents.policies.set_network import View, forward, softmax
 from star_gym.agents.policies.shortlist import IDLE, Shortlist
@@ -44,7 +45,9 @@ class Learned(Agent):
     def act(self, state: State) -> int:
         self._problem_at(state)
         view = self.encoder.view(state)
-        return self.choose(state, view, forward(self._weights, view.tokens[None], view.gaps[None], softmax)[0])
+        with one_thread():
+            logits = forward(self._weights, view.tokens[None], view.gaps[None], softmax)[0]
+        return self.choose(state, view, logits)
 
     def choose(self, state: State, view: View, logits: Singles) -> int:
         if self._header.network == "shortlist":

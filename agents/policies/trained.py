@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from star_gym.agents.base import Configured
+from star_gym.agents.policies.blas import one_thread
 from star_gym.agents.policies.learned import ENCODERS, Learned
 from star_gym.agents.policies.policy_file import FILE_NAME, Policy, load_policy
 from star_gym.core import observation
@@ -63,8 +64,9 @@ class Perceptron(Configured):
         else:
             raise ScenarioError(f"{self.name}: a fleet's agent takes the fleet env's state_of(agent)")
         weights = self._policy.weights
-        for layer in range(len(weights) // 2):
-            if layer:
-                values = np.tanh(values) if self._policy.header.network == "tanh" else np.maximum(values, 0)
-            values = weights[f"{layer}.weight"] @ values + weights[f"{layer}.bias"]
+        with one_thread():
+            for layer in range(len(weights) // 2):
+                if layer:
+                    values = np.tanh(values) if self._policy.header.network == "tanh" else np.maximum(values, 0)
+                values = weights[f"{layer}.weight"] @ values + weights[f"{layer}.bias"]
         return int(np.where(mask, values, -np.inf).argmax())

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from star_gym import ScenarioError
 from star_gym.agents import make_agent
+from star_gym.agents.policies import learned
 from star_gym.agents.policies.policy_file import Header, Policy, save_policy
 from tests.helpers import EXAMPLE_STATE, ROOT, mission, ready
 
@@ -60,3 +62,14 @@ def test_the_shipped_policy_is_small():
 def test_a_set_network_of_format_1_decides_as_it_did():
     agent = make_agent(ROOT / "tests" / "stored" / "policy-1-set")
     assert round(mission("office-12", agent, duration=1500).total_loss) == 11375562
+
+
+def test_a_network_runs_on_one_thread_and_leaves_the_others_to_the_user(monkeypatch):
+    def counts():
+        return {library["num_threads"] for library in threadpool_info() if "numpy" in library["filepath"]}
+
+    forward, seen = learned.forward, []
+    monkeypatch.setattr(learned, "forward", lambda *inputs: (seen.append(counts()), forward(*inputs))[1])
+    with threadpool_limits(2, "blas"):
+        mission("office-4", "learned", duration=1500)
+        assert seen[0] == {1} and counts() == {2}
