@@ -9,8 +9,9 @@ demo: .venv/core
 	@echo "The first run compiles the model and the planners, which takes about a minute."
 	$(BIN)/star-gym compare office-9 -a tree -a heuristic -a dp -a random -a tour -a beam -a learned
 
+# Three workers on two cores, because the ROS tests mostly wait.
 test: lint
-	tests/isolated $(BIN)/pytest -n auto --maxprocesses 4
+	tests/isolated $(BIN)/pytest -n 3 --dist worksteal
 
 lint: .venv/dev
 	$(BIN)/ruff check .

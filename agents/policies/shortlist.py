@@ -41,7 +41,6 @@ class Shortlist:
             "the time charging over the time active": prices.charging,
             "the number of visits on one charge": (problem.robot.capacity - problem.robot.reserve)
             / _visit_use(problem, prices),
-            "the number of rounds in a mission": problem.rules.duration / prices.period,
             "the decay between visits": model.drop_at(problem.rules, float(np.median(ages))),
             "the share of time spent travelling": prices.hop / prices.visit,
         }

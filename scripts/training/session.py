@@ -127,7 +127,7 @@ class Session:
         axes.set(
             xlabel="training steps",
             ylabel="total loss ÷ beam's" if self.relative else "total loss of a mission",
-            yscale="log",
+            yscale="linear" if self.relative else "log",
         )
         figure.legend(loc="outside right upper")
         return png(figure)
