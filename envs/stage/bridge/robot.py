@@ -26,7 +26,7 @@ class Robot:
         self._frame, self._base = options["frame"].lstrip("/"), options["base_frame"].lstrip("/")
         self._fresh, self._lock, self._frames = threading.Event(), threading.RLock(), Frames()
         self._heard: dict[str, tuple[float, float]] = {}  # of each stream, when news last came: on both clocks
-        self._tracker, name = Tracker(options["speed"]), self.topics["pose"]
+        self._tracker, self._stamp, name = Tracker(options["speed"]), 0.0, self.topics["pose"]
         patience.until(lambda: name in ros.published(), f"nothing publishes the pose on {name}")
         ros.join()
         if (kind := ros.published().get(name)) not in (_ODOMETRY, _FIX, _TF):
@@ -34,6 +34,9 @@ class Robot:
         patience.until(ros.now, _NO_TIME)
         self._await_pose(kind)
         self._await_odometry(kind)  # a simulator may start after its localiser, so only now is it known what there is
+        if 0 < self._stamp < time.time() / 2:  # that is not the wall's time, and ROS 2 may be slow to find the clock
+            with contextlib.suppress(FaultError):
+                Patience(10, patience.breathe).until(ros.is_simulated, "")
         self.simulated = ros.is_simulated()
         patience.until(ros.now, _NO_TIME)
         self.now, self._ticked = ros.now(), time.monotonic()
@@ -139,6 +142,7 @@ class Robot:
 
     def _take(self, stream: str, track: Callable[[float, Pose], bool], stamp: float, pose: Pose) -> None:
         with self._lock:
+            self._stamp = stamp
             if all(map(math.isfinite, pose)) and track(stamp, pose):
                 self._heard[stream] = self.ros.now(), time.monotonic()
                 if (stream == "odom") == self._tracker.sparse:
