@@ -138,10 +138,8 @@ class _Fleet:
 
     def _play(self, moves: bool) -> float:
         missions, robots = self._missions, len(self._actions)
-        self._outs, self._masks = (
-            np.empty((robots, missions.size), np.float32),
-            np.empty((robots, missions.actions), np.int8),
-        )
+        self._outs = np.empty((robots, missions.size), np.float32)
+        self._masks = np.empty((robots, missions.actions), np.int8)
         arguments = (
             missions.batch,
             missions.crews,

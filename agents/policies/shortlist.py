@@ -172,10 +172,8 @@ def _fill(
         at_stake, closes = stake(problem, area, now, later)
         row[25] = 2.0 * min(later / prices.periods[area], 3.0) - 1.0
         row[26], row[27] = 1.5 * _tamed(survey[_PRIZE, vertex]), 1.5 * _tamed(survey[_URGE, vertex])
-        row[28], row[29] = (
-            2.0 * math.tanh(survey[_GAIN, vertex] / 3.0),
-            2.0 * math.tanh(survey[_GAIN, vertex] - best_gain),
-        )
+        row[28] = 2.0 * math.tanh(survey[_GAIN, vertex] / 3.0)
+        row[29] = 2.0 * math.tanh(survey[_GAIN, vertex] - best_gain)
         row[30] = min(max(math.log(prices.periods[area] / prices.period), -2.0), 2.0) * 1.5
         row[31], row[32] = math.log1p(elapsed[area] / prices.visit) / 2.0, min(1.5 * later / prices.period, 5.0)
         row[33] = min(math.sqrt(model.area_loss(problem, area, later) * areas / prices.second), 5.0)

@@ -31,10 +31,8 @@ def aim(batch: Batch, block: int, actions: Ints, visits: Ints, replaced: Bools) 
             continue
         target = unsigned(choose(batch, first + lane, action))
         area, visits[lane], replaced[lane] = max(target - 1, 0), target, target != action
-        moment.distance[lane], moment.drop[lane] = (
-            distances[np.uint64(moment.row[lane] + target)],
-            cells[area].drop[lane],
-        )
+        moment.distance[lane] = distances[np.uint64(moment.row[lane] + target)]
+        moment.drop[lane] = cells[area].drop[lane]
         moment.service[lane], moment.span[lane] = traits[area].service[lane], traits[area].span[lane]
         moment.row[lane] += (signed(target) - signed(mission.location)) * vertices
         mission.location, moment.location[lane] = target, target
@@ -57,10 +55,8 @@ def set_off(batch: Batch, block: int) -> float:
     (rules, robot), moment = rules_of(batch, block), batch.moments[block]
     target, battery, travel = load(moment.location), load(moment.battery), load(moment.distance) * robot.pace
     restoring = model.restoring_time(robot, load(moment.service), load(moment.span), load(moment.drop))
-    work, moves = (
-        where(target == model.CHARGER, model.charging_time(rules, robot, battery), restoring),
-        load(moment.moves) > 0.0,
-    )
+    work = where(target == model.CHARGER, model.charging_time(rules, robot, battery), restoring)
+    moves = load(moment.moves) > 0.0
     left = model.battery_left(rules, robot, target, battery, model.battery_use(robot, target, travel, work))
     store(moment.battery, where(moves, left, battery))
     return where(moves, model.visit_time(rules, target, travel, work, load(moment.delay)), 0.0)

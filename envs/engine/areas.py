@@ -68,10 +68,8 @@ def elapse(batch: Batch, block: int, seconds: float) -> tuple[float, float]:
             store(areas[area].drop, model.drop_at(rules, load(places[area].rate) * elapsed))
         for area in range(len(areas)):
             cell, lifetime = areas[area], load(places[area].lifetime)
-            age, growth = (
-                load(places[area].rate) * load(cell.elapsed),
-                load(extras[area].scratch) if rules.timed else part,
-            )
+            age = load(places[area].rate) * load(cell.elapsed)
+            growth = load(extras[area].scratch) if rules.timed else part
             integral = model.unit_loss_integral(rules, age, load(cell.drop))
             loss += load(traits[area].weight) * (integral - load(cell.integral)) * lifetime
             below += min(model.past(age, load(traits[area].threshold_age)) * lifetime, growth)
@@ -124,14 +122,15 @@ def _within_access(batch: Batch, block: int, area: int, drop: float, seconds: fl
     for lane in range(WIDTH):
         index, near, extra.scratch[lane] = block * WIDTH + lane, extra.scratch[lane] < _NEAR, extra.open[lane]
         if near and index < len(batch.missions):
-            problem = fleet_robot(problem_of(batch, index), constants_of(batch, block).pace[lane])
+            problem = _at_pace(problem_of(batch, index), constants_of(batch, block).pace[lane])
             origin, now = batch.missions[index].location, moment.time[lane]
             extra.scratch[lane] = model.accessible(problem, origin, area + 1, moment.drop[lane], now)
     return load(extra.scratch) > 0.0
 
 
 @inlined
-def fleet_robot(problem: model.Problem, pace: float) -> model.Problem:
+def _at_pace(problem: model.Problem, pace: float) -> model.Problem:
+    """In a fleet, the robot that looks may not be the first."""
     return model.recast(problem, model.Robot(pace, *problem.robot[1:]), problem.distances, problem.rates)
 
 
@@ -139,10 +138,8 @@ def fleet_robot(problem: model.Problem, pace: float) -> model.Problem:
 def _show_hours(batch: Batch, block: int, area: int, drop: float, seconds: float, due: float, out: Singles) -> bool:
     """Returns whether they allow a visit that is planned to take so long."""
     extra, now = batch.extras[block, area], load(batch.moments[block].time)
-    using, entering = (
-        (load(extra.in_use), load(extra.use_until) - now),
-        (load(extra.open), load(extra.access_until) - now),
-    )
+    using = (load(extra.in_use), load(extra.use_until) - now)
+    entering = (load(extra.open), load(extra.access_until) - now)
     observation.encode_hours(batch.areas.shape[1], area, due, using, entering, out)
     return _within_access(batch, block, area, drop, seconds)
 

@@ -154,16 +154,13 @@ def problem_of(batch: Batch, index: int) -> model.Problem:
 def rules_of(batch: Batch, block: int) -> tuple[model.Rules, model.Robot]:
     """A block's, as lanes."""
     kept = constants_of(batch, block)
-    scale, delay, duration, step, start = (
-        load(kept.loss_scale),
-        load(kept.delay),
-        load(kept.duration),
-        load(kept.dock_step),
-        load(kept.start),
-    )
-    return model.Rules(
-        batch.linear, batch.convex, scale, delay, duration, batch.cautious, step, start, batch.timed
-    ), model.Robot(
+    scale = load(kept.loss_scale)
+    delay = load(kept.delay)
+    duration = load(kept.duration)
+    step = load(kept.dock_step)
+    start = load(kept.start)
+    rules = model.Rules(batch.linear, batch.convex, scale, delay, duration, batch.cautious, step, start, batch.timed)
+    return rules, model.Robot(
         load(kept.pace),
         load(kept.capacity),
         load(kept.reserve),

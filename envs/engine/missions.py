@@ -204,11 +204,9 @@ class Missions:
             self.batch = self.batch._replace(windows=np.pad(self.batch.windows, [(0, 0), (0, more), (0, 0)]))
         batch, team = self.batch, fleet_rules.new_team(scenario)
         batch.sites[site] = (*problem.rules, *problem.robot, *settings.noise, len(problem.windows), len(team.slots))
-        batch.rates[site], batch.distances[site], batch.site_traits[site] = (
-            problem.rates,
-            problem.distances,
-            problem.traits,
-        )
+        batch.rates[site] = problem.rates
+        batch.distances[site] = problem.distances
+        batch.site_traits[site] = problem.traits
         self.draws.weights[site] = problem.weights
         batch.windows[site, : len(problem.windows)] = problem.windows
         self.draws.positions[site], self.draws.robots[site] = scenario.layout, team.robots

@@ -70,14 +70,12 @@ def gather(batch: Batch, crews: Crews, index: int) -> None:
         member["location"], member["goal"], member["remaining"], member["approach"] = CHARGER, IDLE, 0.0, math.inf
         member["battery"] = notes.expected_battery = fleet_rules.problem_of(problem, team.robots, robot).robot.capacity
         member["queued"], member["plugged"], crews.slots[index, robot] = 0.0, 0, 0.0
-        notes.turn, notes.count, notes.visit, notes.replaced, notes.fresh, notes.ended = (
-            JUST_FREE,
-            0,
-            IDLE,
-            False,
-            False,
-            False,
-        )
+        notes.turn = JUST_FREE
+        notes.count = 0
+        notes.visit = IDLE
+        notes.replaced = False
+        notes.fresh = False
+        notes.ended = False
     crews.deciders[index] = 0
 
 
@@ -111,21 +109,15 @@ def decide(batch: Batch, crews: Crews, index: int, action: int, mask: Mask, at_o
     notes.turn, notes.visit, notes.replaced, notes.fresh = NOBODY, target, target != action, True
     if target < len(mask) - 1:
         block, lane, area = index // WIDTH, index % WIDTH, max(target - 1, 0)
-        notes.origin, notes.departure, notes.battery = (
-            member["location"],
-            batch.moments[block].time[lane],
-            member["battery"],
-        )
-        drop, delay = (
-            batch.areas[block, area].drop[lane],
-            randomness.sampled_delay(site, site.delay, mission.luck, robot, notes.count),
-        )
+        notes.origin = member["location"]
+        notes.departure = batch.moments[block].time[lane]
+        notes.battery = member["battery"]
+        drop = batch.areas[block, area].drop[lane]
+        delay = randomness.sampled_delay(site, site.delay, mission.luck, robot, notes.count)
         fleet_rules.depart(problem, team, robot, target, drop, delay)
-        notes.expected_battery, notes.expected_remaining, notes.count = (
-            member["battery"],
-            member["remaining"],
-            notes.count + 1,
-        )
+        notes.expected_battery = member["battery"]
+        notes.expected_remaining = member["remaining"]
+        notes.count = notes.count + 1
         if site.cautious or site.delay_spread:
             if site.cautious:
                 drop = model.drop_at(
@@ -160,11 +152,9 @@ def arrive(batch: Batch, crews: Crews, block: int, lane: int, seconds: float) ->
             areas.restore(batch, block, lane, unsigned(vertex))
             notes.turn, notes.expected_battery, visits = JUST_FREE, team.members[robot]["battery"], visits + 1
             distance += batch.distances[batch.missions[index].site, notes.origin, vertex]
-    crews.deciders[index], moment.moves[lane], moment.distance[lane] = (
-        _first_to_act(crews.notes[index]),
-        visits,
-        distance,
-    )
+    crews.deciders[index] = _first_to_act(crews.notes[index])
+    moment.moves[lane] = visits
+    moment.distance[lane] = distance
 
 
 @inlined

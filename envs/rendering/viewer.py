@@ -200,10 +200,8 @@ class Viewer:
         self._text(surface, f"{overdue} of {len(scene.rates)} past the threshold", 22, topleft=(_SIDE, 84))
         for robot, leg in enumerate(scene.legs[:_MOST_BARS]):
             since = leg.arrives if leg.target == model.CHARGER else leg.departs
-            charge, top = (
-                np.interp(time, (since, leg.ends), (leg.battery_before, leg.battery_after)),
-                122 + 38 * robot,
-            )
+            charge = np.interp(time, (since, leg.ends), (leg.battery_before, leg.battery_after))
+            top = 122 + 38 * robot
             self._text(surface, f"battery {charge:.0%}", 20, topleft=(_SIDE, top))
             pygame.draw.rect(surface, _ROBOTS[robot], (_SIDE, top + 15, 190 * charge, 12))
             pygame.draw.rect(surface, _FAINT, (_SIDE, top + 15, 190, 12), 1)

@@ -84,6 +84,14 @@ def test_the_recipe_of_learned_gives_a_policy_for_any_site(tmp_path, monkeypatch
         assert mission("open-9", agent).total_loss < mission("open-9", "random").total_loss
 
 
+def test_the_recipes_of_the_network_set_still_train_and_resume(tmp_path, monkeypatch):
+    monkeypatch.setattr(generalist, "trial_sites", lambda _: [star_gym.load_scenario("office-4")])
+    small = {"algorithm": "set", "sizes": [4], "demonstrations": 2, "teacher_effort": 0.01, "imitation_epochs": 1}
+    first, later = (dict(np.load(train("learned", out=tmp_path, steps=n, **small) / "policy.npz")) for n in (1, 9000))
+    assert json.loads(str(first["header"]))["format"] == 1 and first.keys() == later.keys()
+    assert int((tmp_path / "curve.csv").read_text().splitlines()[-1].split(",")[0]) >= 9000
+
+
 @pytest.mark.parametrize("released", [False, True])
 def test_resuming_writes_a_damaged_policy_again(tmp_path, released):
     folder = tmp_path / "training"
