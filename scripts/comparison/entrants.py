@@ -1,5 +1,6 @@
 """A comparison's agents, and the sites that each of them plays."""
 
+from itertools import groupby
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -32,22 +33,27 @@ def enter(experiment: Experiment, sites: list[Site]) -> tuple[list[Entrant], lis
 
 
 def _entrant(label: str, given: Any, sites: list[Site], may_skip: bool) -> Entrant:
-    agents, misfits, playing = dict[bool, Any](), dict[str, ScenarioError](), dict[bool, Any]()
-    mixed, named = len({site.scenario.n_robots > 1 for site in sites}) > 1, isinstance(given, str | Path)
-    for number, (group, scenario) in enumerate(sites):
-        if (may_skip or isinstance(agents.get(False), Observer)) and number and sites[number - 1].group == group:
-            continue
+    made, playing, misfits = dict[str, Any](), dict[bool, Any](), dict[str, ScenarioError]()
+    mixed = len({site.scenario.n_robots > 1 for site in sites}) > 1
+
+    def agent_for(robots: int) -> Any:
+        name = for_robots(str(given), robots) if isinstance(given, str | Path) else None
+        if (key := name or label) not in made:
+            made[key] = as_player(given, label) if name is None else make_agent(name)
+        return made[key]
+
+    for group, members in groupby(sites, key=lambda site: site.group):
+        first, *others = (site.scenario for site in members)
         try:
-            if (fleet := scenario.n_robots > 1) not in agents:
-                name = for_robots(str(given), scenario.n_robots)
-                again = agents and name == str(given)
-                agents[fleet] = agents[not fleet] if again else make_agent(name) if named else as_player(given, label)
-            if fleet and mixed and not _tells_what_it_fits(agents[fleet]):
+            agent, fleet = agent_for(first.n_robots), first.n_robots > 1
+            if fleet and mixed and not _tells_what_it_fits(agent):
                 raise ScenarioError(f"{label} plays fleets only under the tier fleet")
-            check_agent(agents[fleet], scenario)
-            playing[fleet] = agents[fleet]
+            # A group's sites share their spaces, and checking those takes an env.
+            for scenario in [first] if isinstance(agent, Observer) else [first, *others]:
+                check_agent(agent, scenario)
+            playing[fleet] = agent
         except ScenarioError as error:
-            if not (may_skip and agents):
+            if not (may_skip and made):
                 raise
             misfits[group] = error
     if not playing:

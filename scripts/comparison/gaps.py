@@ -2,7 +2,7 @@
 
 from star_gym.benchmark.suite import TIERS, families, tier_of
 from star_gym.core.compiled import Floats
-from star_gym.scripts.comparison.statistics import bracketed, groups, mean_interval, site_means
+from star_gym.scripts.comparison.statistics import bracketed, groups, mean_interval, seconds_text, site_means
 from star_gym.scripts.comparison.store import Comparison
 from star_gym.scripts.output.tables import Table
 
@@ -54,4 +54,4 @@ def _cell(comparison: Comparison, agent: int, gaps: Floats, sites: list[int]) ->
 
 
 def _planning(comparison: Comparison, sites: list[int], agent: int) -> str:
-    return bracketed(mean_interval(site_means(comparison, sites, agent, "planning_time")), 3).partition(" ")[0]
+    return seconds_text(mean_interval(site_means(comparison, sites, agent, "planning_time")).value)

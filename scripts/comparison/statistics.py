@@ -26,6 +26,10 @@ def bracketed(estimate: Estimate, digits: int = 0, unit: float = 1) -> str:
     return "-" if math.isnan(estimate.value) else value if low == high else f"{value} [{low}, {high}]"
 
 
+def seconds_text(seconds: float) -> str:
+    return "-" if math.isnan(seconds) else f"{seconds:.3f}"
+
+
 class Summary(NamedTuple):
     agent: str
     total_loss: Estimate

@@ -1,10 +1,9 @@
 """A comparison's tables."""
 
-import math
 from collections.abc import Sequence
 
 from star_gym.scripts.comparison.gaps import gap_tables
-from star_gym.scripts.comparison.statistics import Summary, bracketed, groups, summarise
+from star_gym.scripts.comparison.statistics import Summary, bracketed, groups, seconds_text, summarise
 from star_gym.scripts.comparison.store import Comparison
 from star_gym.scripts.output.tables import Table
 from star_gym.scripts.output.terminal import show
@@ -30,7 +29,7 @@ def scores_table(comparison: Comparison, name: str, sites: Sequence[int], summar
             bracketed(summary.time_below),
             *[bracketed(summary.working_time, 2, 3600)] * resting,
             f"{summary.mean_excursion:.0f}",
-            "-" if math.isnan(summary.planning_time) else f"{summary.planning_time:.3f}",
+            seconds_text(summary.planning_time),
         ]
         for summary in summaries
     ]

@@ -106,8 +106,8 @@ def _swap(_: Any, array: Any, index: Any, value: Any) -> Any:
 raise_atomically: Callable[[Ints, int, int], int] = intrinsic(_swap)
 
 
-def _without_loop_vectoriser(compile_kernel: Callable[[Any], Any], signature: Any) -> Any:
-    """Our loops are too short to repay its set-up, and it doubles the time to compile. `lanes` vectorises instead."""
+def _compile_quickly(compile_kernel: Callable[[Any], Any], signature: Any) -> Any:
+    """Without the loop vectoriser, which doubles the time and gains nothing on our loops. `lanes` vectorises them."""
     with global_compiler_lock:
         usual, numba.config.LOOP_VECTORIZE = numba.config.LOOP_VECTORIZE, 0
         collecting = gc.isenabled()
@@ -126,7 +126,7 @@ def _compile(function: Function, **options: bool) -> Function:
         return np.errstate(all="ignore")(function)
     dispatcher = numba.njit(**_OPTIONS, **options)(function)
     dispatcher._cache = KernelCache(function)
-    dispatcher.compile = partial(_without_loop_vectoriser, dispatcher.compile)
+    dispatcher.compile = partial(_compile_quickly, dispatcher.compile)
     # Numba would compile a kernel again for each constant that another kernel passes to it.
     template = dispatcher.get_call_template
     dispatcher.get_call_template = lambda types, named: template(tuple(map(numba.types.unliteral, types)), named)

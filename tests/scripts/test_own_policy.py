@@ -13,6 +13,7 @@ from star_gym.agents import make_agent
 from star_gym.envs import fleet_v1
 from star_gym.envs.sb3 import StarVecEnv
 from star_gym.scripts.comparison import compare
+from star_gym.scripts.comparison.experiment import load_experiment
 from tests.helpers import mission
 
 MINE = """
@@ -85,6 +86,15 @@ def test_compare_takes_models_and_functions(command, tmp_path):
         "model.zip takes observations of shape (47,) and 5 actions, but office-9"
         in command("compare", "office-9", "-a", names[0])[2]
     )
+
+
+def test_an_experiment_file_finds_the_model_beside_it(tmp_path):
+    envs = VecNormalize(StarVecEnv(2))
+    (model := MaskablePPO("MlpPolicy", envs, n_steps=32, seed=0).learn(64)).save(tmp_path / "model")
+    envs.save(tmp_path / "moments.pkl")
+    (tmp_path / "study.yaml").write_text("agents: {mine: 'sb3:model.zip:normalize=moments.pkl'}")
+    named = load_experiment(tmp_path / "study.yaml", {}).agents["mine"]
+    assert mission("office-4", named).log == mission("office-4", model).log
 
 
 def test_a_shared_model_drives_a_fleet():
