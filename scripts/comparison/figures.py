@@ -68,12 +68,12 @@ def mean_levels(comparison: Comparison, sites: Sequence[int]) -> Figure:
     axes, count = figure.subplots(), len(comparison.agents)
     for agent, label in enumerate(comparison.agents):
         if levels := _by_site(comparison, sites, agent, "mean_levels"):
-            mean, low, _ = _columns(levels)
+            mean, low, high = _columns(levels)
             places = np.arange(1, len(mean) + 1) + 0.7 * (agent - (count - 1) / 2) / count
             axes.errorbar(
                 places,
                 mean,
-                mean - low,
+                np.abs([mean - low, high - mean]),  # where all sites agree, rounding may give either sign
                 fmt="osD^v"[agent % 5],
                 markersize=4,
                 color=colour(agent),

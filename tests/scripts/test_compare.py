@@ -13,7 +13,7 @@ from pytest import approx
 from scipy import stats
 
 from star_gym import ScenarioError, ScenarioWarning
-from star_gym.scripts.comparison import compare, load_comparison
+from star_gym.scripts.comparison import compare, figures, load_comparison
 from star_gym.scripts.comparison.statistics import bracketed, difference_interval, groups, mean_interval, summarise
 from tests.helpers import EXAMPLE, ROOT, alive, children_of, eventually, missing, mission, write_map
 
@@ -78,6 +78,9 @@ def test_statistics_agree_with_scipy():
     for estimate, values in [(summary.total_loss, random), (summary.ratio, random / tree)]:
         interval = stats.bootstrap([values], np.mean, method="percentile", random_state=0).confidence_interval
         assert estimate == approx((values.mean(), *interval), rel=0.02)
+    levels = np.array([np.mean([m["mean_levels"][0] for m in comparison.finished(site, 1)]) for site in range(12)])
+    bars = figures.mean_levels(comparison, range(12)).axes[0].containers[1].lines[2][0]
+    assert bars.get_segments()[0][:, 1] == approx(mean_interval(levels)[1:])
     gains = random - tree
     assert difference_interval(gains) == approx((gains.mean(), *stats.ttest_1samp(gains, 0).confidence_interval()))
     assert bracketed(mean_interval(np.array([0, 0, 0, 0, 1170.0]))) == "234 [0, 702]"
