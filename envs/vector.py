@@ -1,7 +1,6 @@
 """The native vector env: the whole batch steps in one compiled call."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any
 
 import gymnasium
@@ -173,16 +172,10 @@ class StarVectorEnv(VectorEnv[Any, Ints, Any]):
         return measures[REWARD]  # type: ignore[no-any-return]
 
     def _own_rewards(self, function: RewardFunction, info: dict[str, Any], stepped: Bools) -> Floats:
-        """All at once if the function takes arrays, and else one by one."""
+        """Call it for each env in turn. Given arrays, one that takes a maximum or a norm would mix the envs."""
         rewards = np.zeros(self.num_envs)
-        measures = {key: info[key][stepped] for key in STEP_KEYS}
-        with suppress(TypeError, ValueError):
-            values = np.asarray(function(measures), np.float64)
-            if values.shape == measures["visit"].shape and np.isfinite(values).all():
-                rewards[stepped] = values
-                return rewards
         rows = zip(*(info[key][stepped].tolist() for key in STEP_KEYS), strict=True)
-        rewards[stepped] = [own_reward(function, dict(zip(STEP_KEYS, row, strict=True))) for row in rows]
+        rewards[stepped] = [_reward_of(function, dict(zip(STEP_KEYS, row, strict=True))) for row in rows]
         return rewards
 
     def _seeds(self, seed: Any) -> Sequence[object]:
@@ -216,6 +209,15 @@ class StarVectorEnv(VectorEnv[Any, Ints, Any]):
         info |= dict.fromkeys(_PRESENT, going) if self._old else {key: info[key] * going for key in STEP_KEYS}
         info |= self._now(info["_action_mask"])
         return info | {"final_obs": final_obs, "_final_obs": over, "final_info": final_info, "_final_info": over}
+
+
+def _reward_of(function: RewardFunction, measures: dict[str, Any]) -> float:
+    """A function that takes only arrays gets arrays of one."""
+    try:
+        return own_reward(function, measures)
+    except (AttributeError, IndexError, TypeError):
+        as_arrays = {key: np.array([value]) for key, value in measures.items()}
+        return own_reward(lambda step: np.squeeze(function(step)), as_arrays)
 
 
 @kernel

@@ -5,6 +5,7 @@ that the command starts without Numba.
 """
 
 import sys
+import time
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
     from star_gym.evaluation.scores import Result
     from star_gym.scenarios.loading import load_scenario
     from star_gym.scenarios.scenario import Scenario
+
+_IMPORTED_AT = time.time()  # the kernel cache distrusts source files that change after this
 
 __version__ = "0.2.0"
 __all__ = [

@@ -190,7 +190,7 @@ def step_one(batch: Batch, action: int, scratch: Outputs, out: Singles, mask: Ma
     moment.steps[0] += moment.moves[0]
     advance(batch, None, block, scratch.measures, 0)
     copy(batch.backdrops[batch.missions[0].site, 0], out)
-    areas.look(batch, block, out[None], batch.masks)
+    areas.look(batch, block, out, batch.masks)
     copy(batch.masks[0], mask)
     return scratch.visits[0], moment.time[0], moment.battery[0], *_of_first(scratch.measures)
 

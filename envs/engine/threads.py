@@ -5,10 +5,9 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
-import numba
 import numpy as np
 
-from star_gym.core.compiled import Ints, bind
+from star_gym.core.compiled import HAS_ATOMICS, Ints, bind
 from star_gym.core.lanes import WIDTH
 from star_gym.envs.engine.batch import NO, only_timed
 from star_gym.envs.engine.missions import Missions
@@ -23,7 +22,7 @@ class Sweeper:
 
     def __init__(self, missions: int, areas: int, limit: int) -> None:
         self._chunks, self._limit = -(-missions // (CHUNK * WIDTH)), limit
-        most = 1 if numba.config.DISABLE_JIT else min(_cores(), self._chunks)
+        most = min(_cores(), self._chunks) if HAS_ATOMICS else 1
         self._threads = max(min(most, missions * areas // _AREAS_PER_THREAD), 1)
         self._sweep: Any = None
         self._backwards = False

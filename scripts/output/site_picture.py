@@ -10,10 +10,12 @@ from matplotlib.patches import Patch
 from scipy import ndimage
 
 from star_gym.core.model import CHARGER
+from star_gym.core.opening_hours import in_words, windows_of
 from star_gym.errors import ScenarioError
 from star_gym.files import write_file
 from star_gym.scenarios.building import Inspection
 from star_gym.scenarios.loading import inspect
+from star_gym.scenarios.scenario import Scenario
 from star_gym.scripts.output.plotting import (
     COLOURS,
     FREE,
@@ -35,6 +37,7 @@ def check_scenario(source: str, placement: int, overrides: Mapping[str, Any], pi
         farthest = scenario.distances[0].max()
         areas = f"{scenario.n_areas} area{'s' * (scenario.n_areas > 1)}"
         print(f"{source}: no problems. {areas}, up to {farthest:.1f} m from the charger.")
+        _print_hours(scenario)
     else:
         print(f"{source}: {len(found.problems)} problem{'s' * (len(found.problems) > 1)}")
         print(*(f"- {problem}" for problem in found.problems), sep="\n")
@@ -42,6 +45,15 @@ def check_scenario(source: str, placement: int, overrides: Mapping[str, Any], pi
         write_file(picture, _draw(found, source))
         print(f"Picture: {picture}")
     return scenario is not None
+
+
+def _print_hours(scenario: Scenario) -> None:
+    """Say each area's hours as they were understood."""
+    for name, own in zip(scenario.names, scenario.details, strict=False):
+        if own.in_use or own.access:
+            in_use = in_words(windows_of(own.in_use) if own.in_use else ())
+            access = f" Access {in_words(windows_of(own.access))}." if own.access else ""
+            print(f"- {name}: in use {in_use}.{access}")
 
 
 def _draw(found: Inspection, title: str) -> bytes:

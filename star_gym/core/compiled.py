@@ -4,19 +4,16 @@ Kernels never allocate: their callers hand them every array. That lets them run 
 reference counting, which would otherwise cost more than the model's arithmetic.
 """
 
-import gc
 from collections.abc import Callable
-from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import cgutils
-from numba.core.compiler_lock import global_compiler_lock
 from numba.extending import intrinsic, overload, register_jitable
 from numpy.typing import NDArray
 
-from star_gym.core.kernel_cache import KERNEL_MODULES, KernelCache
+from star_gym.core import numba_internals
+from star_gym.core.kernel_cache import KernelCache
 
 Floats = NDArray[np.float64]
 Singles = NDArray[np.float32]
@@ -25,13 +22,16 @@ Bools = NDArray[np.bool_]
 Mask = NDArray[Any]  # of bool or int8
 Records = NDArray[Any]
 
-# Casts for kernels. An unsigned index needs no test for a negative one.
-unsigned: Callable[[Any], int] = cast(Any, np.uint32)
-signed: Callable[[Any], int] = cast(Any, np.int64)
-
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OPTIONS: dict[str, Any] = {"no_cfunc_wrapper": True, "error_model": "numpy", "_nrt": False}
+_COMPILING = not numba.config.DISABLE_JIT
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", **numba_internals.LEAN_OPTIONS}
+_INLINE_OPTIONS = _OPTIONS | numba_internals.INLINE_OPTIONS
+
+# Casts for kernels. An unsigned index needs no test for a negative one. Compiled arithmetic on these is signed,
+# which NumPy's is not, so Python takes plain integers.
+unsigned: Callable[[Any], int] = cast(Any, np.uint32 if _COMPILING else int)
+signed: Callable[[Any], int] = cast(Any, np.int64 if _COMPILING else int)
 
 
 def kernel(function: Function) -> Function:
@@ -39,95 +39,91 @@ def kernel(function: Function) -> Function:
     return _compile(function)
 
 
+def threaded(function: Function) -> Function:
+    """Make a kernel that lets other threads run meanwhile."""
+    return _compile(function, nogil=True)
+
+
 def inlined(function: Function) -> Function:
-    """A function that is compiled into the kernels that call it. Python callers run it uncompiled."""
-    KERNEL_MODULES.add(function.__module__)
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    """Compile `function` into the kernels that call it. Python callers run it uncompiled."""
+    return cast(Function, register_jitable(**_INLINE_OPTIONS)(function))
 
 
 def internal(function: Function) -> Function:
     """Like `inlined`, but kernels call it: for a large function, of which each copy would be slow to compile."""
-    KERNEL_MODULES.add(function.__module__)
     return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 def inlined_if(needed: Callable[[Any], bool]) -> Callable[[Function], Function]:
-    """Like `inlined`, where Numba's type of the first argument is `needed`. Elsewhere a call is not compiled, which
-    saves that time, and gives True.
+    """Like `inlined`, where Numba's type of the first argument is `needed`.
+
+    Elsewhere a call is not compiled, which saves that time, and gives True.
     """
 
     def register(function: Function) -> Function:
         def choose(first: Any, *_: Any) -> Any:
             return function if needed(first) else lambda *_: True
 
-        KERNEL_MODULES.add(function.__module__)
-        overload(function, {"forceinline": True, **_OPTIONS}, strict=False)(choose)
+        overload(function, _INLINE_OPTIONS, strict=False)(choose)
         return function
 
     return register
 
 
-def threaded(function: Function) -> Function:
-    """A kernel that lets other threads run meanwhile."""
-    return _compile(function, nogil=True)
-
-
 def bind(function: Function, *arguments: object) -> Function:
-    """The kernel's machine code for these arguments' types, to call without any type check."""
-    if numba.config.DISABLE_JIT:
+    """Return the kernel's machine code for these arguments' types, to call without any type check."""
+    if not _COMPILING:
         return function
-    return cast(Function, cast(Any, function).compile(tuple(map(numba.typeof, arguments))))
-
-
-def _memcpy(_: Any, source: Any, destination: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        old, new = (context.make_array(t)(context, builder, v) for t, v in zip(signature.args, values, strict=True))
-        cgutils.raw_memcpy(builder, new.data, old.data, new.nitems, new.itemsize)
-
-    fits = source.dtype == destination.dtype and source.layout == destination.layout == "C"
-    return (numba.void(source, destination), generate) if fits else None
-
-
-# For kernels only: `destination[:] = source`, which Numba cannot do without allocating.
-copy: Callable[[NDArray[Any], NDArray[Any]], None] = (
-    (lambda source, destination: np.copyto(destination, source)) if numba.config.DISABLE_JIT else intrinsic(_memcpy)
-)
-
-
-def _swap(_: Any, array: Any, index: Any, value: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, values[0]).data
-        return builder.atomic_rmw("max", builder.gep(data, [values[1]]), values[2], "seq_cst")
-
-    return numba.int64(array, numba.int64, numba.int64), generate
-
-
-# For threaded kernels only: raise `array[index]` to a value in one step, and return what it held.
-raise_atomically: Callable[[Ints, int, int], int] = intrinsic(_swap)
-
-
-def _compile_quickly(compile_kernel: Callable[[Any], Any], signature: Any) -> Any:
-    """Without the loop vectoriser, which doubles the time and gains nothing on our loops. `lanes` vectorises them."""
-    with global_compiler_lock:
-        usual, numba.config.LOOP_VECTORIZE = numba.config.LOOP_VECTORIZE, 0
-        collecting = gc.isenabled()
-        gc.disable()  # the compiler makes millions of objects, and the collector would go through them again and again
-        try:
-            return compile_kernel(signature)
-        finally:
-            numba.config.LOOP_VECTORIZE = usual
-            if collecting:
-                gc.enable()
+    entry_point = cast(Any, function).compile(tuple(map(numba.typeof, arguments)))
+    return cast(Function, entry_point) if callable(entry_point) else function
 
 
 def _compile(function: Function, **options: bool) -> Function:
-    KERNEL_MODULES.add(function.__module__)
-    if numba.config.DISABLE_JIT:  # as in compiled code, integers wrap around and nothing warns
+    if not _COMPILING:  # as in compiled code, integers wrap around and nothing warns
         return np.errstate(all="ignore")(function)
     dispatcher = numba.njit(**_OPTIONS, **options)(function)
-    dispatcher._cache = KernelCache(function)
-    dispatcher.compile = partial(_compile_quickly, dispatcher.compile)
-    # Numba would compile a kernel again for each constant that another kernel passes to it.
-    template = dispatcher.get_call_template
-    dispatcher.get_call_template = lambda types, named: template(tuple(map(numba.types.unliteral, types)), named)
+    numba_internals.use_cache(dispatcher, KernelCache(function))
+    numba_internals.speed_up_compiling(dispatcher)
     return cast(Function, dispatcher)
+
+
+def _emitted_as(code: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Replace a function with the instructions that `code` writes, where Numba allows that."""
+    return lambda function: cast(Function, intrinsic(code)) if numba_internals.CAN_EMIT else inlined(function)
+
+
+def _memcpy(_: Any, source: Any, destination: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> None:
+        old = numba_internals.array_fields(context, builder, source, values[0])
+        new = numba_internals.array_fields(context, builder, destination, values[1])
+        numba_internals.raw_memcpy(builder, new.data, old.data, new.nitems, new.itemsize)
+
+    fits = source.dtype == destination.dtype and source.layout == destination.layout == "C"
+    return (numba.void(source, destination), emit) if fits else None
+
+
+@_emitted_as(_memcpy)
+def copy(source: NDArray[Any], destination: NDArray[Any]) -> None:
+    """For kernels only: `destination[:] = source`, which Numba cannot do without allocating."""
+    for index in range(len(destination)):
+        destination[index] = source[index]
+
+
+def _atomic_maximum(_: Any, array: Any, index: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        given, position, least = values
+        data = numba_internals.array_fields(context, builder, array, given).data
+        return builder.atomic_rmw("max", builder.gep(data, [position]), least, "seq_cst")
+
+    return numba.int64(array, numba.int64, numba.int64), emit
+
+
+HAS_ATOMICS = numba_internals.CAN_EMIT
+
+
+@_emitted_as(_atomic_maximum)
+def raise_atomically(array: Ints, index: int, value: int) -> int:
+    """For kernels only: raise `array[index]` to `value`, and return what it held. One step if `HAS_ATOMICS`."""
+    held = int(array[index])
+    array[index] = max(held, value)
+    return held

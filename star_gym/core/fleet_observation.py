@@ -68,8 +68,11 @@ def encode_member(
     areas, busy = len(problem.rates), goal != fleet_rules.IDLE
     claims, vertex = observation.size(areas, problem.rules.timed), goal if busy else location
     claim, arrival = np.uint64(claims + CLAIM_COLUMNS * vertex), squash(arrival, SECONDS_SCALE)
-    out[claim], out[claim + _ONE] = max(out[claim], busy), max(out[claim + _ONE], arrival)
+    out[claim] = max(out[claim], 1.0 * busy)
+    out[claim + _ONE] = max(out[claim + _ONE], arrival)
     place = np.uint64(observation.HEAD + observation.COLUMNS * vertex + observation.X)
-    whereabouts = (busy, arrival, vertex / areas, out[place], out[place + _ONE], battery / problem.robot.capacity)
-    build = (squash(1.0, problem.robot.pace), squash(problem.robot.capacity, 100.0))
-    lanes.put(out, claims + CLAIM_COLUMNS * (areas + 1) + ROBOT_COLUMNS * rank, whereabouts + build)
+    charge = battery / problem.robot.capacity
+    speed = squash(1.0, problem.robot.pace)
+    capacity = squash(problem.robot.capacity, 100.0)
+    row = (busy, arrival, vertex / areas, out[place], out[place + _ONE], charge, speed, capacity)
+    lanes.put(out, claims + CLAIM_COLUMNS * (areas + 1) + ROBOT_COLUMNS * rank, row)

@@ -1,33 +1,51 @@
 """The machine code of `lanes`, as a Numba extension.
 
-A value is one vector of eight numbers with AVX-512, and else two of four. Each lane's arithmetic is the same.
+A value is one vector of eight numbers with AVX-512, and else two parts of four. Each lane's arithmetic is the same.
 LLVM's own vectoriser gives up on loops as long as ours.
 """
 
 import math
 import operator
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import config, types
-from numba.core import cgutils
-from numba.core.codegen import get_host_cpu_features
-from numba.core.imputils import lower_builtin, lower_cast
-from numba.core.typing import templates
-from numba.extending import models, register_model
+from numba.extending import lower_builtin, lower_cast, models, register_model
 
-from star_gym.core.compiled import Function
+from star_gym.core import numba_internals
+from star_gym.core.compiled import Function, inlined
+from star_gym.core.numba_internals import array_fields, pack_array, unpack_tuple
+
+
+def _has_avx512() -> bool:
+    features = config.CPU_FEATURES or ""
+    if config.CPU_FEATURES is None and config.ENABLE_AVX:
+        with suppress(RuntimeError):  # on some systems LLVM cannot tell
+            features = binding.get_host_cpu_features().flatten()
+    return "+avx512dq" in features
+
 
 WIDTH = 8
-_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-_SIZE = 8 if "+avx512dq" in _FEATURES else 4
-_PARTS = WIDTH // _SIZE
+_PART_SIZE = 8 if _has_avx512() else 4
+_PARTS = WIDTH // _PART_SIZE
+_MOST_COLUMNS = 4  # that `put` writes at once
 
-Code = tuple[Any, Callable[..., Any]]  # a signature, and what writes the instructions
-_BYTE, _WORD, _LONG = ir.IntType(8), ir.IntType(32), ir.IntType(64)
-_DOUBLES, _SINGLES, _LONGS = (ir.VectorType(kind, _SIZE) for kind in (ir.DoubleType(), ir.FloatType(), _LONG))
+_BYTE = ir.IntType(8)
+_WORD = ir.IntType(32)
+_LONG = ir.IntType(64)
+_DOUBLES = ir.VectorType(ir.DoubleType(), _PART_SIZE)
+_SINGLES = ir.VectorType(ir.FloatType(), _PART_SIZE)
+_LONGS = ir.VectorType(_LONG, _PART_SIZE)
+
+
+class Code(NamedTuple):
+    """A function's machine code for some types of arguments."""
+
+    signature: Any
+    emit: Callable[..., Any]  # takes Numba's context, LLVM's builder and the arguments
 
 
 class _Lanes(types.Type):  # type: ignore[misc]
@@ -39,33 +57,34 @@ class _Lanes(types.Type):  # type: ignore[misc]
         return self if isinstance(other, types.Number | types.Boolean) else None
 
 
-_NUMBERS, _TRUTHS = _Lanes(types.float64), _Lanes(types.boolean)
+_NUMBERS = _Lanes(types.float64)
+_TRUTHS = _Lanes(types.boolean)
 
 
 @register_model(_Lanes)
 class _Model(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, kind: _Lanes) -> None:
-        part = ir.VectorType(manager.lookup(kind.element).get_value_type(), _SIZE)
+        part = ir.VectorType(manager.lookup(kind.element).get_value_type(), _PART_SIZE)
         super().__init__(manager, kind, ir.ArrayType(part, _PARTS))
 
 
-def compiled_as(code: Callable[..., Code | None], *kinds: Any) -> Callable[[Function], Function]:
-    """`code` takes the types of a function's arguments, and may decline them."""
+def compiled_as(code_for: Callable[..., Code | None], *kinds: Any) -> Callable[[Function], Function]:
+    """Give a function its machine code. `code_for` takes the types of the arguments, and may decline them."""
 
-    def signature(_: Any, given: Any, named: Any) -> Any:
-        return found[0] if (found := code(*given)) else None
+    def signature_for(*given: Any) -> Any:
+        code = code_for(*given)
+        return code and code.signature
 
-    def lower(context: Any, builder: Any, typed: Any, values: Any) -> Any:
-        found = code(*typed.args)
-        return found and found[1](context, builder, *values)
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        code = code_for(*signature.args)
+        return code and code.emit(context, builder, *values)
 
     def register(function: Function) -> Function:
-        template = type("Lanewise", (templates.AbstractTemplate,), {"key": function, "generic": signature})
-        templates.infer_global(function, types.Function(template))
+        numba_internals.declare_types(function, signature_for)
         lower_builtin(function, *(kinds or [types.VarArg(types.Any)]))(lower)
         return function
 
-    return register
+    return register if numba_internals.CAN_EMIT else inlined
 
 
 def _vector(builder: Any, elements: list[Any]) -> Any:
@@ -75,70 +94,25 @@ def _vector(builder: Any, elements: list[Any]) -> Any:
     return vector
 
 
-def _each(builder: Any, emit: Callable[..., Any], *values: Any) -> Any:
-    parts = zip(*(cgutils.unpack_tuple(builder, value) for value in values), strict=True)
-    return cgutils.pack_array(builder, [emit(builder, *part) for part in parts])
+def _each_part(builder: Any, emit: Callable[..., Any], *values: Any) -> Any:
+    parts = zip(*(unpack_tuple(builder, value) for value in values), strict=True)
+    return pack_array(builder, [emit(builder, *part) for part in parts])
 
 
 @lower_cast(types.Number, _Lanes)  # type: ignore[untyped-decorator]
 @lower_cast(types.Boolean, _Lanes)  # type: ignore[untyped-decorator]
 def _broadcast(context: Any, builder: Any, old: Any, new: _Lanes, value: Any) -> Any:
-    return cgutils.pack_array(
-        builder, [_vector(builder, [context.cast(builder, value, old, new.element)] * _SIZE)] * _PARTS
-    )
-
-
-# Operators.
-
-
-def _operator(function: Any, emit: Callable[..., Any], given: _Lanes, result: _Lanes, count: int = 2) -> None:
-    def code(*kinds: Any) -> Code | None:
-        fits = len(kinds) == count and given in kinds
-        return (result(*[given] * count), lambda _, builder, *values: _each(builder, emit, *values)) if fits else None
-
-    compiled_as(code, *[given] * count)(function)
-
-
-def _call(name: str, builder: Any, *values: Any) -> Any:
-    kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(values))
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{_SIZE}f64"), values)
-
-
-def _compare(sign: str, builder: Any, left: Any, right: Any) -> Any:
-    return builder.fcmp_ordered(sign, left, right)
-
-
-def _pick(sign: str, builder: Any, left: Any, right: Any) -> Any:
-    return builder.select(_compare(sign, builder, left, right), left, right)
-
-
-def _exp(_: Any, builder: Any, powers: Any) -> Any:
-    """For powers up to 0: 2^k × a series of degree 12 in the rest, with k added straight to the exponent's bits."""
-    whole, to_twos = 1.5 * 2.0**52, 1 / math.log(2)  # adding the first rounds to a whole number
-    series = [math.log(2) ** degree / math.factorial(degree) for degree in range(13)]
-    constant = _from_memory(builder, [-700.0, whole, to_twos, *series])
-
-    def apply(emit: Callable[..., Any], *values: Any) -> Any:
-        loaded = [cgutils.pack_array(builder, [constant(v)] * _PARTS) if isinstance(v, float) else v for v in values]
-        return _each(builder, emit, *loaded)
-
-    def add_exponent(builder: Any, value: Any, shifted: Any) -> Any:
-        twos = builder.shl(builder.bitcast(shifted, _LONGS), _LONGS(52))
-        return builder.bitcast(builder.add(builder.bitcast(value, _LONGS), twos), _DOUBLES)
-
-    fused, powers = partial(apply, partial(_call, "fmuladd")), apply(partial(_pick, ">"), powers, -700.0)
-    shifted = fused(powers, to_twos, whole)
-    rest = fused(powers, to_twos, apply(ir.IRBuilder.fsub, whole, shifted))
-    square, odd, even = apply(ir.IRBuilder.fmul, rest, rest), series[11], series[12]
-    for degree in range(10, 0, -2):
-        even, odd = fused(even, square, series[degree]), fused(odd, square, series[degree - 1])
-    return apply(add_exponent, fused(fused(even, rest, odd), rest, series[0]), shifted)
+    element = context.cast(builder, value, old, new.element)
+    return pack_array(builder, [_vector(builder, [element] * _PART_SIZE)] * _PARTS)
 
 
 def _from_memory(builder: Any, constants: list[float]) -> Callable[[float], Any]:
-    """Loads from one table, whose address LLVM cannot see through. It would spend two instructions on each constant."""
+    """Return a function that loads one of these constants.
+
+    They lie in a table whose address LLVM cannot see through. It would spend two instructions on each.
+    """
     table = ir.ArrayType(_DOUBLES, len(constants))([_DOUBLES(constant) for constant in constants])
-    start = builder.bitcast(cgutils.global_constant(builder, "constants", table), _DOUBLES.as_pointer())
+    start = builder.bitcast(numba_internals.global_constant(builder, "constants", table), _DOUBLES.as_pointer())
     start = builder.asm(ir.FunctionType(start.type, [start.type]), "", "=r,0", [start], False)
     start.attributes.add("readnone")
 
@@ -150,98 +124,182 @@ def _from_memory(builder: Any, constants: list[float]) -> Callable[[float], Any]
     return constant
 
 
-for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    for _function in (getattr(operator, _name), getattr(operator, f"i{_name}")):
-        _operator(_function, getattr(ir.IRBuilder, _instruction), _NUMBERS, _NUMBERS)
-for _name, _sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
-    _operator(getattr(operator, _name), partial(_compare, _sign), _NUMBERS, _TRUTHS)
-for _name in ("and_", "or_"):
-    for _function in (getattr(operator, _name), getattr(operator, f"i{_name[:-1]}")):
-        _operator(_function, getattr(ir.IRBuilder, _name), _TRUTHS, _TRUTHS)
-_operator(min, partial(_pick, "<"), _NUMBERS, _NUMBERS)
-_operator(max, partial(_pick, ">"), _NUMBERS, _NUMBERS)
-_operator(abs, partial(_call, "fabs"), _NUMBERS, _NUMBERS, 1)
-_operator(operator.neg, ir.IRBuilder.fneg, _NUMBERS, _NUMBERS, 1)
-compiled_as(lambda *kinds: (_NUMBERS(_NUMBERS), _exp) if kinds == (_NUMBERS,) else None, _NUMBERS)(math.exp)
+# Operators.
 
 
-# The functions of `lanes`.
+def _define(function: Any, emit: Callable[..., Any], given: _Lanes, result: _Lanes, count: int = 2) -> None:
+    """Make `function` work lane by lane, where at least one of its `count` arguments has lanes."""
+
+    def code_for(*kinds: Any) -> Code | None:
+        if len(kinds) != count or given not in kinds:
+            return None
+        return Code(result(*[given] * count), lambda _, builder, *values: _each_part(builder, emit, *values))
+
+    compiled_as(code_for, *[given] * count)(function)
 
 
-def _at(context: Any, builder: Any, kind: Any, array: Any, index: Any, of: Any) -> Any:
+def _call(name: str, builder: Any, *values: Any) -> Any:
+    kind = ir.FunctionType(_DOUBLES, [_DOUBLES] * len(values))
+    function = numba_internals.declare_function(builder.module, kind, f"llvm.{name}.v{_PART_SIZE}f64")
+    return builder.call(function, values)
+
+
+def _compare(sign: str, builder: Any, left: Any, right: Any) -> Any:
+    return builder.fcmp_ordered(sign, left, right)
+
+
+def _pick(sign: str, builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(_compare(sign, builder, left, right), left, right)
+
+
+_MANTISSA_BITS = 52
+_ROUNDER = 1.5 * 2.0**_MANTISSA_BITS  # adding it rounds to a whole number, which is left in the lowest bits
+_LOWEST_POWER = -700.0  # e to this is still a normal number
+_LOG2_E = 1 / math.log(2)
+_DEGREE = 12
+_SERIES = [math.log(2) ** degree / math.factorial(degree) for degree in range(_DEGREE + 1)]  # of 2^x
+
+
+def _exp(_: Any, builder: Any, powers: Any) -> Any:
+    """For powers up to 0: 2^k × a series in the rest, with k added straight to the exponent's bits."""
+    constant = _from_memory(builder, [_LOWEST_POWER, _ROUNDER, _LOG2_E, *_SERIES])
+
+    def apply(emit: Callable[..., Any], *values: Any) -> Any:
+        loaded = [pack_array(builder, [constant(one)] * _PARTS) if isinstance(one, float) else one for one in values]
+        return _each_part(builder, emit, *loaded)
+
+    def add_exponent(builder: Any, value: Any, rounded: Any) -> Any:
+        exponent = builder.shl(builder.bitcast(rounded, _LONGS), _LONGS(_MANTISSA_BITS))
+        return builder.bitcast(builder.add(builder.bitcast(value, _LONGS), exponent), _DOUBLES)
+
+    multiply_add = partial(apply, partial(_call, "fmuladd"))
+    powers = apply(partial(_pick, ">"), powers, _LOWEST_POWER)
+    rounded = multiply_add(powers, _LOG2_E, _ROUNDER)
+    rest = multiply_add(powers, _LOG2_E, apply(ir.IRBuilder.fsub, _ROUNDER, rounded))
+    square = apply(ir.IRBuilder.fmul, rest, rest)
+    even = _SERIES[_DEGREE]
+    odd = _SERIES[_DEGREE - 1]
+    for degree in range(_DEGREE - 2, 0, -2):
+        even = multiply_add(even, square, _SERIES[degree])
+        odd = multiply_add(odd, square, _SERIES[degree - 1])
+    series = multiply_add(multiply_add(even, rest, odd), rest, _SERIES[0])
+    return apply(add_exponent, series, rounded)
+
+
+def _define_operators() -> None:
+    for name, instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+        for function in (getattr(operator, name), getattr(operator, f"i{name}")):
+            _define(function, getattr(ir.IRBuilder, instruction), _NUMBERS, _NUMBERS)
+    for name, sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "==", "ne": "!="}.items():
+        _define(getattr(operator, name), partial(_compare, sign), _NUMBERS, _TRUTHS)
+    for function in (operator.and_, operator.iand):
+        _define(function, ir.IRBuilder.and_, _TRUTHS, _TRUTHS)
+    for function in (operator.or_, operator.ior):
+        _define(function, ir.IRBuilder.or_, _TRUTHS, _TRUTHS)
+    _define(min, partial(_pick, "<"), _NUMBERS, _NUMBERS)
+    _define(max, partial(_pick, ">"), _NUMBERS, _NUMBERS)
+    _define(abs, partial(_call, "fabs"), _NUMBERS, _NUMBERS, count=1)
+    _define(operator.neg, ir.IRBuilder.fneg, _NUMBERS, _NUMBERS, count=1)
+    compiled_as(lambda *kinds: Code(_NUMBERS(_NUMBERS), _exp) if kinds == (_NUMBERS,) else None, _NUMBERS)(math.exp)
+
+
+if numba_internals.CAN_EMIT:
+    _define_operators()
+
+
+# The functions of `lanes`. Each takes the types of its arguments.
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, of: Any) -> Any:
     assert kind.layout == "C"
-    data = context.make_array(kind)(context, builder, array).data
+    data = array_fields(context, builder, kind, array).data
     return builder.bitcast(builder.gep(data, [_LONG(index) if isinstance(index, int) else index]), of.as_pointer())
 
 
-def _bytes(builder: Any, truths: Any) -> Any:
-    """A vector of truths as the bytes of a word, the lowest first. Without AVX-512, a product is quickest."""
-    if _SIZE == 8:
-        return builder.bitcast(builder.zext(truths, ir.VectorType(_BYTE, _SIZE)), _LONG)
-    bits = builder.zext(builder.bitcast(truths, ir.IntType(4)), _WORD)
-    return builder.and_(builder.mul(bits, _WORD(0x00204081)), _WORD(0x01010101))
+def _as_bytes(builder: Any, truths: Any) -> Any:
+    """Return a vector of truths as the bytes of a word, the lowest first. Without AVX-512, a product is quickest."""
+    if _PART_SIZE == WIDTH:
+        return builder.bitcast(builder.zext(truths, ir.VectorType(_BYTE, _PART_SIZE)), _LONG)
+    bits = builder.zext(builder.bitcast(truths, ir.IntType(_PART_SIZE)), _WORD)
+    spread = builder.mul(bits, _WORD(0x00204081))  # copies, each seven bits further up
+    return builder.and_(spread, _WORD(0x01010101))
 
 
 def load(kind: Any) -> Code:
     def emit(context: Any, builder: Any, array: Any) -> Any:
-        places = (_at(context, builder, kind, array, _SIZE * part, _DOUBLES) for part in range(_PARTS))
-        return cgutils.pack_array(builder, [builder.load(place, align=8) for place in places])
+        places = (_address(context, builder, kind, array, _PART_SIZE * part, _DOUBLES) for part in range(_PARTS))
+        return pack_array(builder, [builder.load(place, align=8) for place in places])
 
-    return _NUMBERS(kind), emit
+    return Code(_NUMBERS(kind), emit)
 
 
 def store(kind: Any, _: Any) -> Code:
-    numbers = kind.dtype == types.float64
+    holds_numbers = kind.dtype == types.float64
 
     def emit(context: Any, builder: Any, array: Any, values: Any) -> None:
-        for number, part in enumerate(cgutils.unpack_tuple(builder, values)):
-            part = part if numbers else _bytes(builder, part)
-            builder.store(part, _at(context, builder, kind, array, _SIZE * number, part.type), align=1)
+        for number, part in enumerate(unpack_tuple(builder, values)):
+            written = part if holds_numbers else _as_bytes(builder, part)
+            builder.store(written, _address(context, builder, kind, array, _PART_SIZE * number, written.type), align=1)
 
-    return types.void(kind, _NUMBERS if numbers else _TRUTHS), emit
+    return Code(types.void(kind, _NUMBERS if holds_numbers else _TRUTHS), emit)
 
 
 def gather(kind: Any, starts_kind: Any, _: Any) -> Code:
     def emit(context: Any, builder: Any, table: Any, starts: Any, offset: Any) -> Any:
         """As plain loads, which are faster than AVX2's own gather."""
-        first = _at(context, builder, kind, table, offset, _DOUBLES.element)
-        places = [builder.load(_at(context, builder, starts_kind, starts, lane, _LONG)) for lane in range(WIDTH)]
+        first = _address(context, builder, kind, table, offset, _DOUBLES.element)
+        places = [builder.load(_address(context, builder, starts_kind, starts, lane, _LONG)) for lane in range(WIDTH)]
         numbers = [builder.load(builder.gep(first, [place])) for place in places]
-        return cgutils.pack_array(builder, [_vector(builder, numbers[n : n + _SIZE]) for n in range(0, WIDTH, _SIZE)])
+        parts = [_vector(builder, numbers[lane : lane + _PART_SIZE]) for lane in range(0, WIDTH, _PART_SIZE)]
+        return pack_array(builder, parts)
 
-    return _NUMBERS(kind, starts_kind, types.intp), emit
+    return Code(_NUMBERS(kind, starts_kind, types.intp), emit)
 
 
-def _rows(builder: Any, columns: list[Any], as_bytes: bool) -> list[Any]:
-    """What each lane of a vector writes."""
-    if as_bytes:
-        (word,) = (_bytes(builder, column) for column in columns)
-        return [builder.trunc(builder.lshr(word, word.type(8 * lane)), _BYTE) for lane in range(_SIZE)]
+def _byte_rows(builder: Any, columns: list[Any]) -> list[Any]:
+    """Return a byte for each lane of one column of truths."""
+    (truths,) = columns
+    word = _as_bytes(builder, truths)
+    return [builder.trunc(builder.lshr(word, word.type(_BYTE.width * lane)), _BYTE) for lane in range(_PART_SIZE)]
+
+
+def _float_rows(builder: Any, columns: list[Any]) -> list[Any]:
+    """Transpose up to four columns of numbers or truths, into a row of float32 for each lane."""
 
     def shuffle(first: Any, second: Any, *picks: int) -> Any:
         return builder.shuffle_vector(first, second, ir.VectorType(_WORD, len(picks))(list(picks)))
 
     one = _from_memory(builder, [1.0])(1.0)
-    columns = [value if value.type == _DOUBLES else builder.select(value, one, _DOUBLES(0.0)) for value in columns]
-    a, b, c, d = ([builder.fptrunc(column, _SINGLES) for column in columns] * 4)[:4]
-    weaves = [(lane, lane + _SIZE, lane + 1, lane + 1 + _SIZE) for lane in range(0, _SIZE, 2)]
-    pairs = [(shuffle(a, b, *picks), shuffle(c, d, *picks)) for picks in weaves]
-    return [shuffle(*pair, *picks[: len(columns)]) for pair in pairs for picks in ((0, 1, 4, 5), (2, 3, 6, 7))]
+    numbers = [value if value.type == _DOUBLES else builder.select(value, one, _DOUBLES(0.0)) for value in columns]
+    singles = [builder.fptrunc(column, _SINGLES) for column in numbers]
+    first, second, third, fourth = (singles * _MOST_COLUMNS)[:_MOST_COLUMNS]
+    rows = []
+    for lane in range(0, _PART_SIZE, 2):
+        two_lanes = (lane, lane + _PART_SIZE, lane + 1, lane + 1 + _PART_SIZE)
+        left = shuffle(first, second, *two_lanes)
+        right = shuffle(third, fourth, *two_lanes)
+        rows += [shuffle(left, right, *picks[: len(columns)]) for picks in ((0, 1, 4, 5), (2, 3, 6, 7))]
+    return rows
 
 
 def put(kind: Any, _: Any, kinds: Any) -> Code:
     def write(context: Any, builder: Any, array: Any, index: Any, row: Any) -> None:
-        builder.store(row, _at(context, builder, kind, array, index, row.type), align=1)
+        builder.store(row, _address(context, builder, kind, array, index, row.type), align=1)
 
-    def one_row(context: Any, builder: Any, array: Any, start: Any, values: Any) -> None:
-        write(context, builder, array, start, _vector(builder, cgutils.unpack_tuple(builder, values)))
+    def rows_of(builder: Any, values: Any) -> list[Any]:
+        transpose = _byte_rows if kind.dtype == types.int8 else _float_rows
+        parts = zip(*(unpack_tuple(builder, value) for value in unpack_tuple(builder, values)), strict=True)
+        return [row for part in parts for row in transpose(builder, list(part))]
 
-    def many_rows(context: Any, builder: Any, array: Any, start: Any, values: Any) -> None:
-        count, length = cgutils.unpack_tuple(builder, context.make_array(kind)(context, builder, array).shape)
-        parts = zip(
-            *(cgutils.unpack_tuple(builder, value) for value in cgutils.unpack_tuple(builder, values)), strict=True
-        )
-        rows = [row for part in parts for row in _rows(builder, list(part), kind.dtype == types.int8)]
+    def plain_numbers(context: Any, builder: Any, array: Any, start: Any, values: Any) -> None:
+        write(context, builder, array, start, _vector(builder, unpack_tuple(builder, values)))
+
+    def first_lane(context: Any, builder: Any, array: Any, start: Any, values: Any) -> None:
+        write(context, builder, array, start, rows_of(builder, values)[0])
+
+    def all_lanes(context: Any, builder: Any, array: Any, start: Any, values: Any) -> None:
+        count, length = unpack_tuple(builder, array_fields(context, builder, kind, array).shape)
+        rows = rows_of(builder, values)
         with builder.if_else(builder.icmp_signed(">=", count, _LONG(WIDTH)), likely=True) as (whole, short):
             with whole:
                 for lane, row in enumerate(rows):
@@ -251,29 +309,30 @@ def put(kind: Any, _: Any, kinds: Any) -> Code:
                     offset = builder.select(builder.icmp_signed(">", count, _LONG(lane)), length, _LONG(0))
                     write(context, builder, array, builder.add(start, builder.mul(offset, _LONG(lane))), row)
 
-    if kind.ndim == 1:
-        return types.void(kind, types.intp, types.UniTuple(kind.dtype, len(kinds))), one_row
-    assert len(kinds) <= 4
-    return types.void(
-        kind, types.intp, types.Tuple([_TRUTHS if one == _TRUTHS else _NUMBERS for one in kinds])
-    ), many_rows
+    if kind.ndim == 1 and not any(isinstance(one, _Lanes) for one in kinds):
+        return Code(types.void(kind, types.intp, types.UniTuple(kind.dtype, len(kinds))), plain_numbers)
+    assert len(kinds) <= _MOST_COLUMNS
+    columns = types.Tuple([_TRUTHS if one == _TRUTHS else _NUMBERS for one in kinds])
+    return Code(types.void(kind, types.intp, columns), first_lane if kind.ndim == 1 else all_lanes)
 
 
 def where(*kinds: Any) -> Code:
+    def on_lanes(_: Any, builder: Any, *values: Any) -> Any:
+        return _each_part(builder, ir.IRBuilder.select, *values)
+
+    def on_numbers(_: Any, builder: Any, *values: Any) -> Any:
+        return builder.select(*values)
+
     if any(isinstance(kind, _Lanes) for kind in kinds):
-        return _NUMBERS(_TRUTHS, _NUMBERS, _NUMBERS), lambda _, builder, *values: _each(
-            builder, ir.IRBuilder.select, *values
-        )
-    return types.float64(types.boolean, types.float64, types.float64), lambda _, builder, *values: builder.select(
-        *values
-    )
+        return Code(_NUMBERS(_TRUTHS, _NUMBERS, _NUMBERS), on_lanes)
+    return Code(types.float64(types.boolean, types.float64, types.float64), on_numbers)
 
 
 def any_of(kind: Any) -> Code:
-    def emit(_: Any, builder: Any, truths: Any) -> Any:
-        bits = builder.bitcast(reduce(builder.or_, cgutils.unpack_tuple(builder, truths)), ir.IntType(_SIZE))
+    def on_lanes(_: Any, builder: Any, truths: Any) -> Any:
+        bits = builder.bitcast(reduce(builder.or_, unpack_tuple(builder, truths)), ir.IntType(_PART_SIZE))
         return builder.icmp_unsigned("!=", bits, bits.type(0))
 
-    return (
-        (types.boolean(kind), emit) if kind == _TRUTHS else (types.boolean(types.boolean), lambda _, __, truth: truth)
-    )
+    if kind == _TRUTHS:
+        return Code(types.boolean(kind), on_lanes)
+    return Code(types.boolean(types.boolean), lambda _context, _builder, truth: truth)

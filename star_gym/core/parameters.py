@@ -11,6 +11,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from pydantic import model_validator as validator
 
 from star_gym.core import times
+from star_gym.core.opening_hours import check_hours
 from star_gym.errors import ScenarioError, brief, unknown
 from star_gym.limits import LARGEST, SMALLEST
 
@@ -50,7 +51,7 @@ def _hours(value: object) -> object:
     hours = tuple(value) if isinstance(value, list | tuple) else (value,)
     if not 0 < len(hours) <= 100 or not all(isinstance(text, str) for text in hours):
         raise ValueError("should be hours such as 08:00-18:00, or a list of those")
-    times.windows_of(hours)
+    check_hours(hours)
     return hours
 
 

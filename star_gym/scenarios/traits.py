@@ -6,7 +6,7 @@ import numpy as np
 
 from star_gym.core import model
 from star_gym.core.compiled import Floats
-from star_gym.core.times import Window, windows_of
+from star_gym.core.opening_hours import Window, windows_of
 from star_gym.scenarios.settings import Details, Settings
 
 NO_DETAILS = Details()

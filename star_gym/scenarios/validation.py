@@ -9,8 +9,9 @@ from scipy import ndimage
 
 from star_gym.core import model
 from star_gym.core.compiled import Floats
+from star_gym.core.opening_hours import windows_of
 from star_gym.core.parameters import problems_in
-from star_gym.core.times import length_text, windows_of
+from star_gym.core.times import length_text
 from star_gym.errors import warn
 from star_gym.limits import LARGEST, MAX_VISITS
 from star_gym.scenarios.maps.floor import Floor

@@ -138,3 +138,30 @@ def test_the_sb3_adapter_equals_dummy_vec_env(arguments):
         for mine, other in zip(ours[3], theirs[3], strict=True):
             assert mine.keys() == other.keys()
             assert all(np.array_equal(mine[key], other[key]) for key in mine)
+
+
+@pytest.mark.parametrize(
+    "reward",
+    [
+        lambda step: -step["distance"] - np.max([step["time_below"], step["duration"]]),
+        lambda step: step["distance"] / np.linalg.norm([step["distance"], step["duration"]]),
+        lambda step: step["duration"] - np.mean(step["duration"]),
+        lambda step: np.cumsum(step["distance"]).squeeze(),
+        lambda step: -1.0 if step["replaced"] else step["visit"],
+    ],
+    ids=["max", "norm", "mean", "cumsum", "branch"],
+)
+def test_a_reward_function_gives_each_env_what_it_gives_a_single_one(reward):
+    together, alone = (
+        gym.make_vec("Star-v1", 4, mode, scenario="office-4", reward=reward, duration=200) for mode in (None, "sync")
+    )
+    together.reset(seed=0)
+    alone.reset(seed=0)
+    for actions in np.random.default_rng(0).integers(5, size=(12, 4)):
+        assert together.step(actions)[1].tolist() == alone.step(actions)[1].tolist()
+
+
+def test_a_reward_function_may_insist_on_arrays():
+    envs = gym.make_vec("Star-v1", 2, scenario="office-4", reward=lambda step: step["visit"].astype(float))
+    envs.reset(seed=0)
+    assert envs.step(np.array([3, 1]))[1].tolist() == [3, 1]

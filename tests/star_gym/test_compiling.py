@@ -1,23 +1,33 @@
+import json
 import os
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
-from star_gym import load_scenario
-from star_gym.agents import make_agent
-from star_gym.scripts.missions import play
-from tests.helpers import EXAMPLE, NOISY
+from star_gym.core import kernel_cache, numba_internals
+from star_gym.envs.engine import sweep
+from tests import every_env
+from tests.helpers import ROOT
 
 HEAD = "from star_gym.core.compiled import inlined, kernel\n"
 # A path below a file cannot be written, even by root.
 READ_ONLY = "import star_gym.core.kernel_cache as cache; cache.__file__ = '/dev/null/x.py'\n"
 CALL = "import outer; print(outer.value(), sum(outer.value.stats.cache_hits.values()), outer.other())"
+WITHOUT = """
+import pkgutil
+find = pkgutil.resolve_name
+pkgutil.resolve_name = lambda name: find(name + "_gone" * name.startswith("numba.core.{}"))
+"""
 
 
 @pytest.fixture
 def python(tmp_path):
-    (tmp_path / "inner.py").write_text(f"{HEAD}@inlined\ndef value(): return 1")
+    (tmp_path / "constants.py").write_text("BASE = 1")
+    (tmp_path / "between.py").write_text("from constants import BASE\nVALUE = BASE")
+    (tmp_path / "inner.py").write_text(f"{HEAD}from between import VALUE\n@inlined\ndef value(): return VALUE")
     kernels = "@kernel\ndef value(): return inner.value()\n@kernel\ndef other(): return 0"
     (tmp_path / "outer.py").write_text(f"{HEAD}import inner\n{kernels}")
 
@@ -39,24 +49,62 @@ def test_a_read_only_install_caches_at_home_and_notices_edits_and_damage(python,
     assert [python(READ_ONLY + CALL)[0] for _ in range(2)] == [["22", "0", "0"], ["22", "1", "0"]]
 
 
+def test_the_cache_notices_a_constant_two_imports_away_even_if_it_is_edited_during_a_run(python):
+    assert python(READ_ONLY + CALL)[0] == ["1", "0", "0"]
+    edit = "import between; open('constants.py', 'w').write('BASE = 333')\n"
+    assert python(READ_ONLY + edit + CALL)[0] == ["1", "0", "0"]
+    assert [python(READ_ONLY + CALL)[0] for _ in range(2)] == [["333", "0", "0"], ["333", "1", "0"]]
+
+
+@pytest.mark.parametrize("name", ["times.py", "limits.py", "lane_code.py"])
+def test_the_engines_key_covers_files_without_kernels(monkeypatch, name):
+    before = kernel_cache.fingerprint(sweep.__name__)
+    read = Path.read_text
+    monkeypatch.setattr(Path, "read_text", lambda path, *more: read(path, *more) + "#" * (path.name == name))
+    monkeypatch.setattr(kernel_cache, "_read_source", kernel_cache._read_source.__wrapped__)
+    assert kernel_cache.fingerprint(sweep.__name__) not in (before, None)
+
+
 def test_with_nowhere_to_write_it_compiles_and_warns_once(python):
     output, errors = python(READ_ONLY + CALL, XDG_CACHE_HOME="/dev/null/home", PYTHONWARNINGS="always")
     assert output == ["1", "0", "0"] and errors.count("set NUMBA_CACHE_DIR") == 1
 
 
-def test_everything_runs_alike_without_the_compiler(python):
-    data = EXAMPLE | {"duration": 150, "uncertainty": NOISY}
-    agents = dict.fromkeys(["tree", "heuristic", "dp", "tour", "beam:effort=0.002", "mcts:iterations=9", "learned"], 1)
-    agents |= {"joint:effort=0.002": 2, "fleet-heuristic": 2}
-    code = f"""
-import gymnasium, star_gym
-from star_gym.agents import make_agent
-from star_gym.scripts.missions import play
-for name, robots in {agents}.items():
-    print(play(star_gym.load_scenario({data}, robots=robots), make_agent(name), 0).total_loss)
-envs = gymnasium.make_vec("Star-v1", 2, scenario={data})
-envs.reset(), envs.step([1, 2])
-"""
-    output, errors = python(code, NUMBA_DISABLE_JIT="1")
-    compiled = [play(load_scenario(data, robots=n), make_agent(name), 0).total_loss for name, n in agents.items()]
-    assert list(map(float, output)) == pytest.approx(compiled) and not errors
+def test_this_numba_has_every_private_part_and_one_file_names_them():
+    assert numba_internals.MISSING == []
+    sources = [path for folder in ("star_gym", "agents", "envs", "scripts") for path in (ROOT / folder).rglob("*.py")]
+    users = {path.name for path in sources if re.search(r"numba\.core|\._cache\b|make_array|_nrt", path.read_text())}
+    assert users == {"numba_internals.py"}
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        WITHOUT.format("caching"),
+        "from numba.core.compiler import CompileResult; del CompileResult._rebuild",
+        "from numba.core.compiler import CompileResult; CompileResult._reduce = lambda self, new_argument: None",
+    ],
+    ids=["moved", "deleted", "changed"],
+)
+def test_a_numba_that_stores_code_in_another_way_costs_one_warning(python, damage):
+    output, errors = python(f"{damage}\n{READ_ONLY}{CALL}", PYTHONWARNINGS="always")
+    assert output == ["1", "0", "0"] and errors.count("does without it") == 1
+
+
+def play_elsewhere(python, names=(), preamble="", **variables):
+    """Check that the missions of `every_env` go as they do here, and return what was printed as errors."""
+    code = f"{preamble}\nimport json; from tests import every_env; print(json.dumps(every_env.play({names})))"
+    output, errors = python(code, PYTHONPATH=str(ROOT), **variables)
+    here = every_env.play(names)
+    assert json.loads("".join(output)) == {name: pytest.approx(seen, 1e-6, 1e-6) for name, seen in here.items()}
+    return errors
+
+
+def test_every_env_and_planner_runs_alike_without_the_compiler(python):
+    errors = play_elsewhere(python, NUMBA_DISABLE_JIT="1", PYTHONWARNINGS="ignore::DeprecationWarning")
+    assert "RuntimeWarning" not in errors
+
+
+def test_the_envs_run_alike_without_any_private_part_of_numba(python):
+    errors = play_elsewhere(python, ["Star-v1/real", "vector-fleet/plain"], WITHOUT.format(""))
+    assert errors.count("does without it") == 1

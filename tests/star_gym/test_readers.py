@@ -93,7 +93,7 @@ def test_other_code_pages_are_named_in_the_scenario(tmp_path, encoding, name):
         ('x,y,time to threshold\n1,2,"1,200"\n', "ambiguous"),
         ("x,y,time to threshold (years)\n1,2,12\n", "should be in s, min, h or d, not 'years'"),
         ("x,y,time to threshold\n1,2,1:30\n", "line 2: time_to_threshold could be hours and minutes or"),
-        ("x,y,decay rate,in use\n1,2,1,8 till 6\n", "in_use: should be hours such as"),
+        ("x,y,decay rate,in use\n1,2,1,8 or 6\n", "in_use: should be hours such as"),
         ("x,X,y,decay_rate\n", "repeated"),
         (AREAS + "Total,-6.5,12.25,0.0022", "line 4: 'Total' looks like a sum"),
         (AREAS.replace("Café", "Café à côté").encode() + b"\xe9,1,1,1", "line 4: not valid utf-8"),

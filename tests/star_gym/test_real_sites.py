@@ -63,22 +63,6 @@ def test_a_length_of_time_reads_back(seconds):
 
 
 @pytest.mark.parametrize(
-    ("written", "same"),
-    [
-        ("Mon-Fri\u00a08:00\u202fam-6:00\u202fpm", "Mon-Fri 08:00-18:00"),
-        ("weekdays 8:00 \u2013 18:00", "Mon-Fri 08:00-18:00"),
-        ("Monday to Friday 8:00am to 6:00pm", "Mon-Fri 08:00-18:00"),
-        ("Sat-Mon 22:00-02:00", ["Mon 22:00-02:00", "Sat 22:00-02:00", "Sun 22:00-24:00", "Mon 00:00-02:00"]),
-        ("Mon, Wed 08:00-12:00, 13:00-18:00", ["Mon,Wed 08:00-12:00", "Mon Wed 13:00-18:00"]),
-        ("Mon 08:00-12:00; 13:00-18:00", ["Mon 08:00-12:00", "13:00-18:00"]),
-    ],
-)
-def test_hours_as_people_write_them(written, same):
-    first, second = (load_scenario(SITE, areas=[ROOM | {"in_use": hours}]).problem for hours in (written, same))
-    assert len(first.windows) and np.array_equal(first.windows, second.windows)
-
-
-@pytest.mark.parametrize(
     ("change", "area", "cause"),
     [
         ({"duration": "1:30"}, {}, "duration: could be hours and minutes or"),
