@@ -3,7 +3,10 @@ BIN := $(CURDIR)/.venv/bin
 # Packages are installed uncompiled, so without bytecode every process that a test starts would compile them again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint wheel-check
+QUICK := tests/agents $(addprefix tests/envs/test_,single.py vector.py fleet.py version_1.py) \
+	$(addprefix tests/star_gym/test_,model.py lanes.py real_sites.py reference.py)
+
+.PHONY: demo test quick lint wheel-check oldest-check
 
 demo: .venv/core
 	@echo "The first run compiles the model and the planners, which takes about a minute."
@@ -12,6 +15,10 @@ demo: .venv/core
 # Three workers on two cores, because the ROS tests mostly wait.
 test: lint
 	tests/isolated $(BIN)/pytest -n 3 --dist worksteal
+
+# The model, the envs and the planners, without ROS, other RL libraries or the commands.
+quick: .venv/dev
+	$(BIN)/pytest -q -n 2 --dist worksteal $(QUICK)
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -28,6 +35,16 @@ wheel-check:
 	$$work/venv/bin/pip wheel --quiet --no-deps --wheel-dir $$work $$work/source; \
 	$$work/venv/bin/pip install --quiet --no-compile $$work/*.whl; \
 	cd $$work; venv/bin/python -P $(CURDIR)/tests/installed.py
+
+# Every env and planner must do on the lowest declared versions what it does on the newest, and the commands must run.
+oldest-check: .venv/dev .venv/oldest/done
+	$(BIN)/python tests/every_env.py > .venv/oldest/newest.json
+	.venv/oldest/bin/python tests/oldest.py check .venv/oldest/newest.json
+
+.venv/oldest/done: pyproject.toml
+	$(PYTHON) -m venv --clear .venv/oldest
+	.venv/oldest/bin/pip install --quiet --no-compile $$($(PYTHON) tests/oldest.py pins) --editable .
+	touch $@
 
 .venv/core: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -11,6 +11,7 @@ from star_gym.agents.policies.policy_file import FILE_NAME
 from star_gym.core.parameters import guess
 from star_gym.errors import ScenarioError, brief, unknown
 from star_gym.evaluation.observers import as_player, required_arguments
+from star_gym.files import note_input
 from star_gym.scenarios.readers.text import is_file
 
 SINGLE = {
@@ -98,4 +99,7 @@ def _load_users(path: str) -> Any:
     """An installed command does not look in the current folder, where a user's module is likely to be."""
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
-    return _load(path)
+    found = _load(path)
+    if source := getattr(sys.modules[path.partition(":")[0]], "__file__", None):
+        note_input(Path(source))
+    return found

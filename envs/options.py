@@ -40,7 +40,7 @@ def check_reward(reward: str | RewardFunction) -> tuple[int, RewardFunction | No
     return (rewards.ACCRUED_LOSS, reward) if callable(reward) else (rewards.reward_kind(reward), None)
 
 
-def own_reward(function: RewardFunction, measures: Mapping[str, float]) -> float:
+def own_reward(function: RewardFunction, measures: Mapping[str, Any]) -> float:
     value = function(measures)
     if not isinstance(value, int | float | np.number | np.ndarray) or np.ndim(value) or not np.isfinite(value):
         raise ScenarioError(f"the reward function should return a finite number (got {brief(value)})")

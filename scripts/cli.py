@@ -11,6 +11,7 @@ import typer
 
 import star_gym
 from star_gym.errors import MissingExtraError, ScenarioError, ScenarioWarning, StageError
+from star_gym.files import guarding_inputs
 from star_gym.scripts.commands import NAMES
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -45,7 +46,7 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show is no reason to fail
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # tidy up as after Ctrl-C
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), guarding_inputs():
             warnings.simplefilter("always", ScenarioWarning)
             warnings.showwarning = show
             app(arguments, prog_name="star-gym")

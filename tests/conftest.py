@@ -21,7 +21,7 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 @pytest.fixture(scope="session")
 def shared() -> Path:
     if not (SHARED / "maps").is_dir():
-        missing("the reference maps, which cannot ship with the project, are not beside the checkout")
+        pytest.skip("the reference maps, which cannot ship with the project, are not beside the checkout")
     return SHARED
 
 

@@ -1,11 +1,10 @@
 """A short mission of each env and planner, printed as JSON. It needs only the core and PettingZoo.
 
 The tests run it where kernels are made in another way, and compare. `make oldest-check` runs it on the lowest
-declared versions. Arguments name the missions to play; the default is all.
+declared versions.
 """
 
 import json
-import sys
 from functools import partial
 
 import gymnasium as gym
@@ -99,4 +98,4 @@ def play(names=()):
 
 
 if __name__ == "__main__":
-    print(json.dumps(play(sys.argv[1:])))
+    print(json.dumps(play()))

@@ -24,7 +24,7 @@ NODES = ROOT / "tests/envs/stage/nodes"
 
 
 def missing(reason):
-    """CI has everything, so there a skip is a failure."""
+    """For what `.ci/run` installs: there a skip is a failure."""
     (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
 
 

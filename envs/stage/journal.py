@@ -14,7 +14,7 @@ from star_gym.core import times
 from star_gym.core.state import State
 from star_gym.errors import ScenarioError
 from star_gym.evaluation.scores import Visit
-from star_gym.files import check_format, json_text
+from star_gym.files import check_format, json_text, note_input
 from star_gym.scenarios.scenario import Scenario
 from star_gym.scenarios.snapshots import scenario_digest
 
@@ -35,6 +35,7 @@ class Journal:
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path)
+        note_input(self.path)
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
             self._file = self.path.open("a+b", buffering=0)

@@ -33,13 +33,18 @@ def fit(
     dates: Annotated[str | None, Option(help="dmy, mdy or ymd, for dates such as 01/02/2024.")] = None,
     encoding: Annotated[str | None, Option(help="The code page of logs that are not Unicode.")] = None,
     stretches: Annotated[bool, Option("--stretches", help="List every stretch, however many.")] = False,
+    timezone: Annotated[
+        str | None, Option(help="The site's, such as Asia/Singapore, for in_use hours. Default: the log's.")
+    ] = None,
 ) -> None:
     """Find areas' decay rates and limits from sensor logs."""
     from star_gym.scenarios.readers.logs import Layout
     from star_gym.scripts.fitting.areas import Given
     from star_gym.scripts.fitting.session import run
 
-    layout = Layout(tuple(column or ()), time_column, area_column, _pairs("--where", where), time_unit, dates, encoding)
+    layout = Layout(
+        tuple(column or ()), time_column, area_column, _pairs("--where", where), time_unit, dates, encoding, timezone
+    )
     given = Given({Side.UP: 1, Side.DOWN: -1, None: None}[bad], restored, limit, threshold)
     run(logs, layout, given, dict(_pairs("--rename", rename)), by_file, into, out, picture, stretches)
 

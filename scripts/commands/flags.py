@@ -21,7 +21,10 @@ Scheduler = Annotated[str | None, Option(help="A Dask scheduler, such as tcp://1
 Timeout = Annotated[float | None, Option(help="Seconds after which a mission counts as failed.")]
 Folder = Annotated[Path | None, Option(help="The folder to save in and resume from.")]
 Settings = Annotated[
-    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a key of the file, such as robot.speed=2.")
+    list[str] | None,
+    Option(
+        "--set", metavar="KEY=VALUE", help="Change a key of the file, such as robot.speed=2 or areas.lab.threshold=60."
+    ),
 ]
 RosSettings = Annotated[
     list[str] | None, Option("--ros", metavar="KEY=VALUE", help="An option of StarStage-v1, such as speedup=5.")
@@ -38,6 +41,8 @@ def assignments(pairs: list[str] | None, **flags: Any) -> dict[str, Any]:
     for pair in pairs or ():
         path, equals, text = pair.partition("=")
         *sections, key = path.strip().split(".")
+        if sections[:1] == ["areas"] and len(sections) > 2:  # an area's name may hold a dot
+            sections = ["areas", ".".join(sections[1:])]
         group = result
         for section in sections:
             group = group.setdefault(section, {}) if isinstance(group, dict) else group

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
+from star_gym.files import check_output
 from star_gym.scripts.commands import flags
 
 _DEFAULT = "Default: beam:objective=work with a dock_step, and else beam:objective=time_below."
@@ -30,4 +31,6 @@ def plan(
 
     site = load_scenario(scenario, placement, **flags.assignments(settings, robots=robots))
     style, start = style_for(style, out), starting_point(site, location, battery, levels)
+    if out:
+        check_output(out)
     give_plan(make_plan(site, agent, start), visits, style, out)

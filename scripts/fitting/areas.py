@@ -129,20 +129,28 @@ def _guess_side(logs: list[Series], given: Given, notes: list[str]) -> int:
 
 
 def _own_clock(name: str, series: Series, scenario: Scenario | None, notes: list[str]) -> Floats:
+    """Return the seconds that the area has been in use, at each reading."""
     if not scenario or not scenario.details or not scenario.details[area := scenario.names.index(name)].in_use:
         return series.seconds
     problem = scenario.problem
-    origin = "" if series.dated else f", taking the log's time 0 as {times.moment_text(problem.rules.start)}"
-    notes.append(f"Only its in_use hours count{origin}.")
-    moments = series.seconds - series.dated * (_FIRST_MONDAY + problem.rules.start)
-    moments -= times.WEEK * (moments[0] // times.WEEK)
-    return np.array([model.own_clock(problem, area, moment) for moment in moments.tolist()])
+    if series.local:
+        notes.append(f"Only its in_use hours count, read in {series.local.zone}.")
+        moments = series.local.seconds - _FIRST_MONDAY - problem.rules.start
+    else:
+        start = times.moment_text(problem.rules.start)
+        notes.append(f"Only its in_use hours count, taking the log's time 0 as {start}.")
+        moments = series.seconds
+    moments = moments - times.WEEK * (moments[0] // times.WEEK)
+    steps = zip(moments.tolist(), np.diff(series.seconds).tolist(), strict=False)
+    return np.cumsum([0.0, *(model.ageing(problem, area, moment, step) for moment, step in steps)])
 
 
 def _sensor_notes(surveys: list[Survey]) -> Iterator[str]:
     for clip in sorted({clip for one in surveys for clip in one.clips}):
         count = sum(int((one.series.levels == clip).sum()) for one in surveys)
         yield f"The sensor clips or sticks at {clip:g}; those {count:,} readings are left out."
+    if any(one.series.unit_is_guessed for one in surveys):
+        yield "The log's times name no unit, so they are taken as seconds; if they are not, give --time-unit."
     if spikes := sum(int(one.spikes.sum()) for one in surveys):
         yield f"Spikes left out: {spikes:,}."
     if gaps := sum(one.gaps for one in surveys):

@@ -46,7 +46,7 @@ def write_copy(source: Path, scenario: Scenario, areas: Sequence[AreaFit], out: 
     with suppress(OSError):  # paths in the copy lead through its folder; `write_file` reports a failure
         out.parent.mkdir(parents=True, exist_ok=True)
     with warnings.catch_warnings(action="ignore", category=ScenarioWarning):
-        if problems := build(written, out.parent, out.stem, 0).problems:
+        if problems := build(written, out.parent, out.stem, 0, {}).problems:
             raise ScenarioError(summarise(f"{out} is not written, since it would not load", problems))
     write_file(out, text)
     return unlisted

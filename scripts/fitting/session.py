@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from star_gym.errors import ScenarioError, brief
-from star_gym.files import write_file
+from star_gym.files import check_output, note_input, write_file
 from star_gym.limits import LARGEST
 from star_gym.scenarios.loading import load_scenario
 from star_gym.scenarios.readers.documents import read_document
@@ -82,10 +82,11 @@ def run(
 def _check_targets(paths: Sequence[Path], source: Path | None, out: Path | None, picture: Path) -> None:
     if picture.suffix.lower() != ".png":
         raise ScenarioError(f"--picture should end in .png (got {brief(str(picture))})")
+    for path in paths:
+        note_input(path)
+    check_output(picture)
     if source and out:
-        target = out.resolve()
-        if any(target.exists() and path.exists() and target.samefile(path) for path in (source, *paths)):
-            raise ScenarioError(f"{out} is an input, and fit only writes a copy; choose another --out")
+        check_output(out)
         suffixes = (".json",) if source.suffix.lower() == ".json" else (".yaml", ".yml", source.suffix.lower())
         if out.suffix.lower() not in suffixes:
             raise ScenarioError(f"--out should end in {suffixes[0]}, as the copy has the format of {source}")

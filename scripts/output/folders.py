@@ -10,7 +10,7 @@ from typing import Any
 
 import star_gym
 from star_gym.errors import ScenarioError
-from star_gym.files import check_format, write_file
+from star_gym.files import check_format, reading_own_output, write_file
 from star_gym.scenarios.readers.documents import read_document
 
 FORMAT = 2  # the newest; a folder has the oldest that can hold its scenarios
@@ -27,7 +27,8 @@ def slug(text: str) -> str:
 
 
 def read_stored(path: Path) -> dict[str, Any]:
-    data = read_document(path)
+    with reading_own_output():
+        data = read_document(path)
     check_format(path, data.get("format"), FORMAT)
     return data
 

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from star_gym.scenarios.maps.floor import Floor
 from star_gym.scenarios.scenario import Scenario
+from star_gym.scripts.output.fonts import add_fallback_fonts
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#000000", "#999999")
@@ -36,8 +37,9 @@ def time_axis(seconds: float) -> tuple[float, str]:
 
 def png(figure: Figure) -> bytes:
     file = io.BytesIO()
+    add_fallback_fonts(figure)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # `add_fallback_fonts` has said so, once
         figure.savefig(file, format="png")
     return file.getvalue()
 

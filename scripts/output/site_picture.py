@@ -12,7 +12,7 @@ from scipy import ndimage
 from star_gym.core.model import CHARGER
 from star_gym.core.opening_hours import in_words, windows_of
 from star_gym.errors import ScenarioError
-from star_gym.files import write_file
+from star_gym.files import check_output, write_file
 from star_gym.scenarios.building import Inspection
 from star_gym.scenarios.loading import inspect
 from star_gym.scenarios.scenario import Scenario
@@ -33,6 +33,7 @@ def check_scenario(source: str, placement: int, overrides: Mapping[str, Any], pi
     if picture.suffix.lower() != ".png":
         raise ScenarioError(f"{picture}: the picture's name should end in .png")
     found = inspect(source, placement, overrides)
+    check_output(picture)
     if scenario := found.scenario:
         farthest = scenario.distances[0].max()
         areas = f"{scenario.n_areas} area{'s' * (scenario.n_areas > 1)}"

@@ -10,7 +10,7 @@ from PIL import Image
 from star_gym.envs.rendering.display import Frame
 from star_gym.envs.rendering.scene import Scene
 from star_gym.errors import ScenarioError, require
-from star_gym.files import write_file
+from star_gym.files import check_output, write_file
 
 if TYPE_CHECKING:
     from star_gym.envs.rendering.viewer import Viewer
@@ -25,6 +25,7 @@ class Recorder:
     def __init__(self, path: Path, duration: float, speed: float) -> None:
         if path.suffix.lower() not in (".gif", ".mp4"):
             raise ScenarioError(f"{path}: a video's name should end in .gif or .mp4")
+        check_output(path)
         self._writer = require("imageio.v2", "render") if path.suffix.lower() == ".mp4" else None
         self._path, self._duration = path, duration
         self._step = max(speed / _FRAMES_PER_SECOND, duration / _MOST_FRAMES)

@@ -18,7 +18,7 @@ from star_gym.agents.policies.trained import agent_for
 from star_gym.agents.registry import for_robots
 from star_gym.core.compiled import Floats
 from star_gym.errors import ScenarioError, ScenarioWarning, warn
-from star_gym.files import check_format, csv_text, write_file
+from star_gym.files import check_format, csv_text, reading_own_output, write_file
 from star_gym.scenarios.scenario import Scenario
 from star_gym.scenarios.snapshots import scenario_digest
 from star_gym.scripts.missions import play
@@ -89,13 +89,15 @@ class Session:
     def _recover_policy(self, spare: torch.Tensor | None) -> None:
         path = self.folder / FILE_NAME
         try:
-            load_policy(path)
+            with reading_own_output():
+                load_policy(path)
         except ScenarioError as error:
             warn(f"{error}; writing it again from the {'last network' if spare is None else 'copy'} in checkpoint.pt")
             if spare is None:
                 return
             write_file(path, spare.numpy().tobytes())
-        self.best_loss = self._loss(agent_for(load_policy(path), self.folder))
+        with reading_own_output():
+            self.best_loss = self._loss(agent_for(load_policy(path), self.folder))
 
     def _write_curve(self) -> None:
         rows = [{"steps": step, "total_loss": value} for step, value in self.curve]

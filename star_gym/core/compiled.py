@@ -89,7 +89,11 @@ def _compile(function: Function, **options: bool) -> Function:
 
 def _emitted_as(code: Callable[..., Any]) -> Callable[[Function], Function]:
     """Replace a function with the instructions that `code` writes, where Numba allows that."""
-    return lambda function: cast(Function, intrinsic(code)) if numba_internals.CAN_EMIT else inlined(function)
+
+    def replace(function: Function) -> Function:
+        return cast(Function, intrinsic(code)) if numba_internals.CAN_EMIT else inlined(function)
+
+    return replace
 
 
 def _memcpy(_: Any, source: Any, destination: Any) -> Any:

@@ -1,4 +1,7 @@
-"""Hours on the mission's clock. They are rows `first` to `last` of an array of `opening_hours.Window`s; none means always."""
+"""Hours on the mission's clock.
+
+They are rows `first` to `last` of an array of `opening_hours.Window`s. No rows means always.
+"""
 
 import math
 

@@ -11,6 +11,7 @@ from star_gym.core.model import CHARGER
 from star_gym.core.parameters import Point
 from star_gym.errors import ScenarioError, unknown
 from star_gym.scenarios import geometry, validation
+from star_gym.scenarios.area_changes import AreaChanges
 from star_gym.scenarios.findings import Findings
 from star_gym.scenarios.geometry import Geometry, Positions
 from star_gym.scenarios.listed_areas import Listed, list_areas
@@ -46,6 +47,7 @@ class _Draft(NamedTuple):
     settings: Settings
     settings_known: bool  # those that areas are checked against are sound
     floor: Floor | None
+    area_changes: AreaChanges
 
 
 class _Charger(BaseModel):
@@ -57,7 +59,7 @@ def load_floor(written: object, folder: Path) -> Floor:
     return written if isinstance(written, Floor) else read_map(find_file(written, "map", folder))
 
 
-def build(data: Mapping[str, Any], folder: Path, name: str, placement: int) -> Inspection:
+def build(data: Mapping[str, Any], folder: Path, name: str, placement: int, area_changes: AreaChanges) -> Inspection:
     findings, floor, scenario, positions = Findings(), None, None, Positions()
     settings, faulty = _read_settings(data, findings)
     if "distances" in data and (other := next((key for key in ("map", "graph") if key in data), None)):
@@ -70,7 +72,9 @@ def build(data: Mapping[str, Any], folder: Path, name: str, placement: int) -> I
     elif floor and data.get("keepout") is not None:
         with findings.catching("keepout"):
             floor = with_keepout(floor, locate(folder, data["keepout"]))
-    draft = _Draft(name, data, folder, settings, not faulty & {"robot", "robots", "level", "dock_step"}, floor)
+    draft = _Draft(
+        name, data, folder, settings, not faulty & {"robot", "robots", "level", "dock_step"}, floor, area_changes
+    )
     with findings.catching():
         if isinstance(data.get("areas"), Mapping) and "graph" not in data:
             scenario, positions = _placed_by_rule(draft, placement, findings)
@@ -161,7 +165,7 @@ def _on_graph(draft: _Draft, findings: Findings) -> tuple[Sequence[Listed], Geom
         written = [{**written, "vertex": vertex} for vertex, barred in pairs if vertex != str(home) and not barred]
     listed = [
         entry._replace(name=f"vertex {entry.area.vertex}") if entry.area and not entry.area.name else entry
-        for entry in list_areas(written, draft.folder, _encoding(draft.data), findings)
+        for entry in list_areas(written, draft.folder, _encoding(draft.data), draft.area_changes, findings)
     ]
     for vertex, entry in enumerate(listed, 1):
         findings.labels[vertex] += f" ({entry.name})" * bool(entry.area and not entry.area.name)
@@ -170,7 +174,7 @@ def _on_graph(draft: _Draft, findings: Findings) -> tuple[Sequence[Listed], Geom
 
 def _in_metres(draft: _Draft, findings: Findings) -> tuple[Sequence[Listed], Geometry, Positions]:
     data, encoding = draft.data, _encoding(draft.data)
-    listed = list_areas(data.get("areas"), draft.folder, encoding, findings)
+    listed = list_areas(data.get("areas"), draft.folder, encoding, draft.area_changes, findings)
     areas = {vertex: entry.area for vertex, entry in enumerate(listed, 1) if entry.area}
     findings.note((v, "has a vertex, but the scenario has no graph") for v, area in areas.items() if area.vertex)
     positions = _read_charger(data, findings) if "charger" in data or "distances" not in data else {}

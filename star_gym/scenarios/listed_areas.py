@@ -10,6 +10,7 @@ from star_gym.core.model import CHARGER
 from star_gym.core.parameters import Point, problems_in
 from star_gym.errors import ScenarioError, brief
 from star_gym.limits import MAX_AREAS
+from star_gym.scenarios.area_changes import AreaChanges, changed_entries
 from star_gym.scenarios.findings import Findings
 from star_gym.scenarios.readers.area_lists import read_areas
 from star_gym.scenarios.readers.text import locate
@@ -28,7 +29,9 @@ class _Spot(BaseModel):
     position: Point
 
 
-def list_areas(written: object, folder: Path, encoding: str | None, findings: Findings) -> list[Listed]:
+def list_areas(
+    written: object, folder: Path, encoding: str | None, changes: AreaChanges, findings: Findings
+) -> list[Listed]:
     from_file = isinstance(written, str | Path)
     if from_file:
         written = read_areas(locate(folder, written), encoding, findings.problems)
@@ -38,7 +41,7 @@ def list_areas(written: object, folder: Path, encoding: str | None, findings: Fi
     if len(written) > MAX_AREAS:
         raise ScenarioError(f"areas: there are {len(written):,}, and the limit is {MAX_AREAS:,}")
     listed, seen = [], {"charger": CHARGER}
-    for vertex, entry in enumerate(written, 1):
+    for vertex, entry in enumerate(changed_entries(written, changes), 1):
         given = entry.get("name") if isinstance(entry, Mapping) else None
         findings.labels.append(f"area {vertex}" + ("" if given is None else f" ({brief(given)})"))
         area = None if from_file and entry is None else findings.parse(Area, entry, findings.labels[-1])

@@ -10,6 +10,7 @@ import numpy as np
 
 from star_gym.core.parameters import summarise
 from star_gym.errors import ScenarioError, brief
+from star_gym.scenarios.area_changes import split_area_changes
 from star_gym.scenarios.building import Inspection, build
 from star_gym.scenarios.readers.documents import read_document
 from star_gym.scenarios.readers.text import find_file
@@ -34,12 +35,26 @@ def load_scenario(source: Source = "office-4", placement: int | None = None, **o
 
 
 def inspect(source: object, placement: int, overrides: Mapping[str, Any]) -> Inspection:
+    """Return all that can be learned of a scenario, whether it has problems or not."""
     if isinstance(source, Mapping):
-        return build(merged(source, overrides), Path(), "scenario", placement)
+        return _build(source, overrides, Path(), "scenario", placement)
     if not isinstance(source, str | os.PathLike):
         raise ScenarioError(f"a scenario is a built-in name, a path or a dict (got {brief(source)})")
     path = find_file(source, "scenario")
-    return build(merged(read_document(path), overrides), path.parent, path.stem, placement)
+    return _build(read_document(path), overrides, path.parent, path.stem, placement)
+
+
+def _build(
+    data: Mapping[str, Any], overrides: Mapping[str, Any], folder: Path, name: str, placement: int
+) -> Inspection:
+    """Where a rule places the areas, a change to one of them fixes them all where they are."""
+    overrides, area_changes = split_area_changes(overrides)
+    inspection = build(merged(data, overrides), folder, name, placement, area_changes)
+    placed = inspection.scenario
+    if not (area_changes and placed and placed.placer):
+        return inspection
+    listed = placed.settings.model_dump(exclude_defaults=True) | _listed_areas(placed) | {"map": placed.floor}
+    return build(listed, folder, name, 0, area_changes)
 
 
 def merged(data: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -67,16 +82,21 @@ def _changed(scenario: Scenario, placement: int, overrides: Mapping[str, Any]) -
         data |= {"map": scenario.floor, "charger": scenario.placer.charger}
         data["areas"] = scenario.placer.rule.model_dump()
     else:
-        points = [None] * (scenario.n_areas + 1) if scenario.positions is None else scenario.positions.tolist()
-        columns = zip(scenario.names, points[1:], scenario.decay_rates, scenario.weights, strict=True)
-        data["areas"] = [dict(zip(("name", "position", "decay_rate", "weight"), row, strict=True)) for row in columns]
-        for area, own in zip(data["areas"], scenario.details, strict=False):
-            area |= own.model_dump(exclude_defaults=True)
-        data |= {"charger": points[0]} if points[0] else {}
+        data |= _listed_areas(scenario)
         data |= {"map": scenario.floor} if scenario.floor and resized else {"distances": scenario.distances}
         placement *= placement != scenario.placement
     if "keepout" in overrides and "map" in data:
         data["map"] = data["map"].without_keepout
-    inspection = build(merged(data, overrides), Path(), scenario.name, placement)
+    inspection = _build(data, overrides, Path(), scenario.name, placement)
     changed = _accepted(scenario.name, inspection)
     return changed if changed.floor else replace(changed, floor=scenario.floor)
+
+
+def _listed_areas(scenario: Scenario) -> dict[str, Any]:
+    """Return the keys `areas` and `charger`, with each area written out."""
+    points = [None] * (scenario.n_areas + 1) if scenario.positions is None else scenario.positions.tolist()
+    columns = zip(scenario.names, points[1:], scenario.decay_rates, scenario.weights, strict=True)
+    areas = [dict(zip(("name", "position", "decay_rate", "weight"), row, strict=True)) for row in columns]
+    for area, own in zip(areas, scenario.details, strict=False):
+        area |= own.model_dump(exclude_defaults=True)
+    return {"areas": areas} | ({"charger": points[0]} if points[0] else {})

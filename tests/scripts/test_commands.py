@@ -41,7 +41,7 @@ def test_run_prints_the_missions_score(command):
         "run --video x.avi",
         "run -a human",
         "plan office-4 --levels 1,2",
-        "plan office-4 --levels 1=200",
+        "plan office-4 --levels 1=high",
         "plan office-4 --location attic",
         "plan office-4 --location 1 --battery 0.1",
         "plan office-4 --format xml",

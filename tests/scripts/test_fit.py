@@ -279,7 +279,7 @@ def test_files_may_be_areas(command):
 @pytest.mark.parametrize(
     ("flags", "message"),
     [
-        (("--into", "site.yaml", "--out", "new/../site.yaml"), "only writes a copy"),
+        (("--into", "site.yaml", "--out", "new/../site.yaml"), "is an input of this command"),
         (("--into", "site.yaml"), "pair them as in --rename 'lab=hall'"),
         (("--column", "labb"), "did you mean 'lab'?"),
         (("--limit", "nan"), "--limit should be a finite number"),

@@ -5,6 +5,7 @@ import re
 from typing import NamedTuple
 
 from star_gym.core import times
+from star_gym.scenarios.readers.text import spaced
 
 # By key, the headings that mean it, the best first. Case, spaces and punctuation do not count.
 _HEADINGS = {
@@ -24,7 +25,7 @@ _HEADINGS = {
     "heading": "heading yaw theta orientation",
 }
 _KEYS = {word: (key, rank) for key, words in _HEADINGS.items() for rank, word in enumerate(words.split())}
-_METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
+METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "cm": 0.01, "mm": 0.001, "km": 1000.0, "ft": 0.3048, "feet": 0.3048}
 _CLOCKS = ("hh:mm", "h:mm", "mm:ss", "m:ss", "hh:mm:ss", "h:mm:ss")
 _SECONDS = times.UNITS | dict.fromkeys(_CLOCKS, 1.0)
 _PER_SECOND = {
@@ -34,8 +35,8 @@ _PER_SECOND = {
 }
 _RADIANS = dict.fromkeys(("rad", "radians"), 1.0) | dict.fromkeys(("deg", "degrees", "°"), math.pi / 180)
 UNITS = {
-    "x": _METRES,
-    "y": _METRES,
+    "x": METRES,
+    "y": METRES,
     "decay_rate": _PER_SECOND,
     "time_to_threshold": _SECONDS,
     "service_time": _SECONDS,
@@ -53,7 +54,7 @@ class Heading(NamedTuple):
 
 def read_heading(text: str) -> Heading | None:
     """The unit stands in brackets, or last, as in `x_cm` and `service time in min`."""
-    text = text[:200].casefold()
+    text = spaced(text[:200])
     words, unit = _BRACKETS.sub("", text).strip(), found[1].strip() if (found := _BRACKETS.search(text)) else ""
     if meaning := _KEYS.get(re.sub(r"[\W_]", "", words)):
         return None if meaning[0] == "name" and meaning[1] and unit else Heading(*meaning, unit)  # not Area (m²)

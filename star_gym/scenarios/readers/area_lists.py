@@ -5,12 +5,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 from star_gym.core import times
+from star_gym.core.opening_hours import windows_of
 from star_gym.errors import ScenarioError, brief, warn
 from star_gym.scenarios.readers.area_columns import UNITS, read_heading
 from star_gym.scenarios.readers.spreadsheet import Row, Sheet, looks_numeric, read_sheet
-from star_gym.scenarios.readers.workbooks import NOT_CALCULATED
+from star_gym.scenarios.readers.workbooks import NOT_CALCULATED, shown_unit
 
-_TEXT = ("name", "vertex", "in_use", "access")
+_HOURS = ("in_use", "access")
+_TEXT = ("name", "vertex", *_HOURS)
 _TIMES = ("time_to_threshold", "service_time")
 _LEVELS = ("threshold", "limit", "restored")
 _RATES = {"decay_rate", "time_to_threshold"}
@@ -81,7 +83,16 @@ def _could_be(key: str, rank: int, cells: list[str]) -> bool:
         return not rank or len(set(cells)) == len(cells)
     if not rank and key in ("x", "y", "weight", *_RATES):
         return True
+    if key in _HOURS and any(map(_are_hours, cells)):
+        return True
     return any(re.search(r"\d", cell) or cell == NOT_CALCULATED for cell in cells)
+
+
+def _are_hours(cell: str) -> bool:
+    try:
+        return bool(windows_of((cell,)))
+    except ValueError:
+        return False
 
 
 def _area(sheet: Sheet, row: Row, columns: dict[str, _Column]) -> dict[str, object]:
@@ -100,12 +111,26 @@ def _area(sheet: Sheet, row: Row, columns: dict[str, _Column]) -> dict[str, obje
     return area
 
 
+def _unit_of(sheet: Sheet, row: Row, key: str, column: _Column) -> str:
+    """Return the unit in the heading, or the one that a workbook's cell shows."""
+    shown = shown_unit(row.cell(column.place))
+    if not shown or key not in UNITS:
+        return column.unit
+    if shown not in UNITS[key]:
+        warn(f"{sheet.path}: ignoring {brief(shown)} in the number format of {key}, since it is no unit of that")
+        return column.unit
+    if column.unit and UNITS[key][shown] != UNITS[key][column.unit]:
+        raise sheet.error(row, f"{key} is shown in {shown}, under a heading that says {column.unit}; make them agree")
+    return shown
+
+
 def _value(sheet: Sheet, row: Row, key: str, column: _Column) -> object:
-    cell, unit = row.cell(column.place), column.unit
+    cell = row.cell(column.place)
+    unit = _unit_of(sheet, row, key, column)
     if cell == NOT_CALCULATED:
         raise sheet.error(row, f"{key} is {cell}; open the workbook in a spreadsheet and save it")
     if key in _TEXT:
-        return "; ".join(cell.splitlines()) if key in ("in_use", "access") else cell
+        return "; ".join(cell.splitlines()) if key in _HOURS else cell
     if key == "heading" and not looks_numeric(cell):  # such as 90°
         return cell.replace(",", ".")
     if key in _LEVELS:

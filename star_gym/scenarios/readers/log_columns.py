@@ -1,12 +1,14 @@
 """A log's header, and which of its columns hold the time and the area."""
 
+import math
 import re
 from statistics import median_high
 from typing import NamedTuple
 
 from star_gym.errors import ScenarioError, brief, unknown, warn
+from star_gym.scenarios.readers import compact_stamps
 from star_gym.scenarios.readers.area_columns import read_heading
-from star_gym.scenarios.readers.log_times import UNITS, looks_dated
+from star_gym.scenarios.readers.log_times import UNITS, heading_words, looks_dated
 from star_gym.scenarios.readers.spreadsheet import Row, Sheet, looks_numeric
 
 _TIME_WORDS = {"t", "ts", "time", "timestamp", "date", "datetime", "elapsed", "epoch", "zeit", "datum", "fecha"}
@@ -85,13 +87,19 @@ def split_header(sheet: Sheet, time: str | None) -> Columns:
 
 def time_places(sheet: Sheet, columns: Columns, heading: str | None) -> list[int]:
     """One column, or a date's and a time of day's."""
-    dated = [place for place in range(len(columns.headings)) if columns.is_dated(place)]
     named = [place for place, own in enumerate(columns.headings) if _is_time(own)]
+    dated = [
+        place
+        for place in range(len(columns.headings))
+        if columns.is_dated(place) or (place in named and compact_stamps.are_dates(columns.sample(place)))
+    ]
     if heading is None and not dated and not named:
         warn(f"{sheet.path}: no heading says 'time', so the first column is read as that; or give --time-column")
     place = columns.named(sheet, heading) if heading else [*(p for p in dated if p in named), *dated, *named, 0][0]
     days = [other for other in dated if not any(":" in cell for cell in columns.sample(other))]
     clocks = [other for other in dated if all(re.match(r"\d+:\d\d", cell) for cell in columns.sample(other)[:3])]
+    if days:
+        clocks += [other for other in named if compact_stamps.are_clocks(columns.sample(other))]
     if clocks and (place in days or all(cell.endswith(" 00:00:00") for cell in columns.sample(place))):
         return list(dict.fromkeys([place, clocks[0]]))
     return [days[0], place] if days and place in clocks else [place]
@@ -101,11 +109,7 @@ def area_place(sheet: Sheet, columns: Columns, heading: str | None) -> int | Non
     """A column that is headed like an area's name, and holds words or a few whole numbers."""
     if heading:
         return columns.named(sheet, heading)
-    found = [
-        (known.rank if known else len(_AREA_HEADINGS) + _HEAD, place)
-        for place, own in enumerate(columns.headings)
-        if ((known := read_heading(own)) and known.key == "name") or plain(own) in _AREA_HEADINGS
-    ]
+    found = [(_area_rank(own), place) for place, own in enumerate(columns.headings) if names_areas(own)]
     for _, place in sorted(found):
         cells = columns.sample(place)
         if sum(map(looks_numeric, cells)) < len(cells) / 2:
@@ -116,12 +120,24 @@ def area_place(sheet: Sheet, columns: Columns, heading: str | None) -> int | Non
     return None
 
 
+def names_areas(heading: str) -> bool:
+    """Return whether a column is headed like the name of an area or of its sensor."""
+    known = read_heading(heading)
+    return bool(known and known.key == "name") or plain(heading) in _AREA_HEADINGS
+
+
+def _area_rank(heading: str) -> float:
+    """A room's name comes before a sensor's."""
+    known = read_heading(heading)
+    return known.rank if known else math.inf
+
+
 def _is_value(cell: str) -> bool:
     return looks_numeric(cell) or (looks_dated(cell) and not re.search(r"[;\t|]|,.*,", cell))
 
 
 def _is_time(heading: str) -> bool:
-    words = re.findall(r"[^\W_]+", heading.casefold())
+    words = heading_words(heading)
     return bool(_TIME_WORDS.intersection(words)) or (len(words) == 1 and words[0] in UNITS and len(words[0]) > 1)
 
 

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from star_gym.errors import ScenarioError, brief
+from star_gym.errors import ScenarioError, brief, warn
 from star_gym.limits import MAX_AREAS
+from star_gym.scenarios.readers.area_columns import METRES
 from star_gym.scenarios.readers.spreadsheet import Row, Sheet, looks_numeric, read_sheet
+from star_gym.scenarios.readers.workbooks import shown_unit
 
 _NO_DISTANCE = ("", "-", "--", "\u2013", "\u2014", "n/a", "n.a.", "#n/a", "na", "nan")  # on the diagonal
 
@@ -45,11 +47,20 @@ def read_matrix(path: Path, encoding: str | None) -> Matrix:
         for column in range(size):
             if column != index or row.cell(first + column).casefold() not in _NO_DISTANCE:
                 values[index, column] = sheet.number(row, first + column, f"distance {column + 1} of {size}")
+                values[index, column] *= _metres_in(sheet, row.cell(first + column))
     across = [header.cell(first + column) for column in range(size)] if header else []
     if header and labelled and header.cell(margin) == body[0].cell(margin):  # no corner cell
         across = header.cells[margin : margin + size]
     down = [row.cell(margin) for row in body] if labelled else []
     return _aligned(sheet, values, down, across if all(across) else [])
+
+
+def _metres_in(sheet: Sheet, cell: str) -> float:
+    """Return the size of the unit that a workbook's cell shows."""
+    unit = shown_unit(cell) or "m"
+    if unit not in METRES:
+        warn(f"{sheet.path}: ignoring {brief(unit)} in the cells' number format, and reading them as metres")
+    return METRES.get(unit, 1.0)
 
 
 def _labels_first(header: Row | None, body: list[Row], margin: int) -> tuple[Row | None, list[Row]]:

@@ -2,11 +2,12 @@
 
 import codecs
 import os
+import re
 import unicodedata
 from pathlib import Path
 
 from star_gym.errors import ScenarioError, brief, unknown, warn
-from star_gym.files import built_in
+from star_gym.files import built_in, note_input
 from star_gym.limits import MAX_TEXT_BYTES
 
 _MARKS = (
@@ -46,6 +47,7 @@ def read_bytes(path: Path, limit: int = MAX_TEXT_BYTES) -> bytes:
     try:
         if path.stat().st_size > limit:
             raise ScenarioError(f"{path}: larger than the limit of {limit // 10**6} MB")
+        note_input(path)
         return path.read_bytes()
     except OSError as error:
         raise ScenarioError(f"{path}: {error.strerror}") from None
@@ -57,6 +59,16 @@ def read_text(path: Path, code_page: str | None = None) -> str:
     if "\0" in text:
         raise ScenarioError(f"{path}: not a text file; from a spreadsheet, save it as CSV or .xlsx")
     return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def spaced(heading: str) -> str:
+    """Return a heading in lower case, with a space where a capital began a word, as in `ElapsedMin`."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", heading).casefold()
+
+
+def words_in(heading: str) -> list[str]:
+    """Return the words of a heading in lower case, without its punctuation."""
+    return re.findall(r"[^\W_]+", spaced(heading))
 
 
 def _decode(path: Path, data: bytes, code_page: str | None) -> str:

@@ -1,11 +1,13 @@
 """Excel workbooks, as the text that their cells would have in a CSV file. No formula is ever evaluated."""
 
 import io
+import re
 import unicodedata
 import warnings
 import zipfile
 from collections.abc import Iterator
 from datetime import date, datetime, time, timedelta
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,20 @@ SUFFIXES = (".xlsx", ".xlsm")
 NOT_CALCULATED = "a formula with no saved result"
 
 Table = list[tuple[int, list[str]]]  # each row's number and cells
+
+
+_LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[[^\]]*\]|[_*].|([^\W\d]|[/°])')
+
+
+class _WithUnit(str):
+    """A number that its cell's format shows with a unit."""
+
+    unit = ""
+
+
+def shown_unit(cell: str) -> str:
+    """Return the text that a workbook shows after a number, such as `min` under the format `0" min"`."""
+    return cell.unit if isinstance(cell, _WithUnit) else ""
 
 
 def read_workbook(path: Path) -> dict[str, Table]:
@@ -51,12 +67,29 @@ def _rows(path: Path, sheet: Any, written: Any) -> Iterator[tuple[int, list[str]
     for number, row in enumerate(sheet.iter_rows(), 1):
         if (count := count + len(row) + 1) > MAX_SHEET_CELLS:
             raise ScenarioError(f"{path}: has more than the limit of {MAX_SHEET_CELLS:,} cells in a sheet")
-        cells = [_text(cell.value, cell.number_format or "") for cell in row]
+        cells = [_cell(cell.value, cell.number_format or "") for cell in row]
         for column, source in enumerate(next(sources) if sources else ()):
             if source.data_type == "f" and row[column].value is None and row[column].data_type != "str":
                 cells[column] = NOT_CALCULATED
         if any(cells):
             yield number, cells
+
+
+def _cell(value: object, style: str) -> str:
+    text = _text(value, style)
+    if type(value) not in (int, float) or not (unit := _unit_in(style)):
+        return text
+    cell = _WithUnit(text)
+    cell.unit = unit
+    return cell
+
+
+@lru_cache(maxsize=256)
+def _unit_in(style: str) -> str:
+    """Return the literal text after the digits of a number format's first section."""
+    found = re.match(r'(?:"[^"]*"|[^";])*?(?:[0#?][0#?.,]*(?:E[-+]0+)?|General)([^;]*)', style)
+    literals = _LITERAL.findall(found[1]) if found else []
+    return "".join(map("".join, literals)).strip(" .").casefold()
 
 
 def _text(value: object, style: str) -> str:
