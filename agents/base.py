@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from star_gym.core import model
+from star_gym.core import feasibility, model
 from star_gym.core.compiled import Bools
 from star_gym.core.fleet_rules import IDLE
 from star_gym.core.observation import drops_and_mask
@@ -96,7 +96,7 @@ class Planner(Agent):
         visit = self._pending.popleft()
         if not mask[visit]:
             self._pending.clear()
-            visit = model.replacement(problem, state.location, mask)
+            visit = feasibility.replacement(problem, state.location, mask)
         self._heading_for = visit
         return visit
 

@@ -13,11 +13,13 @@ from star_gym.core.fleet_rules import IDLE
 from star_gym.core.observation import box
 from star_gym.core.state import FleetState
 from star_gym.envs import views
-from star_gym.envs.engine import sweep, together
+from star_gym.envs.engine import one_mission
 from star_gym.envs.engine.batch import MEASURES
+from star_gym.envs.engine.fleet import PASS
 from star_gym.envs.engine.missions import Missions
 from star_gym.envs.engine.sites import Sites, Sources, check_keywords
 from star_gym.envs.engine.snapshots import finished_visits, fleet_state
+from star_gym.envs.engine.step import new_outputs
 from star_gym.envs.options import (
     RewardFunction,
     check_action,
@@ -57,12 +59,12 @@ class _Fleet:
     ) -> None:
         check_keywords(type(self).__name__, overrides)
         sites, (kind, self._reward) = Sites(scenario, placement, overrides), check_reward(reward)
-        self._missions = missions = Missions(sites, 1, kind, fleet=True)
+        self._missions = missions = Missions(sites, 1, kind, is_fleet=True)
         self._strict, self._old = check_invalid_action(invalid_action), check_version(version)
         self._graph, self._terminates = views.graph_for(observation, missions), rewards.end_terminates(kind)
-        self._actions = np.full(sites.first.n_robots, together.PASS)
-        self._news = np.zeros((sites.first.n_robots, 4), np.int64)
-        self._scratch = sweep.new_outputs(1, 0).measures
+        self._actions = np.full(sites.first.n_robots, PASS)
+        self._status = np.zeros((sites.first.n_robots, one_mission.STATUS_COLUMNS), np.int64)
+        self._scratch = new_outputs(1, 0).measures
         self._kernel: Any = None
         self.metadata = self.metadata | {"name": f"star_fleet_v{version}"}
         self.scenario: Scenario = sites.first
@@ -85,11 +87,15 @@ class _Fleet:
 
     def observe(self, agent: str) -> Any:
         robot = self._number(agent)
-        return self._graph(self._outs[robot], self._masks[robot], 0, robot) if self._graph else self._outs[robot].copy()
+        return (
+            self._graph(self._observations[robot], self._masks[robot], 0, robot)
+            if self._graph
+            else self._observations[robot].copy()
+        )
 
     def state(self) -> Singles:
         """For central critics: the first robot's flat observation, which holds every area and every robot."""
-        return np.array(self._outs[self._number(self.possible_agents[0])])
+        return np.array(self._observations[self._number(self.possible_agents[0])])
 
     def state_of(self, agent: str) -> FleetState:
         """A copy of what that robot knows now."""
@@ -138,21 +144,21 @@ class _Fleet:
 
     def _play(self, moves: bool) -> float:
         missions, robots = self._missions, len(self._actions)
-        self._outs = np.empty((robots, missions.size), np.float32)
+        self._observations = np.empty((robots, missions.size), np.float32)
         self._masks = np.empty((robots, missions.actions), np.int8)
         arguments = (
             missions.batch,
-            missions.crews,
+            missions.fleets,
             self._actions,
             moves,
             self._scratch,
-            self._outs,
+            self._observations,
             self._masks,
-            self._news,
+            self._status,
         )
-        self._kernel = self._kernel or bind(sweep.play, *arguments)
+        self._kernel = self._kernel or bind(one_mission.step_fleet, *arguments)
         self._next, self._moved, self.time, seconds, distance, cost, loss, below, reward = self._kernel(*arguments)
-        self._told, self._over = self._news.tolist(), self.time >= self._duration
+        self._statuses, self._over = self._status.tolist(), self.time >= self._duration
         if not self._moved:
             return 0.0
         self._measures = {
@@ -165,12 +171,13 @@ class _Fleet:
         return own_reward(self._reward, dict(self._measures)) if self._reward else reward
 
     def _info(self, robot: int) -> dict[str, Any]:
-        busy, _, visit, replaced = self._told[robot]
+        status = self._statuses[robot]
+        visit = status[one_mission.LAST_VISIT]
         info = {
             "action_mask": self._masks[robot].copy(),
-            "busy": busy > 0,
+            "busy": status[one_mission.IS_BUSY] > 0,
             "visit": max(visit, 0),
-            "replaced": replaced > 0,
+            "replaced": status[one_mission.WAS_REPLACED] > 0,
             **self._measures,
         }
         if self._old:
@@ -234,12 +241,12 @@ class ParallelFleetEnv(_Fleet, pettingzoo.ParallelEnv):  # type: ignore[name-def
         self._need_mission()
         try:
             for robot, name in enumerate(self.agents):
-                if self._told[robot][1]:
+                if self._statuses[robot][one_mission.MUST_ACT]:
                     if name not in actions:
                         raise ScenarioError(f"{name} is free, and needs an action")
                     self._actions[robot] = self._checked(robot, actions[name])
         except ScenarioError:
-            self._actions[:] = together.PASS
+            self._actions[:] = PASS
             raise
         rewards = dict.fromkeys(self.agents, self._step())
         (observations, infos), (terminations, truncations) = self._look(), self._endings()
@@ -248,7 +255,7 @@ class ParallelFleetEnv(_Fleet, pettingzoo.ParallelEnv):  # type: ignore[name-def
         return observations, rewards, terminations, truncations, infos
 
     def _look(self) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
-        observations, infos, outs = {}, {}, self._outs.copy()
+        observations, infos, outs = {}, {}, self._observations.copy()
         for name, robot in self._numbers.items():
             observations[name], infos[name] = self.observe(name) if self._graph else outs[robot], self._info(robot)
         return observations, infos

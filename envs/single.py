@@ -11,10 +11,12 @@ from star_gym.core import randomness, rewards
 from star_gym.core.compiled import Mask, Singles, bind
 from star_gym.core.state import State, trusted_state
 from star_gym.envs import views
-from star_gym.envs.engine import alone, sweep
-from star_gym.envs.engine.batch import MEASURES, Report
+from star_gym.envs.engine import one_mission, single_robot
+from star_gym.envs.engine.batch import MEASURES
 from star_gym.envs.engine.missions import Missions
+from star_gym.envs.engine.one_mission import Report
 from star_gym.envs.engine.sites import Sites, Sources, check_keywords
+from star_gym.envs.engine.step import new_outputs
 from star_gym.envs.options import (
     RewardFunction,
     check_action,
@@ -63,7 +65,7 @@ class StarEnv(gymnasium.Env[Any, int]):
         self._graph, self._terminates = views.graph_for(observation, missions), rewards.end_terminates(kind)
         self._vertices, self._size = missions.actions, missions.size
         self._mask_type: Any = np.bool_ if self._old else np.int8
-        self._started, self._scratch = False, sweep.new_outputs(1, 0)
+        self._started, self._scratch = False, new_outputs(1, 0)
         self._visits: list[Visit] | None = None
         self.display = Display(render_mode)
         self.render_mode = render_mode
@@ -74,7 +76,7 @@ class StarEnv(gymnasium.Env[Any, int]):
     def _link(self) -> None:
         """Shortcuts for `step`. A copy of the env needs its own."""
         missions, out = self._missions, np.empty(self._size, np.float32)
-        self._step = bind(sweep.step_one, missions.batch, 0, self._scratch, out, missions.batch.masks[0])
+        self._step = bind(one_mission.step_robot, missions.batch, 0, self._scratch, out, missions.batch.masks[0])
         self._elapsed, self._estimates = missions.column("elapsed"), missions.column("estimate")
         self._read_site()
 
@@ -172,7 +174,7 @@ class StarEnv(gymnasium.Env[Any, int]):
             self.display.show(lone_scene(self.scenario, rates, before, self._state()))
 
     def _set_out(self, out: Singles, mask: Mask) -> None:
-        self._step(self._batch, alone.LOOK, self._scratch, out, mask)
+        self._step(self._batch, single_robot.OBSERVE, self._scratch, out, mask)
 
     def _visit(self, action: int, out: Singles, mask: Mask) -> Report:
         return self._step(self._batch, action, self._scratch, out, mask)

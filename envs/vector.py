@@ -13,12 +13,12 @@ from star_gym.core import arrays
 from star_gym.core.compiled import Bools, Floats, Ints, Mask, kernel
 from star_gym.core.state import FleetState, State
 from star_gym.envs import views
-from star_gym.envs.engine import sweep
+from star_gym.envs.engine import step as engine
 from star_gym.envs.engine.batch import MEASURES, REWARD
 from star_gym.envs.engine.missions import Missions
 from star_gym.envs.engine.sites import Sites, Sources, check_keywords
 from star_gym.envs.engine.snapshots import States, fleet_state
-from star_gym.envs.engine.threads import Sweeper
+from star_gym.envs.engine.threads import Stepper
 from star_gym.envs.options import (
     RewardFunction,
     check_action,
@@ -73,7 +73,7 @@ class StarVectorEnv(VectorEnv[Any, Ints, Any]):
         sites, (kind, self._reward) = Sites(scenario, placement, overrides, self.num_envs), check_reward(reward)
         first = check_alone(sites.first) if self._old else sites.first
         self._missions = missions = Missions(sites, self.num_envs, kind, first.n_robots > 1)
-        self._sweeper = Sweeper(self.num_envs, first.n_areas, int(limit or 0))
+        self._stepper = Stepper(self.num_envs, first.n_areas, int(limit or 0))
         self._graph, self._started = views.graph_for(observation, missions), False
         self._mask_type = np.bool_ if self._old else np.int8
         self._everyone = np.ones(self.num_envs, np.bool_)
@@ -95,10 +95,10 @@ class StarVectorEnv(VectorEnv[Any, Ints, Any]):
         if not self._started:
             raise gymnasium.error.ResetNeeded("call reset() first")
         missions, masks = self._missions, self._missions.batch.masks
-        if not missions.crews:
+        if not missions.fleets:
             return States(missions.batch)
         return [
-            fleet_state(missions, index, robot, masks[index]) for index, robot in enumerate(missions.crews.deciders)
+            fleet_state(missions, index, robot, masks[index]) for index, robot in enumerate(missions.fleets.deciders)
         ]
 
     def action_masks(self) -> Mask:
@@ -118,16 +118,16 @@ class StarVectorEnv(VectorEnv[Any, Ints, Any]):
             super().reset(seed=int(seed))
         for index, start in zip(indexes, starts, strict=True):
             missions.begin(index, start)
-        outputs, self._started = self._sweep(sweep.LOOK, np.zeros(self.num_envs, np.int64)), True
+        outputs, self._started = self._run(engine.OBSERVE, np.zeros(self.num_envs, np.int64)), True
         info = self._now(chosen)
         if not self._old:
             self._add_measures(info, outputs, chosen)
         return self._seen(outputs), info
 
     def step(self, actions: Ints) -> tuple[Any, Floats, Bools, Bools, dict[str, Any]]:
-        outputs = self._sweep(sweep.STEP, self._checked(actions))
+        outputs = self._run(engine.STEP, self._checked(actions))
         flags, everyone = outputs.flags[:, : self.num_envs], self._everyone.copy()
-        stepped, terminated, truncated = flags[sweep.STEPPED], flags[sweep.TERMINATED], flags[sweep.TRUNCATED]
+        stepped, terminated, truncated = flags[engine.STEPPED], flags[engine.TERMINATED], flags[engine.TRUNCATED]
         info = self._now(everyone)
         rewards = self._add_measures(info, outputs, stepped if self._old else everyone)
         if self._reward:
@@ -137,34 +137,34 @@ class StarVectorEnv(VectorEnv[Any, Ints, Any]):
         return self._seen(outputs), rewards, terminated, truncated, info
 
     def close_extras(self, **kwargs: Any) -> None:
-        if sweeper := getattr(self, "_sweeper", None):
-            sweeper.close()
+        if stepper := getattr(self, "_stepper", None):
+            stepper.close()
 
-    def _sweep(self, task: int, actions: Ints, observations: Any = None) -> sweep.Outputs:
-        missions, outputs = self._missions, sweep.new_outputs(self.num_envs, self._missions.size, observations)
-        if missions.sites.made_in_python and task != sweep.LOOK:
+    def _run(self, task: int, actions: Ints, observations: Any = None) -> engine.Outputs:
+        missions, outputs = self._missions, engine.new_outputs(self.num_envs, self._missions.size, observations)
+        if missions.sites.made_in_python and task != engine.OBSERVE:
             missions.prepare_restarts()
-        self._sweeper(missions, task, actions, outputs)
+        self._stepper(missions, task, actions, outputs)
         return outputs
 
-    def _seen(self, outputs: sweep.Outputs, index: int | slice = slice(None)) -> Any:
-        flat, crews = outputs.observations[index], self._missions.crews
+    def _seen(self, outputs: engine.Outputs, index: int | slice = slice(None)) -> Any:
+        flat, fleets = outputs.observations[index], self._missions.fleets
         if not self._graph:
             return flat
-        return self._graph(flat, self._missions.batch.masks[index], index, crews.deciders[index] if crews else 0)
+        return self._graph(flat, self._missions.batch.masks[index], index, fleets.deciders[index] if fleets else 0)
 
     def _now(self, present: Bools) -> dict[str, Any]:
         info: dict[str, Any] = {"action_mask": self.action_masks(), "_action_mask": present}
         if self._old:
             info["state"], info["_state"] = States(self._missions.batch), present
-        elif crews := self._missions.crews:
-            info["robot"], info["_robot"] = crews.deciders.copy(), present
+        elif fleets := self._missions.fleets:
+            info["robot"], info["_robot"] = fleets.deciders.copy(), present
         return info
 
-    def _add_measures(self, info: dict[str, Any], outputs: sweep.Outputs, present: Bools) -> Floats:
+    def _add_measures(self, info: dict[str, Any], outputs: engine.Outputs, present: Bools) -> Floats:
         """Returns the rewards."""
         measures = outputs.measures[:, : self.num_envs]
-        info["visit"], info["replaced"] = outputs.visits, outputs.flags[sweep.REPLACED, : self.num_envs]
+        info["visit"], info["replaced"] = outputs.visits, outputs.flags[engine.REPLACED, : self.num_envs]
         for row, key in enumerate(MEASURES):
             info[key] = measures[row]
         for key in _PRESENT:
@@ -198,13 +198,13 @@ class StarVectorEnv(VectorEnv[Any, Ints, Any]):
                 check_action(int(action), count, mask if self._strict and not over else None)
         return actions
 
-    def _restart(self, outputs: sweep.Outputs, info: dict[str, Any], over: Bools) -> dict[str, Any]:
+    def _restart(self, outputs: engine.Outputs, info: dict[str, Any], over: Bools) -> dict[str, Any]:
         """Begin the next mission within the step that ended the last, and set the ending aside."""
         final_info = {key: over if key[0] == "_" else value for key, value in info.items()}
         final_obs = np.full(self.num_envs, None, object)
         for index in np.flatnonzero(over).tolist():
             final_obs[index] = self._seen(outputs, index) if self._graph else outputs.observations[index].copy()
-        self._sweep(sweep.RESTART, outputs.visits, outputs.observations)
+        self._run(engine.RESTART, outputs.visits, outputs.observations)
         going = ~over
         info |= dict.fromkeys(_PRESENT, going) if self._old else {key: info[key] * going for key in STEP_KEYS}
         info |= self._now(info["_action_mask"])

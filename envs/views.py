@@ -38,7 +38,7 @@ class Graph:
             always_zero = np.full(observation.TIMED_COLUMNS, observation.HEAD + observation.DROP)  # the charger's
             columns, robot = [*columns, np.append(always_zero, own).reshape(vertices, -1)], [*robot, clock]
         self._parts: dict[str, NDArray[Any]] = {}
-        if missions.crews:
+        if missions.fleets:
             claims, team = np.split(rest, [fleet_observation.CLAIM_COLUMNS * vertices])
             columns.append(claims.reshape(vertices, -1))
             self._parts |= {"team": team.reshape(site.n_robots, -1), "observation": numbers}
@@ -54,7 +54,7 @@ class Graph:
         """For one mission or a slice of them."""
         batch = self._missions.batch
         site = batch.missions["site"][index]
-        pace = self._missions.draws.robots[site, robot, 0]
+        pace = self._missions.draws.robots["pace"][site, robot]
         seconds = (batch.distances[site] * pace[..., None, None]).astype(np.float32)
         parts = {key: flat.take(numbers, axis=-1) for key, numbers in self._parts.items()}
         return parts | {"travel_times": squash(seconds, SECONDS_SCALE), "action_mask": mask.astype(np.int8)}

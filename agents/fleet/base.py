@@ -2,10 +2,8 @@
 
 from abc import ABC, abstractmethod
 
-import numpy as np
-
 from star_gym.agents.base import Configured, as_fleet
-from star_gym.core import fleet_rules, model
+from star_gym.core import model
 from star_gym.core.compiled import Bools, Floats
 from star_gym.core.observation import drops_and_mask
 from star_gym.core.state import FleetState, State
@@ -22,7 +20,7 @@ def own_state(state: FleetState) -> State:
 class FleetAgent(Configured, ABC):
     def reset(self, scenario: Scenario, seed: int | None = None) -> None:
         super().reset(scenario, seed)
-        self._robots, self._wait = np.array(scenario.settings.team), scenario.n_areas + 1
+        self._robots, self._wait = scenario.settings.team, scenario.n_areas + 1
 
     def act(self, state: FleetState | State) -> int:
         """The deciding robot's action. A `State` counts as that of a fleet of one."""
@@ -38,12 +36,11 @@ class FleetAgent(Configured, ABC):
 
     def _alone(self, state: FleetState) -> tuple[model.Problem, Floats, Bools]:
         """The deciding robot's problem, the drops, and its mask if it had no teammates."""
-        problem = fleet_rules.problem_of(self.scenario.problem_at(state), self._robots, state.robot)
-        problem = problem._replace(robot=model.Robot(*map(float, problem.robot)))
+        problem = self.scenario.problem_at(state)._replace(robot=self._robots[state.robot])
         return problem, *drops_and_mask(problem, own_state(state))
 
     def _is_topping_up(self, state: FleetState) -> bool:
-        problem = fleet_rules.problem_of(self.scenario.problem, self._robots, state.robot)
+        problem = self.scenario.problem._replace(robot=self._robots[state.robot])
         return model.is_topping_up(problem, state.locations[state.robot], state.batteries[state.robot])
 
     def _otherwise(self, state: FleetState) -> int:

@@ -1,7 +1,7 @@
 """A planner for the whole fleet, on the mission's own score."""
 
 from star_gym.agents.fleet.base import FleetAgent
-from star_gym.agents.search.steering import SearchOptions, Steering
+from star_gym.agents.search.execution import Executor, SearchOptions
 from star_gym.core.state import FleetState
 from star_gym.scenarios.scenario import Scenario
 
@@ -18,10 +18,10 @@ class Joint(FleetAgent):
 
     def reset(self, scenario: Scenario, seed: int | None = None) -> None:
         super().reset(scenario, seed)
-        self._steering = Steering(scenario, self.options)
+        self._executor = Executor(scenario, self.options)
 
     def _decide(self, state: FleetState) -> int:
-        action = self._steering.act(state)
+        action = self._executor.act(state)
         if action is not None:
             return action
         return self._wait if state.action_mask[self._wait] else int(state.action_mask.argmax())

@@ -4,8 +4,8 @@ import numpy as np
 
 from star_gym.agents.fleet.base import FleetAgent, own_state
 from star_gym.agents.planners.tour import Round
-from star_gym.agents.search.cycles import next_lap, shortest_cycle
-from star_gym.agents.search.shares import shares
+from star_gym.agents.search.construct.partition import partition
+from star_gym.agents.search.tours import next_lap, shortest_cycle
 from star_gym.core import model
 from star_gym.core.state import FleetState
 from star_gym.scenarios.scenario import Scenario
@@ -18,7 +18,7 @@ class Split(FleetAgent):
 
     def reset(self, scenario: Scenario, seed: int | None = None) -> None:
         super().reset(scenario, seed)
-        self.cycles = shares(scenario, shortest_cycle(scenario.distances, np.arange(1, scenario.n_areas + 1)))
+        self.cycles = partition(scenario, shortest_cycle(scenario.distances, np.arange(1, scenario.n_areas + 1)))
         self._rounds = [Round(cycle) for cycle in self.cycles]
 
     def _decide(self, state: FleetState) -> int:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from star_gym.agents.base import Agent, as_fleet
-from star_gym.agents.search.steering import SearchOptions, Steering
-from star_gym.core import model
+from star_gym.agents.search.execution import Executor, SearchOptions
+from star_gym.core import feasibility, model
 from star_gym.core.state import State
 from star_gym.scenarios.scenario import Scenario
 
@@ -25,15 +25,15 @@ class Beam(Agent):
 
     def reset(self, scenario: Scenario, seed: int | None = None) -> None:
         super().reset(scenario, seed)
-        self._steering = Steering(scenario, self.options)
+        self._executor = Executor(scenario, self.options)
 
     def plan(self, state: State) -> list[int]:
         """The visits that it would make from `state`."""
-        stops = self._steering.plan(as_fleet(self._problem_at(state), state))
+        stops = self._executor.plan(as_fleet(self._problem_at(state), state))
         return np.repeat(stops["vertex"], stops["stays"]).tolist() or [model.CHARGER]
 
     def act(self, state: State) -> int:
         problem = self._problem_at(state)
         fleet = as_fleet(problem, state)
-        action = self._steering.act(fleet)
-        return model.replacement(problem, state.location, fleet.action_mask) if action is None else action
+        action = self._executor.act(fleet)
+        return feasibility.replacement(problem, state.location, fleet.action_mask) if action is None else action

@@ -3,7 +3,7 @@
 import numpy as np
 
 from star_gym.agents.base import Planner
-from star_gym.core import model
+from star_gym.core import feasibility, model
 from star_gym.core.compiled import Bools, Floats, Ints, kernel
 from star_gym.core.parameters import Count, Section
 from star_gym.core.state import State
@@ -63,7 +63,7 @@ def _fill_layer(
             on_route[area] = True
         for area in range(len(elapsed)):
             drop = model.area_drop(problem, area, elapsed[area]) if len(problem.windows) else 0.0
-            if not on_route[area] and model.accessible(problem, source, area + 1, drop, began + now):
+            if not on_route[area] and feasibility.accessible(problem, source, area + 1, drop, began + now):
                 arrival = now + model.travel_time(problem, source, area + 1)
                 total = so_far + model.area_loss(
                     problem, area, elapsed[area] + model.ageing(problem, area, began, arrival)

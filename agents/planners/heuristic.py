@@ -6,7 +6,7 @@ import numpy as np
 
 from star_gym.agents.base import Planner
 from star_gym.agents.planners.tie_breaking import Discount, compare
-from star_gym.core import model
+from star_gym.core import feasibility, model
 from star_gym.core.compiled import Bools, Floats, inlined, kernel
 from star_gym.core.observation import drops_and_mask
 from star_gym.core.parameters import Count, Section
@@ -110,7 +110,7 @@ def _choose(problem: model.Problem, origin: int, drops: Floats, mask: Bools, cos
     best, least, leanest = model.CHARGER, math.inf, math.inf
     for target in range(1, len(mask)):
         if mask[target]:
-            needed = model.battery_needed(problem, origin, target, drops[target - 1])
+            needed = feasibility.battery_needed(problem, origin, target, drops[target - 1])
             if (compare(costs[target], least) or compare(needed, leanest)) < 0:
                 best, least, leanest = target, costs[target], needed
     return best

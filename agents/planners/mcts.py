@@ -8,12 +8,12 @@ import numpy as np
 from pydantic import Field
 
 from star_gym.agents.base import Planner, generator
-from star_gym.agents.search.cycles import lap_time, next_lap, shortest_cycle
-from star_gym.agents.search.docking import NEVER, rule_for
-from star_gym.agents.search.goals import Goal, gap_cost, goal_for, reading
-from star_gym.agents.search.schedule import Moment
-from star_gym.core import model, randomness
+from star_gym.agents.search.construct.docking import NEVER, rule_for
+from star_gym.agents.search.objective import Objective, area_clock, gap_cost, objective_for
+from star_gym.agents.search.tours import lap_time, next_lap, shortest_cycle
+from star_gym.core import feasibility, model, randomness
 from star_gym.core.compiled import Bools, Floats, Ints, Records, inlined, internal, kernel
+from star_gym.core.model import Moment
 from star_gym.core.parameters import Count, Positive, Section
 from star_gym.core.state import State
 from star_gym.scenarios.scenario import Scenario
@@ -38,7 +38,7 @@ class _Docking(NamedTuple):
 
 class _Search(NamedTuple):
     problem: model.Problem
-    goal: Goal
+    objective: Objective
     start: Moment
     elapsed: Floats
     docking: _Docking
@@ -106,7 +106,7 @@ class MonteCarlo(Planner):
         iterations, size, horizon = self.options.iterations, 1, self._horizon(state.time)
         search = _Search(
             problem,
-            goal_for(problem, self.options.objective, horizon),
+            objective_for(problem, self.options.objective, horizon),
             Moment(state.location, state.battery, state.time),
             state.elapsed.copy(),
             self._docking,
@@ -132,20 +132,22 @@ class MonteCarlo(Planner):
 @inlined
 def _rewind(search: _Search) -> None:
     for area in range(len(search.elapsed)):
-        search.restored[area] = reading(search.problem, search.goal, area, search.start.time) - search.elapsed[area]
+        search.restored[area] = (
+            area_clock(search.problem, search.objective, area, search.start.time) - search.elapsed[area]
+        )
 
 
 @inlined
 def _age(search: _Search, area: int, time: float) -> float:
-    return float(reading(search.problem, search.goal, area, time) - search.restored[area])
+    return float(area_clock(search.problem, search.objective, area, time) - search.restored[area])
 
 
 @inlined
 def _faded_cost(search: _Search, area: int, time: float) -> float:
     """Of the gap up to `time`. A gap's cost accrues, on average, a fifth of the way back from its end."""
     elapsed = _age(search, area, time)
-    left = search.goal.horizon - min(time, search.goal.horizon) + 0.2 * elapsed
-    return gap_cost(search.problem, search.goal, area, elapsed, 0.0) * (
+    left = search.objective.horizon - min(time, search.objective.horizon) + 0.2 * elapsed
+    return gap_cost(search.problem, search.objective, area, elapsed, 0.0) * (
         min(left / search.fading, 1.0) if search.fading else 1.0
     )
 
@@ -155,7 +157,7 @@ def _visit(search: _Search, at: Moment, target: int, delay: float) -> tuple[Mome
     """The robot after a visit, or after charging if that is infeasible, and the cost of the gap that it closes."""
     problem, cost = search.problem, 0.0
     drop = model.area_drop(problem, target - 1, _age(search, target - 1, at.time)) if target else 0.0
-    if not model.feasible(problem, at.location, target, at.battery, drop, at.time):
+    if target and not feasibility.can_restore(problem, at.location, target, at.battery, drop, at.time):
         target = model.CHARGER
     duration, use = model.visit(problem, at.location, target, at.battery, drop, delay)
     extra, battery = model.topping_up(problem, target, model.battery_after(problem, target, at.battery, use))
@@ -178,9 +180,9 @@ def _most_urgent(search: _Search, at: Moment, mark: int) -> int:
             urgency /= travel + problem.traits[area]["service"]
             if urgency > highest:
                 drop = model.area_drop(problem, area, _age(search, area, at.time))
-                if model.feasible(problem, at.location, area + 1, at.battery, drop, at.time):
+                if feasibility.can_restore(problem, at.location, area + 1, at.battery, drop, at.time):
                     best, highest = area + 1, urgency
-    can_charge = model.feasible(problem, at.location, model.CHARGER, at.battery, 0.0, at.time)
+    can_charge = feasibility.may_charge(problem.rules, at.location, best >= 0 or not first)
     return model.CHARGER if can_charge and search.tried[model.CHARGER] != mark and (best < 0 or not first) else best
 
 
@@ -192,7 +194,7 @@ def _along_tour(search: _Search, at: Moment, area: int, direction: int, since: i
         return model.CHARGER
     for _ in range(len(search.restored)):
         target = search.successors[direction, target]
-        if _age(search, target - 1, at.time) > search.fresh and model.accessible(
+        if _age(search, target - 1, at.time) > search.fresh and feasibility.accessible(
             search.problem, at.location, target, 1.0, at.time
         ):
             return int(target)
@@ -202,7 +204,7 @@ def _along_tour(search: _Search, at: Moment, area: int, direction: int, since: i
 @internal
 def _play_out(search: _Search, depth: int, future: int) -> float:
     """The cost of the path's first `depth` visits, and then of the tour in its staler direction."""
-    problem, at, horizon = search.problem, search.start, search.goal.horizon
+    problem, at, horizon = search.problem, search.start, search.objective.horizon
     area, direction, step, total = max(at.location, 1), 0, 0, 0.0
     since = search.docking.since
     _rewind(search)
@@ -244,7 +246,7 @@ def _grow(search: _Search, size: int, iterations: int) -> int:
     for _ in range(iterations):
         robot, node, depth = search.start, 0, 0
         _rewind(search)
-        while (nodes[node]["count"] or not node) and robot.time < search.goal.horizon and depth < _DEEPEST:
+        while (nodes[node]["count"] or not node) and robot.time < search.objective.horizon and depth < _DEEPEST:
             mark = nodes[0]["count"] * _DEEPEST + depth
             child, children = _select(search, node, mark)
             target = _most_urgent(search, robot, mark) if children**2 <= 4 * nodes[node]["count"] else -1

@@ -6,9 +6,9 @@ import numpy as np
 from pydantic import Field
 
 from star_gym.agents.base import Planner
-from star_gym.agents.search.cycles import next_lap, shortest_cycle
-from star_gym.agents.search.docking import rule_for
-from star_gym.core import model
+from star_gym.agents.search.construct.docking import rule_for
+from star_gym.agents.search.tours import next_lap, shortest_cycle
+from star_gym.core import feasibility, model
 from star_gym.core.compiled import Bools, Ints
 from star_gym.core.observation import drops_and_mask
 from star_gym.core.parameters import Count, Section
@@ -69,7 +69,9 @@ class Round:
             self._ahead, self._begun = next_lap(self._ahead, problem.distances, state.location, state.elapsed), True
         drops, mask = drops_and_mask(problem, state)
         for passed, area in enumerate(self._ahead.tolist(), 1):
-            if area != state.location and model.accessible(problem, state.location, area, drops[area - 1], state.time):
+            if area != state.location and feasibility.accessible(
+                problem, state.location, area, drops[area - 1], state.time
+            ):
                 self._ahead = np.roll(self._ahead, -passed if mask[area] else 1 - passed)
                 return int(area) if mask[area] else model.CHARGER
         return model.CHARGER

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from star_gym.agents.base import Planner
 from star_gym.agents.planners.tie_breaking import Discount, compare
-from star_gym.core import model
+from star_gym.core import feasibility, model
 from star_gym.core.compiled import Bools, Floats, Ints, copy, inlined, kernel
 from star_gym.core.parameters import Count, Section
 from star_gym.core.state import State
@@ -116,7 +116,7 @@ def _visit(problem: model.Problem, stack: _Stack, level: int, target: int) -> fl
 
 @kernel
 def _expand(problem: model.Problem, stack: _Stack, level: int) -> None:
-    model.fill_mask(
+    feasibility.fill_mask(
         problem,
         stack.path[level],
         stack.totals[level, _BATTERY],

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse.csgraph import minimum_spanning_tree
 
 from star_gym.agents.policies.set_network import FEASIBLE, View
-from star_gym.core import model
+from star_gym.core import feasibility, model
 from star_gym.core.compiled import Bools, Floats, Singles, kernel
 from star_gym.core.observation import drops_and_mask
 from star_gym.core.state import State
@@ -69,5 +69,5 @@ def _fill(
             row[11] = min(1.5 * elapsed[area] / lap, 5.0)
             row[12] = min(math.sqrt(model.area_loss(problem, area, lap) / usual_loss), 4.0) * 2.0 - 2.0
             row[13] = min(math.sqrt(model.area_loss(problem, area, elapsed[area] + duration) / usual_loss), 5.0)
-            row[14] = math.tanh((spare - model.battery_needed(problem, location, vertex, drop)) / lap_use)
+            row[14] = math.tanh((spare - feasibility.battery_needed(problem, location, vertex, drop)) / lap_use)
             row[15] = math.log1p(elapsed[area] * areas / lap) / 2.0

@@ -11,7 +11,7 @@ import numpy as np
 
 from star_gym.agents.policies.prices import Prices, prices_of, prize, stake, urge
 from star_gym.agents.policies.set_network import FEASIBLE, View
-from star_gym.core import model
+from star_gym.core import feasibility, model
 from star_gym.core.compiled import Bools, Floats, Ints, Singles, inlined, kernel
 from star_gym.core.model import CHARGER
 from star_gym.core.observation import drops_and_mask
@@ -177,7 +177,9 @@ def _fill(
         row[30] = min(max(math.log(prices.periods[area] / prices.period), -2.0), 2.0) * 1.5
         row[31], row[32] = math.log1p(elapsed[area] / prices.visit) / 2.0, min(1.5 * later / prices.period, 5.0)
         row[33] = min(math.sqrt(model.area_loss(problem, area, later) * areas / prices.second), 5.0)
-        row[34] = math.tanh((spare - model.battery_needed(problem, location, vertex, drops[area])) / (4.0 * visit_use))
+        row[34] = math.tanh(
+            (spare - feasibility.battery_needed(problem, location, vertex, drops[area])) / (4.0 * visit_use)
+        )
         row[35] = 2.0 * math.log(prices.hops[area] / prices.hop)
         row[IDLE] = 1.0 - model.ageing(problem, area, now, prices.period) / prices.period
         row[37], row[38] = _tamed(at_stake / prices.due), 2.0 / (1.0 + closes / prices.period)

@@ -1,119 +1,195 @@
-"""The search, for one robot or many: start from structure, and anneal by sweeps."""
+"""The search, for one robot or many. Its stages are: construct, race, cool, repair lateness, polish, and restart."""
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from star_gym.agents.search import starts
-from star_gym.agents.search.driving import Driver, Plan
-from star_gym.agents.search.goals import Goal
-from star_gym.agents.search.trials import Pass
+from star_gym.agents.search.candidates import SweepSettings
+from star_gym.agents.search.construct import starts
+from star_gym.agents.search.objective import Objective
+from star_gym.agents.search.simulation import Plan, Simulator, cheapest
 from star_gym.core.compiled import Ints
 
+# Work, at effort 1.
 _TRIALS = 8  # at each stop in a sweep
-_SWEEPS, _SWEEPS_WITH_RESTS, _MOST_SWEEPS = 70, 200, 400
-_LEAST_TRIALS = 250_000  # in all, so that a short mission gets more sweeps
-_RACERS, _RACE = 3, 0.3  # the best starts, and the share of the sweeps in which they compete
-_HEATS, _WORK_HEATS = (0.05, 0.005), (0.3, 0.03)  # first and last, as shares of the price of a hop
-_POLISHING_REACH = 100
-_ROUNDS = 4  # of fresh starts, while the threshold is only just missed
+_SWEEPS = 70
+_SWEEPS_WITH_RESTS = 200
+_LEAST_TRIALS = 250_000  # in all, so that a short mission gets more sweeps,
+_MOST_SWEEPS = 400  # up to this
+_SHARE_WITH_DEADLINES = 3  # divides `_LEAST_TRIALS`, since a search for deadlines may restart
+
+_RACERS = 3  # the best starts
+_RACE_SHARE = 0.3  # of the sweeps
+_REPAIR_SHARE = 0.4  # attempts at a late gap, for each sweep
+_POLISH_SHARE = 0.3  # of the sweeps that a short mission gets
+_LEAST_POLISH = 3  # sweeps
+_POLISH_LOOKAHEAD = 100  # stops
+_POLISH_COOLING = 0.1
+
+_ATTEMPTS = 4  # from fresh starts, while deadlines are only just missed
+_NEAR_MISS = 0.002  # the share of their time that the areas may be late
+_LEAST_EFFORT_TO_RESTART = 0.1
+
+# Soft deadlines, over the course of the cooling.
+_FIRST_WORK_LATENESS = 0.1  # seconds of work that a second late costs
+_HARDENING = 35  # times as much at the end
+_FIRST_SOFTNESS = 0.1
+_SHARPENING = 0.1
+
+_REPAIR_LOOKAHEAD = 20  # stops
+_REPAIR_TEMPERATURES = (0.1, 0.0)
+_REPAIR_TRIALS = (2, 100)  # at each stop, at least and at most
+_REPAIR_WORK = 3  # trials for each stop of the plan, all spent on the late gap
+# Each attempt takes the next of each of these, so that many mixes come up.
+_REPAIR_LEADS = (0.0, 0.5, 1.0)  # how far before the late gap it begins, in that gap's lengths
+_REPAIR_PRICES = (1, 10)  # times the last price of lateness
+_REPAIR_SOFTNESS = tuple(0.0075 * step for step in range(5))
+_REPAIR_TRADES = (False, False, False, True)
+
+
+class Cooling(NamedTuple):
+    """Temperatures, as shares of the price of a leg."""
+
+    race: float  # at the start of the race
+    first: float
+    last: float
+
+
+_FOR_LOSS = Cooling(race=0.025, first=0.05, last=0.005)
+_FOR_WORK = Cooling(race=0.3, first=0.3, last=0.03)
 
 
 class Layout(NamedTuple):
     """What the search needs to know of a site, whatever the state."""
 
     tour: Ints
-    shares: list[Ints]  # each robot's part of it
+    parts: list[Ints]  # each robot's
     lap: float  # about how many seconds a robot takes over its part
     punctual: bool  # delays are known, so robots can take turns at an area
 
 
-def search(driver: Driver, layout: Layout, effort: float) -> Plan:
-    task = driver.task
-    plain = list(starts.plain_starts(driver, layout.tour, layout.shares))
-    best, loss_rate = _best(plain), driver.loss_rate
-    for number in range(_ROUNDS):
-        if task.goal.work_price and not number % 2:
-            plans = list(starts.paced_starts(driver, layout.shares, number))
-        else:
-            plans = (
-                list(starts.beam_starts(driver, layout.tour, loss_rate, effort))
-                if number == bool(task.goal.late_price)
-                else []
-            )
-            few = bool(plans or (task.goal.late_price and not number and len(layout.shares) == 1))
-            plans += starts.repeating_starts(driver, layout.shares, effort, number, few)
-            plans += plain * (not number)
-            if task.goal.late_price and task.problem.rules.dock_step:
-                plans += starts.paced_starts(driver, layout.shares, number)
-        best = _best([best, _anneal_from(driver, plans, layout, effort)])
-        near_miss = 0.002 * task.goal.late_price * (task.goal.horizon - task.time) * len(task.elapsed)
-        if not best.late or best.cost > near_miss or effort < 0.1:
+def search(simulator: Simulator, layout: Layout, effort: float) -> Plan:
+    """Return the best plan found. It is never worse than the plain rules' in `starts`."""
+    task = simulator.task
+    plain = starts.plain_rules(simulator, layout.tour, layout.parts)
+    loss_rate = simulator.loss_rate
+    best = cheapest(plain)
+    near_miss = _NEAR_MISS * task.objective.late_price * (task.objective.horizon - task.time) * len(task.elapsed)
+    for attempt in range(_ATTEMPTS):
+        plans = construct(simulator, layout, effort, attempt, plain, loss_rate)
+        best = cheapest([best, improve(simulator, plans, layout, effort)])
+        if not best.late or best.cost > near_miss or effort < _LEAST_EFFORT_TO_RESTART:
             break
     return best
 
 
-def softened(driver: Driver, progress: float) -> Goal:
-    """Deadlines begin as gentle slopes, which the search can cross and follow, and end as walls."""
-    goal, problem = driver.task.goal, driver.task.problem
-    if not goal.late_price:
-        return goal
-    unit = 0.1 if goal.work_price else 2 * problem.rules.loss_scale * (float(np.mean(problem.weights)) or 1.0)
-    return goal._replace(late_price=unit * 35**progress, softness=0.1 * 0.1**progress)
+def construct(
+    simulator: Simulator, layout: Layout, effort: float, attempt: int, plain: list[Plan], loss_rate: float
+) -> list[Plan]:
+    """Return the starts that suit the objective. Each attempt gets others."""
+    objective = simulator.task.objective
+    if objective.work_price and attempt % 2 == 0:
+        return starts.by_deadline(simulator, layout.parts, attempt)
+    has_deadlines = objective.late_price > 0
+    plans = []
+    if attempt == (1 if has_deadlines else 0):
+        plans += starts.by_beam_search(simulator, layout.tour, loss_rate, effort)
+    few = bool(plans) or (has_deadlines and attempt == 0 and len(layout.parts) == 1)
+    plans += starts.periodic(simulator, layout.parts, effort, attempt, few)
+    if attempt == 0:
+        plans += plain
+    if has_deadlines and simulator.task.problem.rules.dock_step:
+        plans += starts.by_deadline(simulator, layout.parts, attempt)
+    return plans
 
 
-def _best(plans: Iterable[Plan]) -> Plan:
-    return min(plans, key=lambda plan: plan.cost)
+def improve(simulator: Simulator, plans: list[Plan], layout: Layout, effort: float) -> Plan:
+    """Take the best starts through the stages of annealing."""
+    task = simulator.task
+    racers = sorted(plans, key=lambda plan: plan.cost)[:_RACERS]
+    least_trials = _LEAST_TRIALS / (_SHARE_WITH_DEADLINES if task.objective.late_price else 1)
+    if_short = min(least_trials / _TRIALS / max(len(racers[0].stops), 1), _MOST_SWEEPS)
+    sweeps = effort * max(_SWEEPS_WITH_RESTS if task.problem.rules.dock_step else _SWEEPS, if_short)
+    cooling = _FOR_WORK if task.objective.work_price else _FOR_LOSS
+
+    plan = race(simulator, racers, layout, sweeps * _RACE_SHARE, cooling)
+    plan = cool(simulator, plan, layout, sweeps * (1 - _RACE_SHARE), cooling.first, cooling.last)
+    plan = repair_lateness(simulator, plan, layout, _REPAIR_SHARE * sweeps)
+    return polish(simulator, plan, layout, effort * max(_LEAST_POLISH, _POLISH_SHARE * if_short), cooling.last)
 
 
-def _anneal_from(driver: Driver, plans: list[Plan], layout: Layout, effort: float) -> Plan:
-    lap, goal, racers = layout.lap, driver.task.goal, sorted(plans, key=lambda plan: plan.cost)[:_RACERS]
-    least = _LEAST_TRIALS / (3 if goal.late_price else 1) / _TRIALS / max(len(racers[0].stops), 1)
-    sweeps = effort * max(
-        _SWEEPS_WITH_RESTS if driver.task.problem.rules.dock_step else _SWEEPS, min(least, _MOST_SWEEPS)
+def race(simulator: Simulator, racers: list[Plan], layout: Layout, sweeps: float, cooling: Cooling) -> Plan:
+    """Cool each start briefly, and return the best result. A start's own cost says little about where it leads."""
+    return cheapest(
+        [cool(simulator, plan, layout, sweeps / len(racers), cooling.race, cooling.last) for plan in racers]
     )
-    hot, cold = _WORK_HEATS if goal.work_price else _HEATS
-    warm = hot if goal.work_price else hot / 2
-    plan = _best(_cool(driver, racer, lap, sweeps * _RACE / len(racers), warm, cold) for racer in racers)
-    plan = _catch_up(driver, _cool(driver, plan, lap, sweeps * (1 - _RACE), hot, cold), lap, 0.4 * sweeps)
-    return _polish(driver, plan, layout, effort * max(3, 0.3 * min(least, _MOST_SWEEPS)), cold)
 
 
-def _cool(driver: Driver, plan: Plan, lap: float, sweeps: float, hot: float, cold: float) -> Plan:
+def cool(simulator: Simulator, plan: Plan, layout: Layout, sweeps: float, first: float, last: float) -> Plan:
+    """Anneal from the `first` temperature to the `last`, and return the best plan seen."""
     best = plan
     for progress in np.linspace(0, 1, math.ceil(sweeps) + 1)[1:].tolist():
-        plan = driver.anneal(plan.stops, Pass(softened(driver, progress), _TRIALS, hot * (cold / hot) ** progress), lap)
-        best = _best([best, plan])
+        settings = SweepSettings(softened(simulator, progress), _TRIALS, temperature=first * (last / first) ** progress)
+        plan = simulator.anneal(plan.stops, settings, layout.lap)
+        best = cheapest([best, plan])
     return best
 
 
-def _catch_up(driver: Driver, plan: Plan, lap: float, attempts: float) -> Plan:
+def repair_lateness(simulator: Simulator, plan: Plan, layout: Layout, attempts: float) -> Plan:
     """Work on one missed deadline at a time, and keep only what makes the whole plan better."""
     for attempt in range(math.ceil(attempts)):
         if not plan.late:
             break
-        since, until = driver.drive(plan.stops).late or plan.late
-        window, goal, tried = (since - (until - since) * (attempt % 3) / 2, until), softened(driver, 1.0), plan
-        inside = np.count_nonzero((plan.stops["end"] >= window[0]) & (plan.stops["end"] <= until)) + 1
-        trials = int(np.clip(3 * len(plan.stops) / inside, 2, 100))
-        goal = goal._replace(late_price=goal.late_price * 10 ** (attempt % 2), softness=0.0075 * (attempt % 5))
-        for heat in (0.1, 0.0):
-            tried = driver.anneal(tried.stops, Pass(goal, trials, heat, 20, attempt % 4 == 3, window), lap)
-            plan = _best([plan, tried])
+        late = simulator.evaluate(plan.stops).late or plan.late  # each evaluation picks a late gap at random
+        settings = _repair_settings(simulator, plan, late, attempt)
+        tried = plan
+        for temperature in _REPAIR_TEMPERATURES:
+            tried = simulator.anneal(tried.stops, settings._replace(temperature=temperature), layout.lap)
+            plan = cheapest([plan, tried])
     return plan
 
 
-def _polish(driver: Driver, plan: Plan, layout: Layout, sweeps: float, heat: float) -> Plan:
-    """Slow, nearly exact sweeps, in every other of which robots may take each other's visits."""
-    for number in range(count := math.ceil(sweeps)):
-        how = Pass(
-            softened(driver, 1.0),
+def _repair_settings(simulator: Simulator, plan: Plan, late: tuple[float, float], attempt: int) -> SweepSettings:
+    def in_turn(choices: tuple[float, ...]) -> float:
+        return choices[attempt % len(choices)]
+
+    since, until = late
+    begin = since - (until - since) * in_turn(_REPAIR_LEADS)
+    stops_within = np.count_nonzero((plan.stops["end"] >= begin) & (plan.stops["end"] <= until)) + 1
+    hard = softened(simulator, 1.0)
+    return SweepSettings(
+        hard._replace(late_price=hard.late_price * in_turn(_REPAIR_PRICES), softness=in_turn(_REPAIR_SOFTNESS)),
+        trials=int(np.clip(_REPAIR_WORK * len(plan.stops) / stops_within, *_REPAIR_TRIALS)),
+        lookahead=_REPAIR_LOOKAHEAD,
+        trades=bool(in_turn(_REPAIR_TRADES)),
+        window=(begin, until),
+    )
+
+
+def polish(simulator: Simulator, plan: Plan, layout: Layout, sweeps: float, temperature: float) -> Plan:
+    """Make slow, nearly exact sweeps. In every other one, robots may take each other's visits."""
+    count = math.ceil(sweeps)
+    for number in range(count):
+        settings = SweepSettings(
+            softened(simulator, 1.0),
             _TRIALS,
-            heat * 0.1 ** (number / count),
-            _POLISHING_REACH,
-            layout.punctual and number % 2 == 1,
+            temperature=temperature * _POLISH_COOLING ** (number / count),
+            lookahead=_POLISH_LOOKAHEAD,
+            trades=layout.punctual and number % 2 == 1,
         )
-        plan = _best([plan, driver.anneal(plan.stops, how, layout.lap)])
+        plan = cheapest([plan, simulator.anneal(plan.stops, settings, layout.lap)])
     return plan
+
+
+def softened(simulator: Simulator, progress: float) -> Objective:
+    """Return the objective for moves. Deadlines begin as gentle slopes, which moves can follow, and end as walls."""
+    objective = simulator.task.objective
+    if not objective.late_price:
+        return objective
+    problem = simulator.task.problem
+    mean_worst_loss = problem.rules.loss_scale * (float(np.mean(problem.weights)) or 1.0)
+    first_price = _FIRST_WORK_LATENESS if objective.work_price else 2 * mean_worst_loss
+    return objective._replace(
+        late_price=first_price * _HARDENING**progress, softness=_FIRST_SOFTNESS * _SHARPENING**progress
+    )

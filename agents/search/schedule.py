@@ -1,39 +1,42 @@
-"""A schedule as the search holds it, and the one rule by which a robot follows it.
+"""A schedule as the search holds it.
 
-A schedule is an array of stops in the order of departure. While a sweep runs, the stops still to
-come are linked twice: along each robot's route, and along each area's visits.
+A *stop* is a visit to an area, or one or more stays at the charger. A robot's stops are its *route*, and a *trip* is
+the part of a route between two stops at the charger. A schedule is an array of all robots' stops, in the order of
+departure. While a sweep runs, the stops still to come are linked twice: along each route, and along each area's visits.
 """
 
-import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from star_gym.agents.search.goals import Goal
-from star_gym.core import model
+from star_gym.agents.search.objective import Objective, longest_work
+from star_gym.core import model, randomness
 from star_gym.core.compiled import Floats, Ints, Records, inlined
 from star_gym.core.fleet_rules import Team
-from star_gym.core.model import CHARGER
 
-NONE = -1
-UNTIL_FULL = -1.0
+NONE = -1  # as the number of a stop, a robot or a vertex
+UNUSED = -1  # as a stop's `stays`: the record is free
+UNTIL_FULL = -1.0  # as a stop's `rest_until`
+NEW_STOPS = 8  # the first records of `Search.stops`, in which a move writes the stops that it adds
 
 STOP = np.dtype(
     [
         ("vertex", "i8"),
         ("robot", "i8"),
-        ("until", "f8"),  # with `dock_step`: rest until this time, or UNTIL_FULL. It charges for its next trip anyway.
-        # What happened when it was last driven.
-        ("stays", "i8"),  # NONE while the record is unused
+        ("rest_until", "f8"),  # at the charger, with `dock_step`. The robot charges for its next trip anyway.
+        # What happened when it was last simulated.
+        ("stays", "i8"),  # the actions that it took
+        ("rested", "i8"),  # whether some of them were more than charging needed
         ("end", "f8"),
-        ("work", "f8"),  # seconds that a visit must allow for; at the charger, 1 if the robot rested
+        ("work", "f8"),  # the seconds that a visit must allow for
         ("battery", "f8"),
         # Links.
         ("next", "i8"),
         ("previous", "i8"),
-        ("later", "i8"),  # the area's next visit, by any robot
-        ("earlier", "i8"),
-        # What the future makes of the state after it.
+        ("next_visit", "i8"),  # to the same area, by any robot
+        ("previous_visit", "i8"),
+        # What the future makes of the state after it. See `prices`.
         ("need", "f8"),  # the least battery with which the robot gets through to its next charge
         ("time_price", "f8"),  # of reaching all later stops a second later
         ("far_price", "f8"),  # the part of that which is not in the gaps now open
@@ -46,40 +49,50 @@ STOP = np.dtype(
 AREA = np.dtype(
     [
         ("restored", "f8"),  # on its own clock, counting a visit that is under way
-        ("busy", "f8"),  # when that visit ends
+        ("busy_until", "f8"),  # when that visit ends
         ("first", "i8"),  # its next stop
-        ("keeper", "i8"),  # the robot that makes all its visits, or NONE
-        # While a route is valued.
-        ("stamp", "i8"),
-        ("latest", "f8"),
-        ("base", "f8"),
-        ("cursor", "i8"),
+        ("owner", "i8"),  # the robot that makes all its visits, or NONE
+        # While a route is evaluated. See `move_cost`.
+        ("evaluation", "i8"),  # the one that the fields below belong to
+        ("latest", "f8"),  # when it was last restored
+        ("latest_by_others", "f8"),  # the same, without that route's stops
+        ("cursor", "i8"),  # its next stop that is not on that route
     ]
 )
-ROBOT = np.dtype(
+ROUTE = np.dtype(
     [
-        ("first", "i8"),  # its next stop
+        ("first", "i8"),  # the robot's next stop
         ("last", "i8"),  # its latest stop in the schedule being written
         ("stays", "i8"),  # that it has yet to make there
         ("offset", "f8"),  # how much later it is than its stops say
-        ("rate", "f8"),  # its mean loss a second
+        ("loss_rate", "f8"),  # of its areas, a second
         # While prices are set.
-        ("far", "f8"),
-        ("open", "f8"),
+        ("far_price", "f8"),
+        ("open_price", "f8"),
         ("stiffness", "f8"),
         ("battery_price", "f8"),
         ("time", "f8"),
     ]
 )
-COUNTS = np.dtype(
-    [(key, "i8") for key in ("written", "free", "stamp", "draws", "late")]
-    + [("late_since", "f8"), ("late_until", "f8")]  # one of the `late` gaps past their deadlines, at random
+STATUS = np.dtype(
+    [
+        ("written", "i8"),  # stops, in this sweep
+        ("free", "i8"),  # the head of the list of unused records
+        ("evaluations", "i8"),
+        ("draws", "i8"),
+        ("late_gaps", "i8"),  # those past their deadlines, in this sweep
+        ("late_since", "f8"),  # the times of one of them, picked at random
+        ("late_until", "f8"),
+    ]
 )
+BASELINE = np.dtype([("cost", "f8"), ("shift", "f8")])
 
 
 class Task(NamedTuple):
+    """What is to be planned, and from what state."""
+
     problem: model.Problem
-    goal: Goal
+    objective: Objective
     time: float
     team: Team
     elapsed: Floats
@@ -89,83 +102,39 @@ class Task(NamedTuple):
 class Search(NamedTuple):
     """All that a sweep works in."""
 
-    stops: Records  # those to come; the first few are scratch
-    areas: Records
-    robots: Records
-    counts: Records  # one record; `free` heads the list of unused stops
-    lists: Ints  # rows AHEAD, TRIAL and TOUCHED
-    ends: Floats  # of the stops of the route last valued
-    kept: Floats  # what `value` gave for the route as it stands, by the number of stops
+    stops: Records  # STOP: those to come
+    areas: Records  # AREA
+    routes: Records  # ROUTE, of each robot
+    status: Records  # one STATUS
+    ahead: Ints  # the numbers of the next stops of the robot that is free
+    candidate: Ints  # what a move would make of those
+    touched: Ints  # the areas on the route last evaluated
+    ends: Floats  # of that route's stops; not a number for one that is skipped
+    baselines: Records  # BASELINE: the estimates for the stops ahead as they stand, by how many
+    neighbours: Ints  # for each vertex, the nearest others
+    lottery: Ints  # each move's number, as often as its weight
 
 
-AHEAD, TRIAL, TOUCHED = range(3)
-SCRATCH = 8  # stops that a move may make up
-
-
-class Moment(NamedTuple):
-    location: int
-    battery: float
-    time: float
-
-
-class Step(NamedTuple):
-    target: int  # NONE if the stop is passed over
-    stays: int
-    duration: float
-    battery: float
-    work: float
-    busy: float  # seconds of the duration that count as working
+def stops_for(problem: model.Problem, routes: Sequence[Ints]) -> Records:
+    """Return the stops of a list of vertices for each robot. At the charger it stays until it is full."""
+    lengths = [len(route) for route in routes]
+    stops = np.zeros(sum(lengths), STOP)
+    stops["vertex"] = np.concatenate(routes)
+    stops["robot"] = np.repeat(range(len(routes)), lengths)
+    stops["rest_until"] = UNTIL_FULL
+    stops["stays"] = 1
+    stops["work"] = np.append(0.0, longest_work(problem))[stops["vertex"]]
+    return stops
 
 
 @inlined
-def leg_use(problem: model.Problem, origin: int, target: int, work: float) -> float:
-    return model.battery_use(problem.robot, target, model.travel_time(problem, origin, target), work)
+def end_of(search: Search, stop: int) -> float:
+    """Return when a stop is now expected to end."""
+    return float(search.stops[stop]["end"] + search.routes[search.stops[stop]["robot"]]["offset"])
 
 
 @inlined
-def least_battery(problem: model.Problem, vertex: int) -> float:
-    return problem.robot.reserve + model.way_home(problem, vertex)
-
-
-@inlined
-def trip_need(problem: model.Problem, stops: Records, route: Ints, place: int, count: int) -> float:
-    """The battery for a trip from the charger that begins at `route[place]`, and goes on along the links after it."""
-    location, used, stop = CHARGER, 0.0, route[place] if place < count else stops[route[count - 1]]["next"]
-    while stop != NONE and stops[stop]["vertex"] != CHARGER and used < problem.robot.capacity:
-        used += leg_use(problem, location, stops[stop]["vertex"], stops[stop]["work"])
-        location, place = stops[stop]["vertex"], place + 1
-        stop = route[place] if place < count else stops[stop]["next"]
-    return 0.0 if location == CHARGER else used * 1.002 + least_battery(problem, location)
-
-
-@inlined
-def next_step(
-    problem: model.Problem, stops: Records, route: Ints, place: int, count: int, at: Moment, drop: float, claimed: bool
-) -> Step:
-    """What a robot does for the stop `route[place]`. It passes a claimed or closed one, and charges if it must."""
-    target, until = int(stops[route[place]]["vertex"]), stops[route[place]]["until"]
-    rules, robot, after = problem.rules, problem.robot, place + 1
-    passed = Step(NONE, 0, 0.0, at.battery, 0.0, 0.0)
-    if target != CHARGER:
-        if claimed or target == at.location or not model.accessible(problem, at.location, target, drop, at.time):
-            return passed
-        if model.affordable(problem, at.location, target, at.battery, drop):
-            duration, use = model.visit(problem, at.location, target, at.battery, drop, rules.delay)
-            battery = model.battery_after(problem, target, at.battery, use)
-            return Step(target, 1, duration, battery, model.planned_work(problem, target, drop), duration)
-        until, after = 0.0, place
-    if at.location == CHARGER and (not rules.dock_step or (after == place and at.battery >= robot.capacity)):
-        return passed
-    duration, use = model.visit(problem, at.location, CHARGER, at.battery, 0.0, rules.delay)
-    stays, resting, gain = 1, 0.0, robot.charge_rate * rules.dock_step
-    if rules.dock_step:
-        need = robot.capacity if until == UNTIL_FULL else trip_need(problem, stops, route, after, count)
-        charging = math.ceil((min(need, robot.capacity) - at.battery + use) / gain - 1e-9)
-        charging = max(charging, int(at.location != CHARGER or after == place))
-        stays = max(charging, math.floor((until - at.time - duration) / rules.dock_step + 1.5))
-        if not stays:
-            return passed
-        resting = 1.0 * (stays > charging)
-    battery = model.battery_after(problem, CHARGER, at.battery + (stays - 1) * gain, use)
-    driving = model.travel_time(problem, at.location, CHARGER) * (1.0 + rules.delay)
-    return Step(CHARGER, stays, duration + (stays - 1) * rules.dock_step, battery, resting, driving)
+def draw(search: Search, count: int) -> int:
+    """Return the search's next random number, from 0 up to `count`."""
+    search.status[0]["draws"] += 1
+    return randomness.choice(randomness.SEARCH, search.status[0]["draws"], count)

@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from star_gym.core import fleet_observation, fleet_rules, observation, randomness
+from star_gym.core import fleet_observation, fleet_rules, model, observation, randomness
 from star_gym.core.compiled import Bools, Floats, Records, bind
 from star_gym.core.lanes import WIDTH
-from star_gym.core.model import TRAITS
+from star_gym.core.opening_hours import Window
+from star_gym.core.robot import ROBOT
 from star_gym.core.state import State, trusted_state
 from star_gym.envs.engine import batch as layout
-from star_gym.envs.engine import starting, together
+from star_gym.envs.engine import fleet, starting
 from star_gym.envs.engine.batch import Batch, Draws
 from star_gym.envs.engine.sites import Sites
 from star_gym.errors import ScenarioError, unknown
@@ -20,8 +21,10 @@ from star_gym.scenarios.placement import Pool
 from star_gym.scenarios.scenario import Scenario
 
 _NO_POOL = Pool(np.empty((0, 2)), np.empty((0, 0)), np.empty(0, np.int64), np.empty((0, 2)))
-_BY_SITE = ("sites", "rates", "distances", "site_traits", "windows", "backdrops")
-_LINE = 64  # bytes
+_BATCH_BY_SITE = ("sites", "rates", "distances", "site_traits", "windows", "constant_columns")
+_DRAWS_BY_SITE = ("weights", "positions", "robots")
+_RESET_OPTIONS = ("state", "placement")
+_CACHE_LINE = 64  # bytes
 
 
 class Start(NamedTuple):
@@ -33,190 +36,223 @@ class Start(NamedTuple):
 
 
 class Missions:
-    """`crews` is None for lone robots. The arrays by site may be replaced when a mission begins."""
+    """Owns a batch. Its arrays by site may be replaced when a mission begins, and `fleets` is None for lone robots.
 
-    def __init__(self, sites: Sites, count: int, reward: int, fleet: bool = False) -> None:
-        first, pooled = sites.first, sites.random and not sites.made_in_python
-        areas, robots, blocks = first.n_areas, first.n_robots, -(-count // WIDTH)
-        self.sites, self.actions = sites, areas + 1 + fleet
-        self.size = fleet_observation.size(first) if fleet else observation.size(areas, first.is_timed)
-        kinds = {key: getattr(first.problem.rules, key) for key in Batch._fields[:4]}
-        kinds["random_delays"] = sites.made_in_python or any(site.settings.noise.delay_spread for site in sites.listed)
-        self.batch = Batch(
-            **kinds,
-            plain=layout.NO if any(kinds.values()) else layout.YES,
-            reward=reward,
-            sites=np.zeros(1, layout.SITE),
-            rates=np.zeros((1, areas)),
-            distances=np.zeros((1, areas + 1, areas + 1)),
-            site_traits=np.zeros((1, areas), TRAITS),
-            windows=np.zeros((1, 0, 3)),
-            backdrops=np.zeros((1, robots, self.size), np.float32),
-            missions=np.zeros(count, layout.MISSION),
-            masks=np.zeros((count, self.actions), np.int8),
-            constants=_aligned((1,), layout.CONSTANTS),
-            moments=_aligned((blocks,), layout.MOMENT),
-            traits=_aligned((1, areas), layout.TRAITS),
-            places=_aligned((1, areas), layout.PLACE),
-            areas=_aligned((blocks, areas), layout.AREA),
-            extras=_aligned((blocks, areas), layout.EXTRA),
-        )
-        self.draws = Draws(
-            weights=np.zeros((1, areas)),
-            positions=np.zeros((1, areas + 1, 2)),
-            robots=np.zeros((1, robots, len(first.problem.robot))),
-            choices=0 if sites.assigned or sites.made_in_python else len(sites.listed),
-            rewritten=sites.made_in_python,
-            pool=first.placer.pool() if pooled and first.placer else _NO_POOL,
-            spots=np.zeros((count, areas + 1), np.int64),
-        )
-        self.crews = together.new_crews(self.draws.robots, count) if fleet else None
-        self._scenarios: list[tuple[int | None, Scenario]] = [(None, first)] * count
+    The listed sites come first in those arrays. Where missions need sites of their own, those follow.
+    """
+
+    def __init__(self, sites: Sites, count: int, reward: int, is_fleet: bool = False) -> None:
+        first = sites.first
+        self.sites = sites
+        self.actions = first.n_areas + 1 + is_fleet
+        self.size = fleet_observation.size(first) if is_fleet else observation.size(first.n_areas, first.is_timed)
+        self.batch = _new_batch(sites, count, reward, self.size, self.actions)
+        self.draws = _new_draws(sites, count)
+        self.fleets = fleet.new_fleets(self.draws.robots, count) if is_fleet else None
+        self._scenarios: dict[int, tuple[int, Scenario]] = {}  # by mission: a luck, and the scenario that it gave
         self._begin: Any = None
         self._load(0, first)
         self._fill_lanes()
-        # The listed sites come first. Where missions need sites of their own, those follow.
-        self._shared = 0 if pooled or sites.made_in_python else len(sites.listed)
-        self._resize(self._shared or count)
-        for number, scenario in enumerate(sites.listed[1 : self._shared], 1):
-            self._load(number, scenario)
-        self.batch.missions["usual_site"] = np.arange(count) % (self._shared or count)
-        alike = sites.assigned and not sites.made_in_python
+
+        self._shared_sites = 0 if sites.random or sites.made_in_python else len(sites.listed)
+        self._resize(self._shared_sites or count)
+        for number in range(1, self._shared_sites):
+            self._load(number, sites.listed[number])
+        self.batch.missions["usual_site"] = np.arange(count) % (self._shared_sites or count)
+        one_kind = sites.assigned and not sites.made_in_python
         self._unshare(
-            places=not alike or self._shared != 1 or first.problem.rules.cautious,
-            constants=not alike or fleet,
-            traits=not alike,
+            placements=not one_kind or self._shared_sites != 1 or first.problem.rules.cautious,
+            constants=not one_kind or is_fleet,
+            traits=not one_kind,
         )
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_begin": None}
 
     def prepare(self, index: int, luck: int, options: Mapping[str, Any] | None) -> Start:
+        """Check the options of a reset, and draw its site if the kernel cannot."""
         if not (options or self.sites.made_in_python):
             return Start(luck)
-        if strange := (options := options or {}).keys() - {"state", "placement"}:
-            raise ScenarioError(unknown("reset option", strange.pop(), ["state", "placement"]))
-        scenario, given = self.sites.draw(index, luck, options.get("placement")), options.get("state")
-        state = None if given is None else scenario.check_start(given)
-        if self.crews and state and (state.location, state.battery) != (0, scenario.capacities[0]):
+        options = options or {}
+        if strange := options.keys() - set(_RESET_OPTIONS):
+            raise ScenarioError(unknown("reset option", strange.pop(), _RESET_OPTIONS))
+        scenario = self.sites.draw(index, luck, options.get("placement"))
+        state = None if options.get("state") is None else scenario.check_start(options["state"])
+        if self.fleets and state and (state.location != model.CHARGER or state.battery != scenario.capacities[0]):
             raise ScenarioError("a fleet starts at the charger, full; its state may set only the time and the levels")
-        return Start(
-            luck, scenario if self.sites.made_in_python or options.get("placement") is not None else None, state
-        )
+        is_own_site = self.sites.made_in_python or options.get("placement") is not None
+        return Start(luck, scenario if is_own_site else None, state)
 
     def begin(self, index: int, start: Start) -> None:
-        site = self._lend(index, start.luck, start.scenario) if start.scenario else starting.USUAL
-        if not start.scenario and self._scenarios[index][0] is not None:
-            self._scenarios[index] = None, self.sites.first
+        self._scenarios.pop(index, None)
+        site = self._load_own_site(index, start.luck, start.scenario) if start.scenario else starting.USUAL
         self._start(index, start.luck, site)
         if start.state:
             self.put(index, start.state)
-        if self.crews:
-            together.gather(self.batch, self.crews, index)
+        if self.fleets:
+            fleet.begin(self.batch, self.fleets, index)
 
     def prepare_restarts(self) -> None:
-        """Load the sites that the kernel cannot find itself."""
-        indexes = np.flatnonzero(self.over()).tolist()
-        lucks = [int(randomness.next_luck(self.luck(index))) for index in indexes]
-        for index, luck, scenario in zip(indexes, lucks, list(map(self.sites.draw, indexes, lucks)), strict=True):
-            self._lend(index, luck, scenario)
+        """Load the next sites of the missions that are over, where the kernel cannot find them itself."""
+        lucks = {index: int(randomness.next_luck(self.luck(index))) for index in np.flatnonzero(self.over()).tolist()}
+        scenarios = {index: self.sites.draw(index, luck) for index, luck in lucks.items()}
+        for index, scenario in scenarios.items():
+            self._load_own_site(index, lucks[index], scenario)
 
     def put(self, index: int, state: State) -> None:
         """Move a mission that has just begun to `state`."""
-        self.batch.moments["time"][divmod(index, WIDTH)] = state.time
+        self.batch.progress["time"][divmod(index, WIDTH)] = state.time
         self.place(index, state.location, state.battery)
         self.column("elapsed", index)[:] = state.elapsed
         if state.decay_rates is not None:
             self.column("estimate", index)[:] = state.decay_rates
-        starting.settle(self.batch, index, False)
+        starting.set_rates_and_hours(self.batch, index, False)
 
     def place(self, index: int, location: int, battery: float) -> None:
-        self.batch.moments["battery"][divmod(index, WIDTH)] = battery
-        layout.stand(self.batch, *divmod(index, WIDTH), location)
+        """Put a mission's robot at a vertex, with that battery."""
+        block, lane = divmod(index, WIDTH)
+        self.batch.progress["battery"][block, lane] = battery
+        layout.move_to(self.batch, block, lane, location)
 
     def column(self, field: str, index: int = 0) -> Floats:
-        """A view of one mission's numbers for all areas."""
-        array = next(
-            array
-            for array in (self.batch.areas, self.batch.extras, self.batch.places)
-            if field in (array.dtype.names or ())
-        )
-        column: Floats = array[field][min(index // WIDTH, len(array) - 1), :, index % WIDTH]
+        """Return a view of one mission's numbers for all areas."""
+        arrays = (self.batch.areas, self.batch.extras, self.batch.placements)
+        array = next(array for array in arrays if field in (array.dtype.names or ()))
+        block, lane = divmod(index, WIDTH)
+        column: Floats = array[field][min(block, len(array) - 1), :, lane]
         return column
 
     def over(self) -> Bools:
-        over: Bools = self.batch.moments["over"].ravel()[: len(self.batch.missions)] > 0
+        over: Bools = self.batch.progress["over"].ravel()[: len(self.batch.missions)] > 0
         return over
 
     def luck(self, index: int) -> int:
         return int(self.batch.missions["luck"][index])
 
     def scenario(self, index: int) -> Scenario:
-        if self._scenarios[index][0] != (luck := self.luck(index)):
-            self._scenarios[index] = luck, self.sites.draw(index, luck)
-        return self._scenarios[index][1]
+        luck = self.luck(index)
+        known_luck, scenario = self._scenarios.get(index, (None, self.sites.first))
+        if known_luck != luck:
+            scenario = self.sites.draw(index, luck)
+            self._scenarios[index] = (luck, scenario)
+        return scenario
 
     def state(self, index: int) -> State:
-        moment, lane = self.batch.moments[index // WIDTH], index % WIDTH
-        estimates = self.column("estimate", index).copy() if self.batch.cautious else None
-        time, battery, location = moment["time"].item(lane), moment["battery"].item(lane), int(moment["location"][lane])
-        return trusted_state(time, location, battery, self.column("elapsed", index).copy(), estimates)
+        block, lane = divmod(index, WIDTH)
+        progress = self.batch.progress[block]
+        return trusted_state(
+            time=progress["time"].item(lane),
+            location=int(progress["location"][lane]),
+            battery=progress["battery"].item(lane),
+            elapsed=self.column("elapsed", index).copy(),
+            decay_rates=self.column("estimate", index).copy() if self.batch.cautious else None,
+        )
 
     def _start(self, index: int, luck: int, site: int) -> None:
         pool = self.draws.pool if len(self.draws.pool.positions) else None
         self._begin = self._begin or bind(starting.begin, self.batch, self.draws, pool, 0, 0, 0)
         self._begin(self.batch, self.draws, pool, index, luck, site)
 
-    def _lend(self, index: int, luck: int, scenario: Scenario) -> int:
+    def _load_own_site(self, index: int, luck: int, scenario: Scenario) -> int:
         """Load a site for one mission alone, and return its number."""
-        self._resize(self._shared + len(self.batch.missions))
-        self._unshare(places=True, constants=True, traits=True)
-        self._load(self._shared + index, scenario)
-        self._scenarios[index] = luck, scenario
-        return self._shared + index
+        self._resize(self._shared_sites + len(self.batch.missions))
+        self._unshare(placements=True, constants=True, traits=True)
+        self._load(self._shared_sites + index, scenario)
+        self._scenarios[index] = (luck, scenario)
+        return self._shared_sites + index
 
     def _resize(self, count: int) -> None:
-        """Further sites are copies of the first."""
-        if count > (held := len(self.batch.sites)):
-            picks = np.arange(count) * (np.arange(count) < held)
-            self.batch = self.batch._replace(**{key: getattr(self.batch, key)[picks] for key in _BY_SITE})
-            self.draws = self.draws._replace(**{key: getattr(self.draws, key)[picks] for key in Draws._fields[:3]})
-            self.crews = self.crews and self.crews._replace(robots=self.draws.robots)
+        """Make room for so many sites. The new ones are copies of the first."""
+        held = len(self.batch.sites)
+        if count <= held:
+            return
+        picks = np.where(np.arange(count) < held, np.arange(count), 0)
+        self.batch = self.batch._replace(**{key: getattr(self.batch, key)[picks] for key in _BATCH_BY_SITE})
+        self.draws = self.draws._replace(**{key: getattr(self.draws, key)[picks] for key in _DRAWS_BY_SITE})
+        self.fleets = self.fleets and self.fleets._replace(robots=self.draws.robots)
 
     def _fill_lanes(self) -> None:
-        """Every lane starts with the first site, also those that no mission uses."""
+        """Start every lane on the first site, also those that no mission uses."""
         batch = self.batch
         self._start(0, 0, 0)
-        for array in (batch.constants, batch.traits, batch.places, batch.extras, batch.moments):
+        for array in (batch.constants, batch.traits, batch.placements, batch.extras, batch.progress):
             for field in array.dtype.names or ():
                 array[field] = array[field][:1, ..., :1]
 
     def _unshare(self, **chosen: bool) -> None:
-        """Give each block its own part of these arrays."""
+        """Give each block its own part of the chosen arrays."""
+        blocks = len(self.batch.progress)
         for key in filter(chosen.get, chosen):
-            if len(shared := getattr(self.batch, key)) < len(self.batch.moments):
-                own: Any = _aligned((len(self.batch.moments), *shared.shape[1:]), shared.dtype)
-                own[:], self.batch = shared, self.batch._replace(**{key: own})
+            shared = getattr(self.batch, key)
+            if len(shared) < blocks:
+                own: Any = _aligned((blocks, *shared.shape[1:]), shared.dtype)
+                own[:] = shared
+                self.batch = self.batch._replace(**{key: own})
 
     def _load(self, site: int, scenario: Scenario) -> None:
-        problem, settings = scenario.new_problem(), scenario.settings
+        """Copy a scenario into the arrays by site."""
+        problem = scenario.new_problem()
+        team = fleet_rules.new_team(scenario)
         if (more := len(problem.windows) - self.batch.windows.shape[1]) > 0:
             self.batch = self.batch._replace(windows=np.pad(self.batch.windows, [(0, 0), (0, more), (0, 0)]))
-        batch, team = self.batch, fleet_rules.new_team(scenario)
-        batch.sites[site] = (*problem.rules, *problem.robot, *settings.noise, len(problem.windows), len(team.slots))
+        batch = self.batch
+        values = problem.rules._asdict() | problem.robot._asdict() | scenario.settings.noise._asdict()
+        values |= {"windows": len(problem.windows), "slots": len(team.slots)}
+        batch.sites[site] = tuple(values[name] for name in layout.SITE.names or ())
         batch.rates[site] = problem.rates
         batch.distances[site] = problem.distances
         batch.site_traits[site] = problem.traits
-        self.draws.weights[site] = problem.weights
         batch.windows[site, : len(problem.windows)] = problem.windows
-        self.draws.positions[site], self.draws.robots[site] = scenario.layout, team.robots
-        for number, robot in enumerate(settings.team):
-            observation.encode_site(
-                problem._replace(robot=robot), self.draws.positions[site], batch.backdrops[site, number]
-            )
+        self.draws.weights[site] = problem.weights
+        self.draws.positions[site] = scenario.layout
+        self.draws.robots[site] = team.robots
+        for number, robot in enumerate(scenario.settings.team):
+            theirs = problem._replace(robot=robot)
+            observation.encode_site(theirs, self.draws.positions[site], batch.constant_columns[site, number])
+
+
+def _new_batch(sites: Sites, count: int, reward: int, observation_size: int, actions: int) -> Batch:
+    """Return an empty batch with room for one site."""
+    areas = sites.first.n_areas
+    blocks = math.ceil(count / WIDTH)
+    flags = {name: getattr(sites.first.problem.rules, name) for name in layout.SHARED_RULES}
+    flags["random_delays"] = sites.made_in_python or any(site.settings.noise.delay_spread for site in sites.listed)
+    return Batch(
+        **flags,
+        plain=layout.NO if any(flags.values()) else layout.YES,
+        reward=reward,
+        sites=np.zeros(1, layout.SITE),
+        rates=np.zeros((1, areas)),
+        distances=np.zeros((1, areas + 1, areas + 1)),
+        site_traits=np.zeros((1, areas), model.TRAITS),
+        windows=np.zeros((1, 0, len(Window._fields))),
+        constant_columns=np.zeros((1, sites.first.n_robots, observation_size), np.float32),
+        missions=np.zeros(count, layout.MISSION),
+        masks=np.zeros((count, actions), np.int8),
+        constants=_aligned((1,), layout.CONSTANTS),
+        progress=_aligned((blocks,), layout.PROGRESS),
+        traits=_aligned((1, areas), layout.TRAITS),
+        placements=_aligned((1, areas), layout.PLACEMENT),
+        areas=_aligned((blocks, areas), layout.AREA),
+        extras=_aligned((blocks, areas), layout.EXTRAS),
+    )
+
+
+def _new_draws(sites: Sites, count: int) -> Draws:
+    first = sites.first
+    kernel_places = sites.random and not sites.made_in_python
+    return Draws(
+        weights=np.zeros((1, first.n_areas)),
+        positions=np.zeros((1, first.n_areas + 1, 2)),
+        robots=np.zeros((1, first.n_robots), ROBOT),
+        choices=0 if sites.assigned or sites.made_in_python else len(sites.listed),
+        rewritten=sites.made_in_python,
+        pool=first.placer.pool() if kernel_places and first.placer else _NO_POOL,
+        spots=np.zeros((count, first.n_areas + 1), np.int64),
+    )
 
 
 def _aligned(shape: tuple[int, ...], kind: np.dtype[Any]) -> Records:
-    """Zeros that begin on a cache line, so that no field spans two."""
-    memory = np.zeros(math.prod(shape) * kind.itemsize + _LINE, np.uint8)
-    return np.ndarray(shape, kind, memory, -memory.ctypes.data % _LINE)
+    """Return zeros that begin on a cache line, so that no field spans two."""
+    memory = np.zeros(math.prod(shape) * kind.itemsize + _CACHE_LINE, np.uint8)
+    return np.ndarray(shape, kind, memory, -memory.ctypes.data % _CACHE_LINE)

@@ -10,8 +10,8 @@ from star_gym.core.fleet_rules import IDLE
 from star_gym.core.lanes import WIDTH
 from star_gym.core.state import FleetState, State
 from star_gym.envs.engine.batch import Batch
+from star_gym.envs.engine.fleet import expected_arrival
 from star_gym.envs.engine.missions import Missions
-from star_gym.envs.engine.together import expected_arrival
 from star_gym.evaluation.scores import Visit
 
 
@@ -20,7 +20,7 @@ class States(Sequence[State]):
 
     def __init__(self, batch: Batch) -> None:
         self._count, self._elapsed = len(batch.missions), batch.areas["elapsed"].copy()
-        self._moments = [batch.moments[field].ravel().copy() for field in ("time", "location", "battery")]
+        self._moments = [batch.progress[field].ravel().copy() for field in ("time", "location", "battery")]
         self._estimates = batch.extras["estimate"].copy() if batch.cautious else None
 
     def __len__(self) -> int:
@@ -38,8 +38,8 @@ class States(Sequence[State]):
 
 
 def fleet_state(missions: Missions, index: int, robot: int, mask: Mask) -> FleetState:
-    assert missions.crews
-    members, notes, shared = missions.crews.members[index], missions.crews.notes[index], missions.state(index)
+    assert missions.fleets
+    members, notes, shared = missions.fleets.members[index], missions.fleets.notes[index], missions.state(index)
     return FleetState(
         time=shared.time,
         robot=int(robot),
@@ -55,9 +55,9 @@ def fleet_state(missions: Missions, index: int, robot: int, mask: Mask) -> Fleet
 
 def finished_visits(missions: Missions, with_unfinished: bool) -> list[Visit]:
     """Of a fleet's last event, in a batch of one, in the order of their ends."""
-    assert missions.crews
+    assert missions.fleets
     now, distances, visits = missions.state(0).time, missions.scenario(0).distances, []
-    for robot, (member, notes) in enumerate(zip(missions.crews.members[0], missions.crews.notes[0], strict=True)):
+    for robot, (member, notes) in enumerate(zip(missions.fleets.members[0], missions.fleets.notes[0], strict=True)):
         if notes.ended or (with_unfinished and member["goal"] != IDLE):
             target, end = (member["location"], now) if notes.ended else (member["goal"], now + member["remaining"])
             numbers = (notes.departure, end, member["battery"], distances[notes.origin, target])

@@ -48,12 +48,24 @@ def lone_scene(scenario: Scenario, rates: Floats, before: State, after: State) -
 
 def fleet_scene(missions: Missions) -> Scene:
     """A fleet's present moment, in a batch of one."""
-    assert missions.crews
-    scenario, (crews, state), legs = missions.scenario(0), (missions.crews, missions.state(0)), []
-    for robot, member, notes in zip(scenario.settings.team, crews.members[0], crews.notes[0], strict=True):
-        problem, (origin, goal, battery, remaining, *_) = scenario.problem._replace(robot=robot), member.tolist()
+    assert missions.fleets
+    scenario, (fleets, state), legs = missions.scenario(0), (missions.fleets, missions.state(0)), []
+    for robot, member, notes in zip(scenario.settings.team, fleets.members[0], fleets.notes[0], strict=True):
+        problem = scenario.problem._replace(robot=robot)
+        origin = int(member["location"])
+        goal = int(member["goal"])
+        battery = float(member["battery"])
         if goal == IDLE:
             legs.append(leg(problem, origin, origin, state.time, state.time, (battery, battery)))
         else:
-            legs.append(leg(problem, origin, goal, notes.departure, state.time + remaining, (notes.battery, battery)))
+            legs.append(
+                leg(
+                    problem,
+                    origin,
+                    goal,
+                    notes.departure,
+                    state.time + float(member["remaining"]),
+                    (notes.battery, battery),
+                )
+            )
     return Scene(state.time, state.time, state.elapsed, state.elapsed, missions.column("rate").copy(), legs)

@@ -10,19 +10,20 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from star_gym.core import model, observation, randomness, times
+from star_gym.core import feasibility, model, observation, randomness, times
 from star_gym.core.compiled import Bools, Floats, Mask, Singles
 from star_gym.core.parameters import parse
 from star_gym.core.state import State
-from star_gym.envs.engine import alone, sweep
-from star_gym.envs.engine.batch import COST, Batch, Report
+from star_gym.envs.engine import one_mission, single_robot
+from star_gym.envs.engine.batch import COST, Batch
 from star_gym.envs.engine.missions import Start
+from star_gym.envs.engine.one_mission import Report
 from star_gym.envs.engine.sites import check_keywords
 from star_gym.envs.options import RewardFunction, load_alone
 from star_gym.envs.single import StarEnv, Step
-from star_gym.envs.stage.errands import Errand, Errands
 from star_gym.envs.stage.link import Link
 from star_gym.envs.stage.settings import StageOptions
+from star_gym.envs.stage.visits import Outcome, Visitor
 from star_gym.envs.stage.world import floor_of
 from star_gym.errors import MissionOverError, StageError
 from star_gym.evaluation.scores import Result, Visit, score
@@ -64,18 +65,18 @@ class StageEnv(StarEnv):
         floor_of(site)
         self._site, self._journal_path = _with_reserve(site, self.options.reserve), journal
         self._ros: Link | None = None
-        self._errands: Errands | None = None
+        self._visitor: Visitor | None = None
         self._journal: Journal | None = None
         super().__init__(
             self._site, placement, reward, invalid_action, render_mode, observation=observation, version=version
         )
-        self._start, self._log, self._last = site.start, list[Visit](), Errand(0, 0.0, 0.0, 0.0)
+        self._start, self._log, self._last = site.start, list[Visit](), Outcome(0, 0.0, 0.0, 0.0)
         self._masked_until, self._known_at = np.zeros(site.n_areas), np.zeros(site.n_areas)
         self._epoch: float | None = None  # ROS's time at the mission's time 0, if it follows the wall clock
 
     def __getstate__(self) -> dict[str, Any]:
         """A simulator cannot be copied, so a copy needs a reset."""
-        return super().__getstate__() | dict.fromkeys(("_ros", "_errands", "_journal")) | {"_started": False}
+        return super().__getstate__() | dict.fromkeys(("_ros", "_visitor", "_journal")) | {"_started": False}
 
     @property
     def master(self) -> str | None:
@@ -120,12 +121,12 @@ class StageEnv(StarEnv):
     def _set_out(self, out: Singles, mask: Mask) -> None:
         self._masked_until[:], self._known_at[:] = 0.0, 0.0
         super()._set_out(out, mask)
-        self._start, self._log, self._last = self._true_state(), [], Errand(0, 0.0, 0.0, 0.0)
+        self._start, self._log, self._last = self._true_state(), [], Outcome(0, 0.0, 0.0, 0.0)
         with self._guarded():
             if past := self._open_journal():
                 self._recall(past)
             self._ros = self._ros or Link(self.scenario, self.options)
-            self._errands = Errands(self._ros, self.scenario, self.options)
+            self._visitor = Visitor(self._ros, self.scenario, self.options)
             self._carry_on(past) if past else self._begin()
             self._look_around(out, mask)
 
@@ -151,18 +152,18 @@ class StageEnv(StarEnv):
             raise MissionOverError(f"{self._journal_path}: its mission is over; for another, name a new journal")
 
     def _carry_on(self, past: "Past") -> None:
-        assert self._errands
+        assert self._visitor
         state = self._true_state()
-        found = self._errands.find_again(state.location, state.battery)
+        found = self._visitor.find_again(state.location, state.battery)
         self._pass(max(time.time() - past.written - (state.time - past.last.time), 0.0))
         self._place(found)
         self._epoch = self._now() - self._true_state().time if past.moment else None
         self._take_readings()
 
     def _begin(self) -> None:
-        assert self._errands and self._ros
+        assert self._visitor and self._ros
         state, moment = self._true_state(), None
-        self._place(self._errands.go_to_start(state.location, state.battery))
+        self._place(self._visitor.go_to_start(state.location, state.battery))
         if not self._ros.simulated and (self._site.settings.start or len(self._site.problem.windows)):
             moment = times.moment_text(times.local_moment(self._now() - state.time), exact=True)
             self._restart(moment, self.luck, self._true_state())
@@ -182,7 +183,7 @@ class StageEnv(StarEnv):
     # A step.
 
     def _visit(self, action: int, out: Singles, mask: Mask) -> Report:
-        assert self._errands
+        assert self._visitor
         with self._guarded():
             began, waited = self._true_state().time, np.zeros(4)
             if self._epoch is not None:  # the agent's thinking takes time too, and a door may have closed meanwhile
@@ -193,34 +194,34 @@ class StageEnv(StarEnv):
             def report(seconds: float, battery: float) -> None:
                 self._publish(before, target, seconds, battery)
 
-            self._last = errand = self._errands.visit(
+            self._last = outcome = self._visitor.visit(
                 before.location, target, before.battery, self._work_at(before, target), report
             )
-            arrived = not (errand.blocked or errand.failure)
-            scores = waited + self._spend(self._batch, errand.seconds, 1, target * arrived)
-            self._place(errand)
+            arrived = not (outcome.blocked or outcome.failure)
+            scores = waited + self._spend(self._batch, outcome.seconds, 1, target * arrived)
+            self._place(outcome)
             end, visit = self._true_state().time, None
             if arrived:
-                visit = Visit(0, before.location, target, before.time, end, errand.battery, errand.distance)
+                visit = Visit(0, before.location, target, before.time, end, outcome.battery, outcome.distance)
                 self._log.append(visit)
-            elif errand.blocked:
+            elif outcome.blocked:
                 self._masked_until[target - 1] = end + self.options.blocked_for
-                _LOG.warning("skipping %s: %s", self.scenario.vertex_name(target), errand.blocked)
+                _LOG.warning("skipping %s: %s", self.scenario.vertex_name(target), outcome.blocked)
             self._take_readings(target * arrived)
             if self._journal:
                 self._journal.record(visit, self._true_state())
             self._look_around(out, mask)
-        if errand.failure:
+        if outcome.failure:
             scores += self._write_off(end)
         cost, loss, below, reward = scores.tolist()
-        return target, end, errand.battery, end - began, errand.distance, cost, loss, below, reward
+        return target, end, outcome.battery, end - began, outcome.distance, cost, loss, below, reward
 
     def _choose(self, action: int) -> int:
         """In place of an area that is skipped, the one that has dropped most."""
         allowed = self._batch.masks[0, 1:]
         if action != model.CHARGER and self._masked()[action - 1] and allowed.any():
             return 1 + int(np.where(allowed, self._missions.column("drop"), -1).argmax())
-        return int(alone.choose(self._batch, 0, action))
+        return int(single_robot.choose(self._batch, 0, action))
 
     def _work_at(self, state: State, target: int) -> float:
         drop = model.target_drop(self._missions.column("drop"), target)
@@ -231,7 +232,7 @@ class StageEnv(StarEnv):
 
     def _spend(self, batch: Batch, seconds: float, visits: int, restored: int = model.CHARGER) -> Floats:
         """Returns the opportunity cost, the loss, the time below and the reward."""
-        sweep.spend(batch, float(seconds), visits, int(restored), self._scratch.measures)
+        one_mission.spend_time(batch, float(seconds), visits, int(restored), self._scratch.measures)
         return self._scratch.measures[COST:, 0].copy()
 
     def _pass(self, seconds: float) -> Floats:
@@ -240,7 +241,7 @@ class StageEnv(StarEnv):
 
     def _write_off(self, now: float) -> Floats:
         """A flat battery must not pay: the last step is charged with the rest of the mission's decay."""
-        copies = {key: getattr(self._batch, key).copy() for key in ("moments", "areas", "extras")}
+        copies = {key: getattr(self._batch, key).copy() for key in ("progress", "areas", "extras")}
         return self._spend(self._batch._replace(**copies), max(self._duration - now, 0), 0)
 
     # What the robot knows.
@@ -262,8 +263,8 @@ class StageEnv(StarEnv):
         assert self._ros
         return float(self._ros.ask("stand", seconds=0)["now"])
 
-    def _place(self, errand: Errand) -> None:
-        self._missions.place(0, errand.location, errand.battery)
+    def _place(self, outcome: Outcome) -> None:
+        self._missions.place(0, outcome.location, outcome.battery)
 
     def _take_readings(self, restored: int = model.CHARGER) -> None:
         """Give each area the age at which the model has its latest measured level."""
@@ -307,7 +308,7 @@ class StageEnv(StarEnv):
 
     def _disconnect(self) -> None:
         ros, journal = self._ros, self._journal
-        self._ros, self._errands, self._journal, self._started = None, None, None, False
+        self._ros, self._visitor, self._journal, self._started = None, None, None, False
         with contextlib.closing(journal) if journal else contextlib.nullcontext():
             if ros:
                 ros.close()
@@ -318,7 +319,9 @@ def _with_reserve(scenario: Scenario, reserve: float | None) -> Scenario:
     problem = scenario.problem
     if reserve is None and not problem.robot.reserve:
         areas = range(1, scenario.n_areas + 1)
-        spare = problem.robot.capacity - max(model.battery_needed(problem, model.CHARGER, area, 1.0) for area in areas)
+        spare = problem.robot.capacity - max(
+            feasibility.battery_needed(problem, model.CHARGER, area, 1.0) for area in areas
+        )
         longest = 2 * scenario.distances.max() * problem.robot.pace
         reserve = min(_DETOUR * model.battery_use(problem.robot, model.CHARGER, longest, 0.0), 0.9 * spare)
     return scenario if reserve is None else load_scenario(scenario, robot={"reserve": reserve})

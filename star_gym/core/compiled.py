@@ -4,7 +4,8 @@ Kernels never allocate: their callers hand them every array. That lets them run 
 reference counting, which would otherwise cost more than the model's arithmetic.
 """
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar, cast
 
 import numba
@@ -68,6 +69,25 @@ def inlined_if(needed: Callable[[Any], bool]) -> Callable[[Function], Function]:
         return function
 
     return register
+
+
+def from_source(
+    module: str, name: str, parameters: str, lines: Sequence[str], names: Mapping[str, object]
+) -> Callable[..., Any]:
+    """Return an `inlined` function with these lines, which may use `names`. Kernels cannot loop over names."""
+    namespace: dict[str, Any] = {"__name__": module, **names}
+    exec("\n    ".join([f"def {name}({parameters}):", *lines]), namespace)
+    function: Callable[..., Any] = namespace[name]
+    return inlined(function)
+
+
+def switch(name: str, functions: Sequence[Callable[..., Any]]) -> Callable[..., Any]:
+    """Return a function that takes a number and then these functions' arguments, and calls the one with that number."""
+    parameters = ", ".join(inspect.signature(functions[0]).parameters)
+    calls = [f"return {function.__name__}({parameters})" for function in functions]
+    lines = [*(f"if number == {number}: {call}" for number, call in enumerate(calls[:-1])), calls[-1]]
+    names = {function.__name__: function for function in functions}
+    return from_source(functions[0].__module__, name, f"number, {parameters}", lines, names)
 
 
 def bind(function: Function, *arguments: object) -> Function:

@@ -1,4 +1,5 @@
-"""The STAR model (Docena and Quattrini Li), written once. Every env and planner calls these kernels.
+"""The STAR model (Docena and Quattrini Li), written once. Every env and planner calls these functions.
+`feasibility` says which visits may be made.
 
 Vertex 0 is the charger and vertices 1..n are the areas; arrays over areas start at area 1. An
 area's *age* is δ·t, and its *drop* is the share of the way from F0 to F∞ that its level has gone.
@@ -14,17 +15,26 @@ from typing import NamedTuple
 import numpy as np
 
 from star_gym.core import hours
-from star_gym.core.compiled import Bools, Floats, Records, inlined, kernel
+from star_gym.core.compiled import Floats, Records, inlined
 from star_gym.core.lanes import any_of, where
+from star_gym.core.records import replacer
+from star_gym.core.robot import Robot
 
 CHARGER = 0
+AN_AREA = 1  # as a target, where it matters only that it is not the charger
+
+_SMALL_AGE = 2e-3  # below it, the closed form of the loss's integral cancels
+_NEARLY_FULL = 1.0 - 1e-12  # a share of the battery that is full but for rounding
 
 TRAITS = np.dtype(
     [
         ("threshold_age", "f8"),  # the age at which its level reaches z
         ("span", "f8"),  # its |F0 − F∞| over the scenario's
         ("service", "f8"),  # the fixed part of its work, in seconds
-        *((f"{key}_{end}", "i4") for key in ("use", "access") for end in ("first", "last")),  # rows of the windows
+        ("use_first", "i4"),  # the rows of the windows that hold its hours of use
+        ("use_last", "i4"),
+        ("access_first", "i4"),  # and those that hold its access hours
+        ("access_last", "i4"),
     ]
 )
 
@@ -43,16 +53,6 @@ class Rules(NamedTuple):
     timed: bool  # the scenario has a `start`, a `dock_step`, service times, hours or areas with their own levels
 
 
-class Robot(NamedTuple):
-    pace: float  # 1/v
-    capacity: float  # B
-    reserve: float
-    travel_drain: float  # ρx
-    restore_drain: float  # ρy
-    restore_time: float  # seconds to restore an area from F∞
-    charge_rate: float
-
-
 class Problem(NamedTuple):
     """A scenario as the kernels see it."""
 
@@ -65,10 +65,15 @@ class Problem(NamedTuple):
     windows: Floats  # of all areas' hours
 
 
-@inlined
-def recast(problem: Problem, robot: Robot, distances: Floats, rates: Floats) -> Problem:
-    """`_replace`, which kernels lack."""
-    return Problem(problem.rules, robot, distances, rates, problem.weights, problem.traits, problem.windows)
+class Moment(NamedTuple):
+    """A robot between two visits."""
+
+    location: int
+    battery: float
+    time: float
+
+
+with_robot = replacer(Problem, "robot")
 
 
 # An area's hours.
@@ -95,6 +100,7 @@ def ageing(problem: Problem, area: int, now: float, seconds: float) -> float:
 
 @inlined
 def drop_at(rules: Rules, age: float) -> float:
+    """Return the drop at an age: the decay law."""
     return min(age, 1.0) if rules.linear else 1.0 - math.exp(-age)
 
 
@@ -118,13 +124,14 @@ def unit_loss_integral(rules: Rules, age: float, drop: float) -> float:
     if rules.linear:
         return drop * drop * drop * third + (age - drop)
     integral = age - drop - 0.5 * drop * drop
-    if any_of(age < 2e-3):  # the closed form cancels here; this is its series
-        integral = where(age < 2e-3, age * age * age * (third - age * (0.25 - age * (7.0 / 60.0))), integral)
+    if any_of(age < _SMALL_AGE):  # its series
+        integral = where(age < _SMALL_AGE, age * age * age * (third - age * (0.25 - age * (7.0 / 60.0))), integral)
     return integral
 
 
 @inlined
 def past(age: float, threshold_age: float) -> float:
+    """Return by how much an age exceeds that at the threshold."""
     return max(age - threshold_age, 0.0)
 
 
@@ -174,11 +181,13 @@ def travel_time(problem: Problem, origin: int, target: int) -> float:
 
 @inlined
 def restoring_time(robot: Robot, service: float, span: float, drop: float) -> float:
+    """Return the seconds of work in an area."""
     return service + drop * robot.restore_time * span
 
 
 @inlined
 def charging_time(rules: Rules, robot: Robot, battery: float) -> float:
+    """Return the seconds of one stay at the charger."""
     return where(rules.dock_step > 0.0, rules.dock_step, (robot.capacity - battery) / robot.charge_rate)
 
 
@@ -192,21 +201,22 @@ def work_time(problem: Problem, target: int, battery: float, drop: float) -> flo
 
 @inlined
 def visit_time(rules: Rules, target: float, travel: float, work: float, delay: float) -> float:
-    """A stay of `dock_step` is never delayed."""
+    """Return a visit's duration. A stay of `dock_step` is never delayed."""
     exact = (target == CHARGER) & (rules.dock_step > 0.0)
     return where(exact, travel * (1.0 + delay) + work, (travel + work) * (1.0 + delay))
 
 
 @inlined
 def battery_use(robot: Robot, target: float, travel: float, work: float) -> float:
-    """Eq. 1."""
+    """Return the battery that a visit takes (Eq. 1)."""
     return robot.travel_drain * travel + where(target == CHARGER, 0.0, robot.restore_drain * work)
 
 
 @inlined
 def battery_left(rules: Rules, robot: Robot, target: float, battery: float, use: float) -> float:
+    """Return the battery after a visit that took `use`."""
     charged = battery - use + robot.charge_rate * rules.dock_step
-    partly = (rules.dock_step > 0.0) & (charged < robot.capacity * (1.0 - 1e-12))
+    partly = (rules.dock_step > 0.0) & (charged < robot.capacity * _NEARLY_FULL)
     return where(target == CHARGER, where(partly, charged, robot.capacity), battery - use)
 
 
@@ -229,70 +239,6 @@ def way_home(problem: Problem, origin: int) -> float:
 
 
 @inlined
-def planned_drop(rules: Rules, drop: float) -> float:
-    return 1.0 if rules.cautious else drop
-
-
-@inlined
-def planned_work(problem: Problem, target: int, drop: float) -> float:
-    """The work that a visit to an area must allow for."""
-    return work_time(problem, target, 0.0, planned_drop(problem.rules, drop))
-
-
-@inlined
-def trip_use(robot: Robot, travel: float, work: float, back: float) -> float:
-    return battery_use(robot, CHARGER + 1, travel, work) + battery_use(robot, CHARGER, back, 0.0)
-
-
-@inlined
-def can_spend(robot: Robot, battery: float, use: float) -> bool:
-    return battery - robot.reserve > use
-
-
-@inlined
-def battery_needed(problem: Problem, origin: int, target: int, drop: float) -> float:
-    """The battery needed to restore an area and then reach the charger."""
-    travel, back = travel_time(problem, origin, target), travel_time(problem, target, CHARGER)
-    return trip_use(problem.robot, travel, planned_work(problem, target, drop), back)
-
-
-@inlined
-def affordable(problem: Problem, origin: int, target: int, battery: float, drop: float) -> bool:
-    """Eq. 2, for an area."""
-    return can_spend(problem.robot, battery, battery_needed(problem, origin, target, drop))
-
-
-@inlined
-def accessible(problem: Problem, origin: int, target: int, drop: float, now: float) -> bool:
-    """Whether the work in an area, with the mean delay, would lie wholly within its access hours."""
-    if not len(problem.windows):
-        return True
-    traits, stretch = problem.traits[target - 1], 1.0 + problem.rules.delay
-    begin = now + travel_time(problem, origin, target) * stretch
-    end = begin + planned_work(problem, target, drop) * stretch
-    return hours.cover(problem.windows, traits["access_first"], traits["access_last"], begin, end)
-
-
-@inlined
-def may_charge(rules: Rules, origin: float, stranded: bool) -> bool:
-    """A robot on the charger that can reach no area may charge in place."""
-    return stranded | (origin != CHARGER) | (rules.dock_step > 0.0)
-
-
-@inlined
-def feasible(problem: Problem, origin: int, target: int, battery: float, drop: float, now: float) -> bool:
-    if target == CHARGER:
-        return may_charge(problem.rules, origin, False)
-    allowed = (target != origin) & affordable(problem, origin, target, battery, drop)
-    return allowed & accessible(problem, origin, target, drop, now)
-
-
-def can_serve(problem: Problem, area: int) -> bool:
-    """Whether a full battery takes the robot to a vertex, restores it from F∞, and brings the robot back."""
-    return affordable(problem, CHARGER, area, problem.robot.capacity, 1.0)
-
-
-@inlined
 def is_topping_up(problem: Problem, location: int, battery: float) -> bool:
     """Whether the robot is at the charger, where more stays would fill it further."""
     return problem.rules.dock_step > 0.0 and location == CHARGER and battery < problem.robot.capacity
@@ -303,7 +249,8 @@ def topping_up(problem: Problem, location: int, battery: float) -> tuple[float, 
     """The seconds of those further stays, and the battery after them."""
     seconds = 0.0
     while is_topping_up(problem, location, battery):
-        seconds, battery = seconds + problem.rules.dock_step, battery_after(problem, CHARGER, battery, 0.0)
+        seconds += problem.rules.dock_step
+        battery = battery_after(problem, CHARGER, battery, 0.0)
     return seconds, battery
 
 
@@ -319,32 +266,6 @@ def target_drop(drops: Floats, target: int) -> float:
 def fill_drops(problem: Problem, elapsed: Floats, drops: Floats) -> None:
     for area in range(len(elapsed)):
         drops[area] = area_drop(problem, area, elapsed[area])
-
-
-@inlined
-def fill_mask(problem: Problem, origin: int, battery: float, now: float, drops: Floats, mask: Bools) -> None:
-    stranded = True
-    for area in range(len(drops)):
-        allowed = feasible(problem, origin, area + 1, battery, drops[area], now)
-        mask[area + 1] = allowed
-        stranded &= not allowed
-    mask[CHARGER] = may_charge(problem.rules, origin, stranded)
-
-
-@inlined
-def nearest_area(problem: Problem, origin: int, mask: Bools) -> int:
-    """The nearest area that `mask` allows, or -1."""
-    nearest, shortest = -1, math.inf
-    for target in range(1, len(problem.distances)):
-        if mask[target] and problem.distances[origin, target] < shortest:
-            nearest, shortest = target, problem.distances[origin, target]
-    return nearest
-
-
-@inlined
-def replacement(problem: Problem, origin: int, mask: Bools) -> int:
-    """What is done in place of an infeasible visit."""
-    return CHARGER if mask[CHARGER] else nearest_area(problem, origin, mask)
 
 
 @inlined
@@ -367,11 +288,3 @@ def opportunity_cost(problem: Problem, elapsed: Floats, drops: Floats) -> float:
         age = problem.rates[area] * elapsed[area]
         total += problem.weights[area] * unit_loss(problem.rules, age, drops[area])
     return problem.rules.loss_scale * total
-
-
-@kernel
-def survey(
-    problem: Problem, origin: int, battery: float, now: float, elapsed: Floats, drops: Floats, mask: Bools
-) -> None:
-    fill_drops(problem, elapsed, drops)
-    fill_mask(problem, origin, battery, now, drops, mask)

@@ -5,16 +5,17 @@ depend on the placement, so a policy reads every placement the same way.
 """
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
 
-from star_gym.core import hours, model
+from star_gym.core import feasibility, hours, model
 from star_gym.core.compiled import Bools, Floats, Singles, inlined, kernel
 from star_gym.core.lanes import put, where
+from star_gym.core.robot import Robot
 from star_gym.core.state import State
-from star_gym.core.times import WEEK
+from star_gym.core.times import DAYS, HOUR, WEEK
 
 if TYPE_CHECKING:
     from star_gym.scenarios.scenario import Scenario
@@ -27,8 +28,21 @@ TIMED_HEAD = 4  # the sine and cosine of the time of day, and of the time of the
 THRESHOLD, SERVICE, DUE, IN_USE, USE_CHANGES, OPEN, ACCESS_CHANGES = range(7)
 TIMED_COLUMNS = 7
 
-SECONDS_SCALE, METRES_SCALE, RATE_SCALE, HOUR = 100.0, 50.0, 0.002, 3600.0
+SECONDS_SCALE = 100.0
+METRES_SCALE = 50.0
+RATE_SCALE = 0.002
+
 _WHOLE = 1.5 * 2.0**52  # adding it rounds to a whole number
+_QUARTER_TURN = 0.25
+_SINE_DEGREE = 12
+_DAYS_IN_A_WEEK = float(len(DAYS))
+
+
+class Hours(NamedTuple):
+    """An area's hours of use or of access, at some moment."""
+
+    are_on: float
+    change_in: float  # seconds
 
 
 @inlined
@@ -82,7 +96,7 @@ def _timed_row(areas: int, area: int) -> int:
 
 
 @inlined
-def encode_robot(rules: model.Rules, robot: model.Robot, now: float, battery: float, out: Singles) -> None:
+def encode_robot(rules: model.Rules, robot: Robot, now: float, battery: float, out: Singles) -> None:
     put(out, 0, (max(battery, 0.0) / robot.capacity, max(1.0 - now / rules.duration, 0.0)))
 
 
@@ -93,11 +107,11 @@ def encode_vertex(vertex: int, drop: float, duration: float, feasible: bool, her
 
 @inlined
 def _sine(turns: float) -> float:
-    """Good to 1e-9."""
+    """Return the sine of so many whole turns, to 1e-9. `math.sin` takes no lanes."""
     turns -= (turns + _WHOLE) - _WHOLE
-    angle = math.tau * where(abs(turns) < 0.25, turns, where(turns > 0.0, 0.5, -0.5) - turns)
+    angle = math.tau * where(abs(turns) < _QUARTER_TURN, turns, where(turns > 0.0, 0.5, -0.5) - turns)
     square, series = angle * angle, 1.0 + 0.0 * angle
-    for degree in range(12, 0, -2):
+    for degree in range(_SINE_DEGREE, 0, -2):
         series = 1.0 - series * square * (1.0 / (degree * (degree + 1.0)))
     return angle * series
 
@@ -105,50 +119,55 @@ def _sine(turns: float) -> float:
 @inlined
 def encode_clock(rules: model.Rules, areas: int, now: float, out: Singles) -> None:
     weeks = (rules.start + now) * (1.0 / WEEK)
-    put(out, size(areas, False), (_sine(7.0 * weeks), _sine(7.0 * weeks + 0.25), _sine(weeks), _sine(weeks + 0.25)))
+    days = _DAYS_IN_A_WEEK * weeks
+    put(out, size(areas, False), (_sine(days), _sine(days + _QUARTER_TURN), _sine(weeks), _sine(weeks + _QUARTER_TURN)))
 
 
 @inlined
-def encode_hours(
-    areas: int, area: int, due: float, use: tuple[float, float], access: tuple[float, float], out: Singles
-) -> None:
-    """`use` and `access` are whether those hours are on, and the seconds until that changes."""
+def encode_hours(areas: int, area: int, due_in: float, use: Hours, access: Hours, out: Singles) -> None:
+    """Write an area's hours. `due_in` is its time in use until it reaches its threshold."""
     row = _timed_row(areas, area)
-    put(out, row + DUE, (squash(due, HOUR), use[0], 1.0 - HOUR / (use[1] + HOUR), access[0]))
-    put(out, row + ACCESS_CHANGES, (1.0 - HOUR / (access[1] + HOUR),))
+    put(out, row + DUE, (squash(due_in, HOUR), use.are_on, _squash_wait(use.change_in), access.are_on))
+    put(out, row + ACCESS_CHANGES, (_squash_wait(access.change_in),))
+
+
+@inlined
+def _squash_wait(seconds: float) -> float:
+    """Like `squash`, but an infinite wait gives 1."""
+    return 1.0 - HOUR / (seconds + HOUR)
 
 
 @kernel
 def encode(
     problem: model.Problem,
     positions: Floats,
-    moment: tuple[float, int, float],
+    at: model.Moment,
     elapsed: Floats,
     drops: Floats,
     mask: Bools,
     out: Singles,
 ) -> None:
     """The whole observation in one state."""
-    (now, location, battery), areas = moment, len(drops)
+    areas = len(drops)
     encode_site(problem, positions, out)
-    encode_robot(problem.rules, problem.robot, now, battery, out)
+    encode_robot(problem.rules, problem.robot, at.time, at.battery, out)
     for vertex in range(areas + 1):
         drop = model.target_drop(drops, vertex)
-        duration = model.visit(problem, location, vertex, battery, drop, problem.rules.delay)[0]
-        encode_vertex(vertex, drop, duration, mask[vertex], location == vertex, out)
+        duration = model.visit(problem, at.location, vertex, at.battery, drop, problem.rules.delay)[0]
+        encode_vertex(vertex, drop, duration, mask[vertex], at.location == vertex, out)
     if problem.rules.timed:
-        encode_clock(problem.rules, areas, now, out)
+        encode_clock(problem.rules, areas, at.time, out)
         for area in range(areas):
             traits = problem.traits[area]
-            use = hours.next_change(problem.windows, traits["use_first"], traits["use_last"], now)
-            access = hours.next_change(problem.windows, traits["access_first"], traits["access_last"], now)
+            use = Hours(*hours.next_change(problem.windows, traits["use_first"], traits["use_last"], at.time))
+            access = Hours(*hours.next_change(problem.windows, traits["access_first"], traits["access_last"], at.time))
             due = traits["threshold_age"] * (1.0 / problem.rates[area]) - elapsed[area]
             encode_hours(areas, area, due, use, access, out)
 
 
 def drops_and_mask(problem: model.Problem, state: State) -> tuple[Floats, Bools]:
     drops, mask = np.empty(len(state.elapsed)), np.empty(len(state.elapsed) + 1, np.bool_)
-    model.survey(problem, state.location, state.battery, state.time, state.elapsed, drops, mask)
+    feasibility.survey(problem, state.location, state.battery, state.time, state.elapsed, drops, mask)
     return drops, mask
 
 
@@ -157,6 +176,12 @@ def observe(scenario: "Scenario", state: State) -> tuple[Singles, Bools]:
     problem, out = scenario.problem_at(state), np.empty(size(scenario.n_areas, scenario.is_timed), np.float32)
     drops, mask = drops_and_mask(problem, state)
     encode(
-        problem, scenario.layout.copy(), (state.time, state.location, state.battery), state.elapsed, drops, mask, out
+        problem,
+        scenario.layout.copy(),
+        model.Moment(state.location, state.battery, state.time),
+        state.elapsed,
+        drops,
+        mask,
+        out,
     )
     return out, mask

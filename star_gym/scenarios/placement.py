@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from star_gym.core import model, randomness
 from star_gym.core.compiled import Floats, Ints, kernel, unsigned
+from star_gym.core.robot import Robot
 from star_gym.errors import ScenarioError
 from star_gym.scenarios.maps.floor import Floor
 from star_gym.scenarios.maps.paths import distance_field, distance_matrix
@@ -139,9 +140,9 @@ def draw_from_pool(pool: Pool, key: int, positions: Floats, problem: model.Probl
 def reach_of(settings: Settings) -> float:
     """How far from the charger the best robot, when full, can restore an area fully and still return."""
 
-    def reach(robot: model.Robot) -> float:
-        spare = robot.capacity - robot.reserve - model.battery_use(robot, 1, 0.0, work)
-        per_metre = model.battery_use(robot, 1, 2 * robot.pace, 0.0)
+    def reach(robot: Robot) -> float:
+        spare = robot.capacity - robot.reserve - model.battery_use(robot, model.AN_AREA, 0.0, work)
+        per_metre = model.battery_use(robot, model.AN_AREA, 2 * robot.pace, 0.0)
         return spare / per_metre - 1e-6 if per_metre else math.copysign(math.inf, spare - 1e-12)
 
     work = model.work_time(make_problem(settings, (), np.zeros((2, 2)), np.ones(1), np.ones(1)), 1, 0.0, 1.0)

@@ -1,9 +1,9 @@
 """The sections of a scenario file. docs/scenarios.md describes each key."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, SerializerFunctionWrapHandler, field_validator, model_serializer, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from star_gym.core import model, randomness, times
 from star_gym.core.compiled import Floats
@@ -22,11 +22,12 @@ from star_gym.core.parameters import (
     Seconds,
     Section,
 )
+from star_gym.core.robot import Robot as KernelRobot
+from star_gym.core.robot import RobotSettings
 from star_gym.limits import MAX_AREAS, MAX_ROBOTS, SMALLEST
 
 Spread = Annotated[NonNegative, Field(le=10)]
-
-_SET_BY = {"runtime": ("travel_drain", "restore_drain"), "charge_time": ("charge_rate",)}
+Robot = RobotSettings  # the name under which pickles know it
 
 
 class Level(Section):
@@ -54,44 +55,15 @@ class Level(Section):
         return self.restored + (self.limit - self.restored) * np.asarray(drops)
 
 
-class Robot(Section):
-    speed: Positive = 1.0
-    radius: NonNegative = 0.3
-    battery: Positive = 100.0
-    reserve: NonNegative = 0.0
-    travel_drain: NonNegative = 0.1
-    restore_drain: NonNegative = 0.1
-    restore_rate: Positive = 25.0
-    charge_rate: Positive = 25.0
-    runtime: Duration | None = None
-    charge_time: Duration | None = None
-
-    @model_validator(mode="after")
-    def _times_set_rates(self) -> Self:
-        for key, rates in _SET_BY.items():
-            if seconds := getattr(self, key):
-                if both := self.model_fields_set.intersection(rates):
-                    raise ValueError(f"give {key} or {min(both)}, not both")
-                self.__dict__.update(dict.fromkeys(rates, self.battery / seconds))
-        return self
-
-    @model_serializer(mode="wrap")
-    def _as_given(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        derived = [rate for key, rates in _SET_BY.items() if getattr(self, key) for rate in rates]
-        return {key: value for key, value in dump(self).items() if key not in derived}
-
-    @model_validator(mode="after")
-    def _reserve_leaves_something(self) -> Self:
-        if self.reserve >= self.battery:
-            raise ValueError(f"reserve {self.reserve:g} should be less than battery ({self.battery:g})")
-        return self
-
-
 class Member(Section):
     """How one robot of a fleet differs from the `robot` section."""
 
     speed: Positive | None = None
     battery: Positive | None = None
+
+    def changed(self, usual: RobotSettings) -> RobotSettings:
+        own = {key: value for key, value in vars(self).items() if value is not None}
+        return usual.model_copy(update=own) if own else usual
 
 
 class Uncertainty(Section):
@@ -110,7 +82,7 @@ class Settings(Section):
     """Everything in a scenario but its geometry."""
 
     level: Level = Level()
-    robot: Robot = Robot()
+    robot: RobotSettings = RobotSettings()
     delay: NonNegative = 0.25
     duration: Duration = 2100.0
     decay: Annotated[Literal["exponential", "linear"], ANY_CASE] = "exponential"
@@ -154,20 +126,9 @@ class Settings(Section):
         return randomness.Noise(**dict(self.uncertainty))
 
     @property
-    def team(self) -> list[model.Robot]:
-        robot = self.robot
-        return [
-            model.Robot(
-                pace=1 / (member.speed or robot.speed),
-                capacity=member.battery or robot.battery,
-                reserve=robot.reserve,
-                travel_drain=robot.travel_drain,
-                restore_drain=robot.restore_drain,
-                restore_time=self.level.span / robot.restore_rate,
-                charge_rate=robot.charge_rate,
-            )
-            for member in self.robots
-        ]
+    def team(self) -> list[KernelRobot]:
+        """Each robot, as kernels see it."""
+        return [member.changed(self.robot).for_kernels(self.level.span) for member in self.robots]
 
 
 class Details(Section):

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from star_gym.core import model
+from star_gym.core import feasibility, model
 from star_gym.core.compiled import Floats
 from star_gym.core.opening_hours import windows_of
 from star_gym.core.parameters import problems_in
@@ -105,8 +105,8 @@ def out_of_range(settings: Settings, details: Sequence[Details], distances: Floa
     problem = make_problem(settings, details, distances, unused, unused)
     problems = [problem._replace(robot=robot) for robot in dict.fromkeys(settings.team)]
     for vertex in range(1, len(distances)):
-        if not any(model.can_serve(problem, vertex) for problem in problems):
-            needed = model.battery_needed(problems[0], model.CHARGER, vertex, 1.0)
+        if not any(feasibility.can_serve(problem, vertex) for problem in problems):
+            needed = feasibility.battery_needed(problems[0], model.CHARGER, vertex, 1.0)
             spare = problems[0].robot.capacity - problems[0].robot.reserve
             yield (
                 vertex,

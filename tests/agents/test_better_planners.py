@@ -9,7 +9,7 @@ from pytest import approx
 
 import star_gym
 from star_gym.agents import make_agent
-from star_gym.agents.search.cycles import cycle_length
+from star_gym.agents.search.tours import cycle_length
 from star_gym.scripts.benchmarks.planners import scattered
 from star_gym.scripts.benchmarks.plans import cases
 from tests.helpers import EXAMPLE, NOISY, mission, ready, scenarios, situations

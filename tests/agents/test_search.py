@@ -9,10 +9,10 @@ from pytest import approx
 
 from star_gym import ScenarioError, load_scenario
 from star_gym.agents import make_agent
-from star_gym.agents.search.driving import Driver, neighbours, stops_for
-from star_gym.agents.search.goals import goal_for
-from star_gym.agents.search.schedule import Task
-from star_gym.agents.search.trials import Pass
+from star_gym.agents.search.candidates import SweepSettings
+from star_gym.agents.search.objective import objective_for
+from star_gym.agents.search.schedule import Task, stops_for
+from star_gym.agents.search.simulation import Simulator, neighbours
 from star_gym.core.fleet_rules import new_team
 from star_gym.envs import fleet
 from star_gym.evaluation.scores import score
@@ -48,14 +48,16 @@ def test_beam_is_never_worse_than_tour_or_the_docking_rule(data):
 
 
 @given(any_scenarios(), st.integers(1, 3), st.sampled_from([None, 1]), st.sampled_from(["loss", "work"]))
-def test_a_sweeps_cost_is_what_the_env_makes_of_its_schedule(data, robots, slots, objective):
+def test_a_sweeps_cost_is_what_the_env_makes_of_its_schedule(data, robots, slots, name):
     site = load_scenario(data, robots=robots, charger_slots=slots)
-    goal = goal_for(site.problem, objective, site.duration)._replace(late_price=0.0)
-    driver = Driver(Task(site.problem, goal, 0.0, new_team(site), np.zeros(site.n_areas), 0), neighbours(site.problem))
-    plan = driver.drive(
+    objective = objective_for(site.problem, name, site.duration)._replace(late_price=0.0)
+    simulator = Simulator(
+        Task(site.problem, objective, 0.0, new_team(site), np.zeros(site.n_areas), 0), neighbours(site.problem)
+    )
+    plan = simulator.evaluate(
         stops_for(site.problem, np.random.default_rng(0).integers(site.n_areas + 1, size=(robots, 300)))
     )
-    plan = driver.anneal(plan.stops, Pass(goal, 8, 0.3, 0, True), 100.0)
+    plan = simulator.anneal(plan.stops, SweepSettings(objective, 8, 0.3, 0, True), 100.0)
     own = [plan.stops[plan.stops["robot"] == robot] for robot in range(robots)]
     routes, env, log = [np.repeat(s["vertex"], s["stays"]).tolist() for s in own], fleet.env(site), []
     env.reset(seed=0)
@@ -64,7 +66,7 @@ def test_a_sweeps_cost_is_what_the_env_makes_of_its_schedule(data, robots, slots
         log += env.finished_visits
     if env.time >= site.duration:  # else a robot was left idle, and the env's order of decisions may differ
         result = score(site, site.start, log)
-        assert plan.cost == approx(result.total_loss if objective == "loss" else result.working_time, abs=1e-6)
+        assert plan.cost == approx(result.total_loss if name == "loss" else result.working_time, abs=1e-6)
     assert [visit.end for visit in log if visit.target and not visit.robot][:3] == approx(
         own[0]["end"][own[0]["vertex"] > 0][: min(3, sum(1 for v in log if v.target and not v.robot))]
     )

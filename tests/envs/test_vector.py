@@ -89,7 +89,7 @@ def test_threads_change_nothing(arguments, monkeypatch):
         monkeypatch.setattr(threads, "_cores", lambda cores=cores: cores)
         env = gym.make_vec("Star-v1", 777, **arguments | {"duration": 200})
         histories.append([env.reset(seed=0), *map(env.step, np.random.default_rng(0).integers(0, 5, (30, 777)))])
-        assert (env._sweeper._workers is None) == (cores == 1)
+        assert (env._stepper._workers is None) == (cores == 1)
         env.close()
     assert data_equivalence(*histories, exact=True)
 

@@ -33,6 +33,7 @@ def read(tmp_path):
         *(("timestamp", form) for form in ("%Y%m%d%H%M", "%Y%m%d%H%M%S", "%Y%m%d%H", "%Y%m%d%H%M%S000")),
         *(("timestamp", form) for form in ("%Y%m%dT%H%M", "%Y%m%d %H%M", "%Y%m%d-%H%M%S", "%Y%m%dT%H%M%SZ")),
         *(("timestamp", form) for form in ("%y%m%d%H%M", "%y%m%d%H%M%S", "%d%m%Y%H%M", "%Y%m%d %H:%M")),
+        ("timestamp", "%Y%m%d%H%M.0"),
         ("DateHour", "%Y%m%d%H"),
         ("date,time", "%Y%m%d,%H%M"),
         ("date,time", "%Y%m%d,%H:%M:%S"),

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from star_gym.core import kernel_cache, numba_internals
-from star_gym.envs.engine import sweep
+from star_gym.envs.engine import step
 from tests import every_env
 from tests.helpers import ROOT
 
@@ -58,11 +58,11 @@ def test_the_cache_notices_a_constant_two_imports_away_even_if_it_is_edited_duri
 
 @pytest.mark.parametrize("name", ["times.py", "limits.py", "lane_code.py"])
 def test_the_engines_key_covers_files_without_kernels(monkeypatch, name):
-    before = kernel_cache.fingerprint(sweep.__name__)
+    before = kernel_cache.fingerprint(step.__name__)
     read = Path.read_text
     monkeypatch.setattr(Path, "read_text", lambda path, *more: read(path, *more) + "#" * (path.name == name))
     monkeypatch.setattr(kernel_cache, "_read_source", kernel_cache._read_source.__wrapped__)
-    assert kernel_cache.fingerprint(sweep.__name__) not in (before, None)
+    assert kernel_cache.fingerprint(step.__name__) not in (before, None)
 
 
 def test_with_nowhere_to_write_it_compiles_and_warns_once(python):

@@ -22,6 +22,7 @@ _FORMS = [
         rf"{_SHORT_YEAR}{_MONTH}{_DAY}{_HOUR}{_MINUTE}{_SECONDS}{_ZONE}",
     )
 ]
+_AS_A_NUMBER = re.compile(r"^(\d{8,})[.,]0+$", re.ASCII)  # as pandas writes a column with gaps
 _DATE_ALONE = re.compile(rf"{_YEAR}{_MONTH}{_DAY}", re.ASCII)
 _CLOCK_ALONE = re.compile(r"(?:[01]\d|2[0-3])[0-5]\d(?:[0-5]\d)?", re.ASCII)
 _SURE_SHARE = 0.9  # of stamps that fit a form, from which the others are faulty ones
@@ -32,6 +33,7 @@ def with_separators(stamps: Sequence[str]) -> list[str] | None:
 
     One that does not fit among many that do is left as it is, for the caller to refuse.
     """
+    stamps = [_AS_A_NUMBER.sub(r"\1", stamp) for stamp in stamps]
     for form in _FORMS:
         if not (form.fullmatch(stamps[0]) or form.fullmatch(stamps[-1])):
             continue

@@ -16,6 +16,7 @@ TIME = "_time"
 _BOOKKEEPING = ("", "result", "table", "_start", "_stop")
 _FIELD = "_field"
 _VALUE = "_value"
+_HEAD = 30  # rows
 
 
 class Export(NamedTuple):
@@ -25,8 +26,8 @@ class Export(NamedTuple):
 
 
 def is_export(sheet: Sheet) -> bool:
-    first = next((row for row in sheet.rows if not row.cell(0).startswith("#")), None)
-    return first is not None and _is_header(first)
+    """Return whether an export's header stands near the top."""
+    return any(map(_is_header, sheet.rows[:_HEAD]))
 
 
 def read_export(sheet: Sheet, chosen: Collection[str], area: str | None) -> Export:
@@ -58,7 +59,7 @@ def _records(sheet: Sheet) -> dict[int, dict[str, str]]:
     for row in sheet.rows:
         if _is_header(row):
             headings = row.cells
-        elif not row.cell(0).startswith("#"):
+        elif headings and not row.cell(0).startswith("#"):
             records[row.line] = {key: row.cell(place) for place, key in enumerate(headings) if key not in _BOOKKEEPING}
     return records
 

@@ -20,7 +20,7 @@ _THERE, _DOCKED = 0.25, 1.5  # metres from a vertex; a docking service takes the
 _DOCKING_TRIES, _DOCKING_LIMIT = 3, 300.0
 
 
-class Errand(NamedTuple):
+class Outcome(NamedTuple):
     location: int
     seconds: float
     distance: float
@@ -30,7 +30,7 @@ class Errand(NamedTuple):
     failure: str = ""  # why the mission cannot go on
 
 
-class Errands:
+class Visitor:
     """`report` hears the seconds since a visit began, and the battery."""
 
     def __init__(self, link: Link, scenario: Scenario, options: StageOptions) -> None:
@@ -39,7 +39,7 @@ class Errands:
         self._docked, self._rise = False, (-math.inf, 0.0)  # the highest battery of this docking, and when it came
         self._begin(0.0)
 
-    def go_to_start(self, location: int, battery: float) -> Errand:
+    def go_to_start(self, location: int, battery: float) -> Outcome:
         """Put the robot where a mission begins. The way there is free."""
         if not self._options.attached:
             self._link.ask("teleport")
@@ -47,9 +47,9 @@ class Errands:
         self._docked, self._rise = self._is_on_the_dock(), (-math.inf, 0.0)
         self._come_to(location)
         self._begin(battery)
-        return self._errand(location)
+        return self._outcome(location)
 
-    def find_again(self, location: int, battery: float) -> Errand:
+    def find_again(self, location: int, battery: float) -> Outcome:
         """After a crash. The robot has driven on from `location`, and goes on from where it is."""
         if not self._options.attached:
             return self.go_to_start(location, battery)
@@ -57,11 +57,11 @@ class Errands:
         self._docked = self._is_on_the_dock()
         if not (self._docked and location == CHARGER):
             self._battery -= self._use(CHARGER, self._course(location).length)
-        return self._errand(self._settle())
+        return self._outcome(self._settle())
 
     def visit(
         self, origin: int, target: int, battery: float, work: float, report: Callable[[float, float], None]
-    ) -> Errand:
+    ) -> Outcome:
         """`work` is the model's time for the work or the stay."""
         if origin == target:  # a further stay at the charger
             self._begin(battery, report)
@@ -72,7 +72,7 @@ class Errands:
         end = self._drive(target, leg)
         if "flat" in end or self._left(0.0 if "blocked" in end else self._use(target, 0.0, work)) < 0:
             failure = f"the battery ran out on the visit to {self._scenario.vertex_name(target)}"
-            return self._errand(origin)._replace(battery=0.0, failure=failure)
+            return self._outcome(origin)._replace(battery=0.0, failure=failure)
         if "blocked" not in end and target == CHARGER:
             self._dock()
             return self._charge(work)
@@ -81,7 +81,7 @@ class Errands:
         if "blocked" in end and (target == CHARGER or self._options.blocked == "raise"):
             raise StageError(end["blocked"])
         return (
-            self._errand(self._settle())._replace(blocked=end["blocked"]) if "blocked" in end else self._errand(target)
+            self._outcome(self._settle())._replace(blocked=end["blocked"]) if "blocked" in end else self._outcome(target)
         )
 
     def _begin(self, battery: float, report: Callable[[float, float], None] | None = None) -> None:
@@ -89,9 +89,9 @@ class Errands:
         self._battery, self._billed, self._report, self._retries = battery, self._last["odometer"], report, 0
         self._hear(self._last)
 
-    def _errand(self, location: int) -> Errand:
+    def _outcome(self, location: int) -> Outcome:
         seconds, metres = (self._last[key] - self._first[key] for key in ("now", "odometer"))
-        return Errand(location, seconds, metres, max(self._left(), 0.0), self._retries)
+        return Outcome(location, seconds, metres, max(self._left(), 0.0), self._retries)
 
     def _ask(self, action: str, **details: Any) -> Message:
         self._hear(self._link.ask(action, self._hear, **details))
@@ -194,17 +194,17 @@ class Errands:
         self._battery -= self._use(target, 0.0, seconds)
         return end
 
-    def _charge(self, seconds: float) -> Errand:
+    def _charge(self, seconds: float) -> Outcome:
         robot, began = self._problem.robot, self._last["now"]
         if not self._is_measured:
             battery = model.battery_after(self._problem, CHARGER, self._left(), 0.0)
             self._ask("stand", seconds=seconds)
-            return self._errand(CHARGER)._replace(battery=battery)
+            return self._outcome(CHARGER)._replace(battery=battery)
         until_full = not self._problem.rules.dock_step and self._left() < robot.capacity
         while self._left() < robot.capacity if until_full else self._last["now"] < began + seconds - 1e-6:
             self._ask("stand", seconds=1.0 if until_full else min(began + seconds - self._last["now"], 1.0))
             self._check_charging()
-        return self._errand(CHARGER)
+        return self._outcome(CHARGER)
 
     def _check_charging(self) -> None:
         """It may take as long to rise at all as the model takes for a fifth, since a battery's last part is slow."""

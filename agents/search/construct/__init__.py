@@ -1,0 +1,1 @@
+"""Construction: the schedules that the search starts from."""
