@@ -30,7 +30,12 @@ class Configured:
         self.options = parse(self.Options, options, self.name)
 
     def reset(self, scenario: Scenario, seed: int | None = None) -> None:
-        """Called before each mission."""
+        """Prepare for a mission. `rollout` calls this before each.
+
+        Args:
+            scenario: The mission's, which becomes `self.scenario`.
+            seed: For the agent's own random choices.
+        """
         self.check(scenario)
         self._scenario = scenario
 
@@ -49,7 +54,18 @@ class Configured:
 
 
 class Agent(Configured, ABC):
-    """A base for your own agent: write `act`, and read `self.scenario` there."""
+    """A base for your own agent: write `act`, and read `self.scenario` there.
+
+    Args:
+        **options: Those that the class's `Options` declares. By default it has none.
+
+    Examples:
+        >>> class LowestFirst(Agent):
+        ...     def act(self, state):
+        ...         return int(self.scenario.levels(state).argmin()) + 1
+        >>> star_gym.rollout(gym.make("Star-v1"), LowestFirst(), seed=0).visits[0]
+        1
+    """
 
     def check(self, scenario: Scenario) -> None:
         if scenario.n_robots > 1:
@@ -65,7 +81,14 @@ class Agent(Configured, ABC):
 
     @abstractmethod
     def act(self, state: State) -> int:
-        """The next visit: 0 to charge, or an area's number."""
+        """Decide the next visit.
+
+        Args:
+            state: What the robot knows now.
+
+        Returns:
+            0 to charge, or an area's number.
+        """
 
 
 class Planner(Agent):

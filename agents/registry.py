@@ -35,7 +35,23 @@ FOR_FLEETS = {"random": "fleet-random", "heuristic": "fleet-heuristic", "tour": 
 
 
 def make_agent(name: str | Path, /, **options: Any) -> Any:
-    """An agent for `rollout`. `options` add to those written in `name`."""
+    """Make an agent for `rollout`.
+
+    Args:
+        name: A built-in agent, perhaps with options as in `tree:depth=6`; your own, as in `my_module:MyAgent`;
+            a Stable-Baselines3 model, as in `sb3:model.zip`; or the folder that `train` wrote.
+        **options: More options, which win over those in `name`.
+
+    Returns:
+        The agent.
+
+    Examples:
+        >>> agent = make_agent("tree", depth=3)
+        >>> site = star_gym.load_scenario("office-4")
+        >>> agent.reset(site)
+        >>> len(agent.plan(site.start))
+        3
+    """
     if is_file(Path(name) / FILE_NAME):
         return _load("star_gym.agents.policies.trained:load_trained")(Path(name), **options)
     head, written = split_options(str(name))
@@ -47,7 +63,8 @@ def make_agent(name: str | Path, /, **options: Any) -> Any:
         folder = " (its training has not reached a checkpoint)" if is_file(Path(name) / "recipe.json") else ""
         raise ScenarioError(unknown("agent", head, SINGLE | FLEET) + folder)
     try:
-        found, options = _load_users(head), {key: guess(value) for key, value in written.items()} | options
+        found = _load_users(head)
+        options = {key: guess(value) for key, value in written.items()} | options
         makes_agent = isinstance(found, type) or (callable(found) and set(required_arguments(found)) <= options.keys())
         agent = found(**options) if makes_agent else partial(found, **options) if options else found
     except ScenarioError:

@@ -58,17 +58,23 @@ class _Fleet:
         **overrides: Any,
     ) -> None:
         check_keywords(type(self).__name__, overrides)
-        sites, (kind, self._reward) = Sites(scenario, placement, overrides), check_reward(reward)
+        sites = Sites(scenario, placement, overrides)
+        kind, self._reward = check_reward(reward)
         self._missions = missions = Missions(sites, 1, kind, is_fleet=True)
-        self._strict, self._old = check_invalid_action(invalid_action), check_version(version)
-        self._graph, self._terminates = views.graph_for(observation, missions), rewards.end_terminates(kind)
+        self._strict = check_invalid_action(invalid_action)
+        self._old = check_version(version)
+        self._graph = views.graph_for(observation, missions)
+        self._terminates = rewards.end_terminates(kind)
         self._actions = np.full(sites.first.n_robots, PASS)
         self._status = np.zeros((sites.first.n_robots, one_mission.STATUS_COLUMNS), np.int64)
         self._scratch = new_outputs(1, 0).measures
         self._kernel: Any = None
         self.metadata = self.metadata | {"name": f"star_fleet_v{version}"}
         self.scenario: Scenario = sites.first
-        self.luck, self.time, self.render_mode, self.display = -1, 0.0, render_mode, Display(render_mode)
+        self.luck = -1
+        self.time = 0.0
+        self.render_mode = render_mode
+        self.display = Display(render_mode)
         self.possible_agents = [f"robot_{robot}" for robot in range(sites.first.n_robots)]
         self.agents: list[str] = []
         self._numbers = {name: robot for robot, name in enumerate(self.possible_agents)}
@@ -120,8 +126,11 @@ class _Fleet:
         known = {key: value for key, value in (options or {}).items() if key in ("state", "placement")}
         missions = self._missions
         missions.begin(0, start := missions.prepare(0, luck_of(seed, None if self.luck < 0 else self.luck), known))
-        self.luck, self.scenario, self.agents = start.luck, missions.scenario(0), self.possible_agents[:]
-        self.start, self._duration = start.state or self.scenario.start, self.scenario.duration
+        self.luck = start.luck
+        self.scenario = missions.scenario(0)
+        self.agents = self.possible_agents[:]
+        self.start = start.state or self.scenario.start
+        self._duration = self.scenario.duration
         self._measures = dict.fromkeys(MEASURES, 0.0)
         self._play(False)
         if self.render_mode:
@@ -137,13 +146,15 @@ class _Fleet:
         if not self.render_mode:
             return self._play(True)
         self._play(False)
-        before, reward = fleet_scene(self._missions), self._play(True)
+        before = fleet_scene(self._missions)
+        reward = self._play(True)
         if self._moved:
             self.display.show(before._replace(end=self.time, elapsed_after=self._missions.column("elapsed").copy()))
         return reward
 
     def _play(self, moves: bool) -> float:
-        missions, robots = self._missions, len(self._actions)
+        missions = self._missions
+        robots = len(self._actions)
         self._observations = np.empty((robots, missions.size), np.float32)
         self._masks = np.empty((robots, missions.actions), np.int8)
         arguments = (
@@ -158,7 +169,8 @@ class _Fleet:
         )
         self._kernel = self._kernel or bind(one_mission.step_fleet, *arguments)
         self._next, self._moved, self.time, seconds, distance, cost, loss, below, reward = self._kernel(*arguments)
-        self._statuses, self._over = self._status.tolist(), self.time >= self._duration
+        self._statuses = self._status.tolist()
+        self._over = self.time >= self._duration
         if not self._moved:
             return 0.0
         self._measures = {
@@ -187,7 +199,8 @@ class _Fleet:
         return info
 
     def _endings(self) -> tuple[dict[str, bool], dict[str, bool]]:
-        over, terminates = self._over, self._terminates
+        over = self._over
+        terminates = self._terminates
         return dict.fromkeys(self.agents, over and terminates), dict.fromkeys(self.agents, over and not terminates)
 
     def _need_mission(self) -> None:
@@ -205,7 +218,8 @@ class FleetEnv(_Fleet, pettingzoo.AECEnv):  # type: ignore[name-defined,misc]
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> None:
         self._begin(seed, options)
-        self.rewards, self._cumulative_rewards = dict.fromkeys(self.agents, 0.0), dict.fromkeys(self.agents, 0.0)
+        self.rewards = dict.fromkeys(self.agents, 0.0)
+        self._cumulative_rewards = dict.fromkeys(self.agents, 0.0)
         self.infos = {name: self._info(robot) for name, robot in self._numbers.items()}
         self._select()
 
@@ -214,9 +228,11 @@ class FleetEnv(_Fleet, pettingzoo.AECEnv):  # type: ignore[name-defined,misc]
         if self._over:
             self._was_dead_step(action)
             return
-        robot, name = self._next, self.agent_selection
+        robot = self._next
+        name = self.agent_selection
         self._actions[robot] = self._checked(robot, action)
-        self.rewards, self._cumulative_rewards[name] = dict.fromkeys(self.agents, self._step()), 0.0
+        self.rewards = dict.fromkeys(self.agents, self._step())
+        self._cumulative_rewards[name] = 0.0
         self.infos[name] = self._info(robot)
         self._accumulate_rewards()
         self._select()
@@ -249,16 +265,21 @@ class ParallelFleetEnv(_Fleet, pettingzoo.ParallelEnv):  # type: ignore[name-def
             self._actions[:] = PASS
             raise
         rewards = dict.fromkeys(self.agents, self._step())
-        (observations, infos), (terminations, truncations) = self._look(), self._endings()
+        observations, infos = self._look()
+        terminations, truncations = self._endings()
         if self._over:
             self.agents = []
         return observations, rewards, terminations, truncations, infos
 
     def _look(self) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
-        observations, infos, outs = {}, {}, self._observations.copy()
+        observations = {}
+        infos = {}
+        outs = self._observations.copy()
         for name, robot in self._numbers.items():
-            observations[name], infos[name] = self.observe(name) if self._graph else outs[robot], self._info(robot)
+            observations[name] = self.observe(name) if self._graph else outs[robot]
+            infos[name] = self._info(robot)
         return observations, infos
 
 
-env, parallel_env = FleetEnv, ParallelFleetEnv
+env = FleetEnv
+parallel_env = ParallelFleetEnv

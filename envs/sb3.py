@@ -18,7 +18,17 @@ Indices = None | int | Iterable[int]
 
 
 class StarVecEnv(VecEnv):
-    """Takes the arguments of `gym.make_vec("Star-v1", ...)`, fleets too. `MaskablePPO` finds its masks."""
+    """The vector env for Stable-Baselines3. `MaskablePPO` finds its masks. It needs the extra `train`.
+
+    Args:
+        num_envs: How many.
+        **arguments: Those of `gym.make_vec("Star-v1", ...)`, such as `scenario`, `reward` or `robots`.
+
+    Examples:
+        >>> from star_gym.envs.sb3 import StarVecEnv
+        >>> StarVecEnv(16, scenario="office-4").reset().shape
+        (16, 47)
+    """
 
     def __init__(self, num_envs: int, **arguments: Any) -> None:
         arguments = {"version": 1} | arguments
@@ -41,7 +51,8 @@ class StarVecEnv(VecEnv):
 
     def step_wait(self) -> tuple[Any, Singles, Bools, list[dict[str, Any]]]:
         observations, rewards, terminated, truncated, info = self.env.step(self._actions)
-        before, keys = info.get("final_info", info), (*STEP_KEYS, "action_mask", "TimeLimit.truncated")
+        before = info.get("final_info", info)
+        keys = (*STEP_KEYS, "action_mask", "TimeLimit.truncated")
         columns = (
             *(before[key].tolist() for key in STEP_KEYS),
             before["action_mask"],

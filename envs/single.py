@@ -38,9 +38,28 @@ _NO_STEP = {"visit": 0, "replaced": False} | dict.fromkeys(MEASURES, 0.0)
 
 
 class StarEnv(gymnasium.Env[Any, int]):
-    """docs/env.md describes the actions, observation, rewards and `info`.
+    """The env `Star-v1`: one robot, and one visit a step. Make it with `gym.make`.
 
-    `overrides` replace keys of the scenario, as in `load_scenario`. `version` is the id's.
+    Action 0 charges, and action j restores area j. The observation has the robot's battery and time left, and a row
+    for each vertex. The reward is the negative of a cost.
+
+    Args:
+        scenario: A built-in name, a file, a dict or a `Scenario`. With a list of those, or a function from a NumPy
+            generator to one, each reset draws a site.
+        placement: A number, where a rule places the areas; or `random` for a new placement at each reset.
+        reward: `opportunity_cost`, `accrued_loss`, `time_below`, or a function of the step's `info`.
+        invalid_action: `replace` an infeasible action with a feasible one, or `raise`.
+        render_mode: None, `human` or `rgb_array`.
+        observation: `flat` for one array, or `graph` for a dict of arrays.
+        version: That of the id, which sets it.
+        **overrides: Keys of the scenario to replace, as in `load_scenario`.
+
+    Examples:
+        >>> env = gym.make("Star-v1", scenario="office-4", reward="accrued_loss")
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step(3)
+        >>> info["visit"], env.unwrapped.action_masks().tolist()
+        (3, [1, 1, 1, 0, 1])
     """
 
     metadata = METADATA
@@ -58,14 +77,19 @@ class StarEnv(gymnasium.Env[Any, int]):
         **overrides: Any,
     ) -> None:
         check_keywords(type(self).__name__, overrides)
-        sites, (kind, self._reward) = Sites(scenario, placement, overrides), check_reward(reward)
+        sites = Sites(scenario, placement, overrides)
+        kind, self._reward = check_reward(reward)
         check_alone(sites.first)
         self._missions = missions = Missions(sites, 1, kind)
-        self._strict, self._old = check_invalid_action(invalid_action), check_version(version)
-        self._graph, self._terminates = views.graph_for(observation, missions), rewards.end_terminates(kind)
-        self._vertices, self._size = missions.actions, missions.size
+        self._strict = check_invalid_action(invalid_action)
+        self._old = check_version(version)
+        self._graph = views.graph_for(observation, missions)
+        self._terminates = rewards.end_terminates(kind)
+        self._vertices = missions.actions
+        self._size = missions.size
         self._mask_type: Any = np.bool_ if self._old else np.int8
-        self._started, self._scratch = False, new_outputs(1, 0)
+        self._started = False
+        self._scratch = new_outputs(1, 0)
         self._visits: list[Visit] | None = None
         self.display = Display(render_mode)
         self.render_mode = render_mode
@@ -75,15 +99,18 @@ class StarEnv(gymnasium.Env[Any, int]):
 
     def _link(self) -> None:
         """Shortcuts for `step`. A copy of the env needs its own."""
-        missions, out = self._missions, np.empty(self._size, np.float32)
+        missions = self._missions
+        out = np.empty(self._size, np.float32)
         self._step = bind(one_mission.step_robot, missions.batch, 0, self._scratch, out, missions.batch.masks[0])
-        self._elapsed, self._estimates = missions.column("elapsed"), missions.column("estimate")
+        self._elapsed = missions.column("elapsed")
+        self._estimates = missions.column("estimate")
         self._read_site()
 
     def _read_site(self) -> None:
         self._batch = batch = self._missions.batch
         site = batch.sites[batch.missions[0].site]
-        self._duration, self._estimating = float(site.duration), bool(site.cautious)
+        self._duration = float(site.duration)
+        self._estimating = bool(site.cautious)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | dict.fromkeys(("_step", "_elapsed", "_estimates"))
@@ -110,6 +137,11 @@ class StarEnv(gymnasium.Env[Any, int]):
         return self._missions.luck(0)
 
     def action_masks(self) -> Mask:
+        """Return which actions are feasible now.
+
+        Returns:
+            1 for each that is, and 0 for the others.
+        """
         self._need_reset()
         return np.array(self._batch.masks[0], self._mask_type)
 
@@ -127,11 +159,14 @@ class StarEnv(gymnasium.Env[Any, int]):
         self._missions.begin(0, start)
         if not self._missions.sites.assigned or start.scenario or self._batch is not self._missions.batch:
             self._read_site()
-        out, mask, self._started = np.empty(self._size, np.float32), np.empty(self._vertices, self._mask_type), True
+        out = np.empty(self._size, np.float32)
+        mask = np.empty(self._vertices, self._mask_type)
+        self._started = True
         self._visits = None
         self._set_out(out, mask)
         if self.render_mode:
-            state, rates = self._state(), self._missions.column("rate")
+            state = self._state()
+            rates = self._missions.column("rate")
             self.display.start(self.scenario, lone_scene(self.scenario, rates, state, state))
         info = {"state": self._state(), "action_mask": mask} if self._old else {"action_mask": mask, **_NO_STEP}
         return self._graph(out, mask) if self._graph else out, info
@@ -144,8 +179,10 @@ class StarEnv(gymnasium.Env[Any, int]):
         if not 0 <= action < self._vertices or self._strict or not self._started:
             self._check(action)
         if watched := self.render_mode or self._visits is not None:
-            before, rates = self._state(), self.render_mode and self._missions.column("rate").copy()
-        out, mask = np.empty(self._size, np.float32), np.empty(self._vertices, self._mask_type)
+            before = self._state()
+            rates = self.render_mode and self._missions.column("rate").copy()
+        out = np.empty(self._size, np.float32)
+        mask = np.empty(self._vertices, self._mask_type)
         visit, time, battery, duration, distance, cost, loss, below, reward = self._visit(action, out, mask)
         info: dict[str, Any] = {
             "action_mask": mask,
@@ -164,7 +201,8 @@ class StarEnv(gymnasium.Env[Any, int]):
             info["state"] = trusted_state(time, visit, battery, self._elapsed.copy(), estimates)
         if watched:
             self._tell(Visit(0, before.location, visit, before.time, time, battery, distance), before, rates)
-        over, seen = time >= self._duration, self._graph(out, mask) if self._graph else out
+        over = time >= self._duration
+        seen = self._graph(out, mask) if self._graph else out
         return seen, reward, over and self._terminates, over and not self._terminates, info
 
     def _tell(self, visit: Visit, before: State, rates: Any) -> None:

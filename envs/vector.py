@@ -37,10 +37,29 @@ _PRESENT = tuple(f"_{key}" for key in STEP_KEYS)
 
 
 class StarVectorEnv(VectorEnv[Any, Ints, Any]):
-    """Step for step the same as `num_envs` single envs, and with their arguments.
+    """Many `Star-v1` envs that step in one compiled call. Make it with `gym.make_vec`.
 
-    `placement` may also be a list with a number for each sub-environment. With several robots a sub-environment
-    is the fleet's AEC env: an action is that of the robot which is next, and `info["robot"]` names it.
+    It is step for step the same as so many single envs. With several robots, each sub-environment is the fleet's AEC
+    env: an action is that of the robot which is next, and `info["robot"]` names it.
+
+    Args:
+        num_envs: How many.
+        scenario: As in the single env.
+        placement: As in the single env, or a list with a number for each sub-environment.
+        reward: As in the single env.
+        invalid_action: As in the single env.
+        autoreset_mode: `NextStep`, `SameStep` or `Disabled`, as Gymnasium defines them.
+        render_mode: It must be None.
+        observation: As in the single env.
+        max_episode_steps: The steps after which a mission is truncated.
+        version: That of the id, which sets it.
+        **overrides: Keys of the scenario to replace.
+
+    Examples:
+        >>> envs = gym.make_vec("Star-v1", num_envs=8, scenario="office-4")
+        >>> observations, infos = envs.reset(seed=0)
+        >>> observations.shape
+        (8, 47)
     """
 
     def __init__(
@@ -68,13 +87,17 @@ class StarVectorEnv(VectorEnv[Any, Ints, Any]):
         modes = {mode.value: mode for mode in AutoresetMode}
         if not isinstance(autoreset_mode, AutoresetMode) and autoreset_mode not in modes:
             raise ScenarioError(unknown("autoreset_mode", autoreset_mode, modes))
-        self.num_envs, self.autoreset_mode = int(num_envs), AutoresetMode(autoreset_mode)
-        self._strict, self._old = check_invalid_action(invalid_action), check_version(version)
-        sites, (kind, self._reward) = Sites(scenario, placement, overrides, self.num_envs), check_reward(reward)
+        self.num_envs = int(num_envs)
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self._strict = check_invalid_action(invalid_action)
+        self._old = check_version(version)
+        sites = Sites(scenario, placement, overrides, self.num_envs)
+        kind, self._reward = check_reward(reward)
         first = check_alone(sites.first) if self._old else sites.first
         self._missions = missions = Missions(sites, self.num_envs, kind, first.n_robots > 1)
         self._stepper = Stepper(self.num_envs, first.n_areas, int(limit or 0))
-        self._graph, self._started = views.graph_for(observation, missions), False
+        self._graph = views.graph_for(observation, missions)
+        self._started = False
         self._mask_type = np.bool_ if self._old else np.int8
         self._everyone = np.ones(self.num_envs, np.bool_)
         self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
@@ -84,9 +107,17 @@ class StarVectorEnv(VectorEnv[Any, Ints, Any]):
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
     def scenario_of(self, index: int) -> Scenario:
-        """The scenario of a sub-environment's current mission."""
+        """Return the scenario of a sub-environment's current mission.
+
+        Args:
+            index: The sub-environment's number.
+
+        Returns:
+            Its scenario.
+        """
         index = range(self.num_envs)[index] if index in range(-self.num_envs, 0) else index
-        index, listed = arrays.index("a sub-environment", index, self.num_envs), self._missions.sites.listed
+        index = arrays.index("a sub-environment", index, self.num_envs)
+        listed = self._missions.sites.listed
         return self._missions.scenario(index) if self._started else listed[index % len(listed)]
 
     @property
@@ -94,7 +125,8 @@ class StarVectorEnv(VectorEnv[Any, Ints, Any]):
         """A copy of each sub-environment's."""
         if not self._started:
             raise gymnasium.error.ResetNeeded("call reset() first")
-        missions, masks = self._missions, self._missions.batch.masks
+        missions = self._missions
+        masks = self._missions.batch.masks
         if not missions.fleets:
             return States(missions.batch)
         return [
@@ -107,18 +139,21 @@ class StarVectorEnv(VectorEnv[Any, Ints, Any]):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        options, missions = dict(options or {}), self._missions
+        options = dict(options or {})
+        missions = self._missions
         chosen = np.array(options.pop("reset_mask", np.ones(self.num_envs, np.bool_)))
         if chosen.shape != (self.num_envs,) or chosen.dtype != np.bool_ or not (self._started or chosen.all()):
             raise ScenarioError(f"reset_mask should hold {self.num_envs} booleans, and follow a full reset")
-        seeds, indexes = self._seeds(seed), np.flatnonzero(chosen).tolist()
+        seeds = self._seeds(seed)
+        indexes = np.flatnonzero(chosen).tolist()
         last = missions.batch.missions["luck"].tolist() if self._started else [None] * self.num_envs
         starts = [missions.prepare(index, luck_of(seeds[index], last[index]), options) for index in indexes]
         if isinstance(seed, int | np.integer):
             super().reset(seed=int(seed))
         for index, start in zip(indexes, starts, strict=True):
             missions.begin(index, start)
-        outputs, self._started = self._run(engine.OBSERVE, np.zeros(self.num_envs, np.int64)), True
+        outputs = self._run(engine.OBSERVE, np.zeros(self.num_envs, np.int64))
+        self._started = True
         info = self._now(chosen)
         if not self._old:
             self._add_measures(info, outputs, chosen)
@@ -126,8 +161,11 @@ class StarVectorEnv(VectorEnv[Any, Ints, Any]):
 
     def step(self, actions: Ints) -> tuple[Any, Floats, Bools, Bools, dict[str, Any]]:
         outputs = self._run(engine.STEP, self._checked(actions))
-        flags, everyone = outputs.flags[:, : self.num_envs], self._everyone.copy()
-        stepped, terminated, truncated = flags[engine.STEPPED], flags[engine.TERMINATED], flags[engine.TRUNCATED]
+        flags = outputs.flags[:, : self.num_envs]
+        everyone = self._everyone.copy()
+        stepped = flags[engine.STEPPED]
+        terminated = flags[engine.TERMINATED]
+        truncated = flags[engine.TRUNCATED]
         info = self._now(everyone)
         rewards = self._add_measures(info, outputs, stepped if self._old else everyone)
         if self._reward:
@@ -141,14 +179,16 @@ class StarVectorEnv(VectorEnv[Any, Ints, Any]):
             stepper.close()
 
     def _run(self, task: int, actions: Ints, observations: Any = None) -> engine.Outputs:
-        missions, outputs = self._missions, engine.new_outputs(self.num_envs, self._missions.size, observations)
+        missions = self._missions
+        outputs = engine.new_outputs(self.num_envs, self._missions.size, observations)
         if missions.sites.made_in_python and task != engine.OBSERVE:
             missions.prepare_restarts()
         self._stepper(missions, task, actions, outputs)
         return outputs
 
     def _seen(self, outputs: engine.Outputs, index: int | slice = slice(None)) -> Any:
-        flat, fleets = outputs.observations[index], self._missions.fleets
+        flat = outputs.observations[index]
+        fleets = self._missions.fleets
         if not self._graph:
             return flat
         return self._graph(flat, self._missions.batch.masks[index], index, fleets.deciders[index] if fleets else 0)
@@ -156,15 +196,18 @@ class StarVectorEnv(VectorEnv[Any, Ints, Any]):
     def _now(self, present: Bools) -> dict[str, Any]:
         info: dict[str, Any] = {"action_mask": self.action_masks(), "_action_mask": present}
         if self._old:
-            info["state"], info["_state"] = States(self._missions.batch), present
+            info["state"] = States(self._missions.batch)
+            info["_state"] = present
         elif fleets := self._missions.fleets:
-            info["robot"], info["_robot"] = fleets.deciders.copy(), present
+            info["robot"] = fleets.deciders.copy()
+            info["_robot"] = present
         return info
 
     def _add_measures(self, info: dict[str, Any], outputs: engine.Outputs, present: Bools) -> Floats:
         """Returns the rewards."""
         measures = outputs.measures[:, : self.num_envs]
-        info["visit"], info["replaced"] = outputs.visits, outputs.flags[engine.REPLACED, : self.num_envs]
+        info["visit"] = outputs.visits
+        info["replaced"] = outputs.flags[engine.REPLACED, : self.num_envs]
         for row, key in enumerate(MEASURES):
             info[key] = measures[row]
         for key in _PRESENT:
@@ -186,7 +229,8 @@ class StarVectorEnv(VectorEnv[Any, Ints, Any]):
         return list(seed)
 
     def _checked(self, given: object) -> Ints:
-        batch, count = self._missions.batch, self._missions.actions
+        batch = self._missions.batch
+        count = self._missions.actions
         if not self._started or (self.autoreset_mode is AutoresetMode.DISABLED and self._missions.over().any()):
             raise gymnasium.error.ResetNeeded("call reset() first, and again for each mission that has ended")
         actions = np.asarray(given)

@@ -27,16 +27,20 @@ class Graph:
     """docs/env.md lists the keys."""
 
     def __init__(self, missions: Missions) -> None:
-        site, self._missions = missions.sites.first, missions
+        site = missions.sites.first
+        self._missions = missions
         numbers: NDArray[Any] = np.arange(missions.size)
-        vertices, rest = site.n_areas + 1, numbers[observation.size(site.n_areas) :]
-        columns, robot = [observation.rows(numbers, vertices)], [numbers[: observation.HEAD]]
+        vertices = site.n_areas + 1
+        rest = numbers[observation.size(site.n_areas) :]
+        columns = [observation.rows(numbers, vertices)]
+        robot = [numbers[: observation.HEAD]]
         if site.is_timed:
             clock, own, rest = np.split(
                 rest, np.cumsum([observation.TIMED_HEAD, observation.TIMED_COLUMNS * site.n_areas])
             )
             always_zero = np.full(observation.TIMED_COLUMNS, observation.HEAD + observation.DROP)  # the charger's
-            columns, robot = [*columns, np.append(always_zero, own).reshape(vertices, -1)], [*robot, clock]
+            columns = [*columns, np.append(always_zero, own).reshape(vertices, -1)]
+            robot = [*robot, clock]
         self._parts: dict[str, NDArray[Any]] = {}
         if missions.fleets:
             claims, team = np.split(rest, [fleet_observation.CLAIM_COLUMNS * vertices])

@@ -21,10 +21,15 @@ if TYPE_CHECKING:
     from star_gym.evaluation.scores import Result
     from star_gym.scenarios.loading import load_scenario
     from star_gym.scenarios.scenario import Scenario
+    from star_gym.scripts.comparison.running import compare
+    from star_gym.scripts.fitting.session import fit
+    from star_gym.scripts.planning.plans import plan
+    from star_gym.scripts.planning.sizing import size
+    from star_gym.scripts.training import train
 
 _IMPORTED_AT = time.time()  # the kernel cache distrusts source files that change after this
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "FleetState",
     "Result",
@@ -33,9 +38,14 @@ __all__ = [
     "ScenarioWarning",
     "StageError",
     "State",
+    "compare",
     "cost_bounds",
+    "fit",
     "load_scenario",
+    "plan",
     "rollout",
+    "size",
+    "train",
 ]
 
 _HOMES = {
@@ -43,9 +53,14 @@ _HOMES = {
     "Result": "evaluation.scores",
     "Scenario": "scenarios.scenario",
     "State": "core.state",
+    "compare": "scripts.comparison.running",
     "cost_bounds": "evaluation.bounds",
+    "fit": "scripts.fitting.session",
     "load_scenario": "scenarios.loading",
+    "plan": "scripts.planning.plans",
     "rollout": "evaluation.rollout",
+    "size": "scripts.planning.sizing",
+    "train": "scripts.training",
 }
 
 

@@ -2,16 +2,27 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from star_gym.evaluation.scores import Result
 
+_MOST_ITEMS = 20
+_LONGEST = 60  # characters
+
 
 class ScenarioError(ValueError):
-    """Bad input: a scenario, a map, an option or a stored file. The message names the cause."""
+    """Bad input: a scenario, a map, an option or a stored file. The message names the cause.
+
+    Examples:
+        >>> try:
+        ...     star_gym.load_scenario("office-4", dealy=0.1)
+        ... except star_gym.ScenarioError as error:
+        ...     print(error)
+        office-4: unknown key 'dealy'; did you mean 'delay'?
+    """
 
 
 class UnknownKeywordError(ScenarioError, TypeError):
@@ -19,7 +30,12 @@ class UnknownKeywordError(ScenarioError, TypeError):
 
 
 class ScenarioWarning(UserWarning):
-    """Input that works, but perhaps not as its author meant."""
+    """Input that works, but perhaps not as its author meant.
+
+    Examples:
+        >>> import warnings
+        >>> warnings.simplefilter("error", star_gym.ScenarioWarning)  # refuse all doubtful input
+    """
 
 
 class MissingExtraError(ImportError):
@@ -27,7 +43,18 @@ class MissingExtraError(ImportError):
 
 
 class StageError(RuntimeError):
-    """A fault in ROS, the simulator or the robot. `result` holds the mission up to the fault, if any."""
+    """A fault in ROS, the simulator or the robot.
+
+    Attributes:
+        result: The mission up to the fault, or None if it had not begun.
+
+    Examples:
+        >>> try:
+        ...     gym.make("StarStage-v1", ros_python="no-such-python").reset()
+        ... except star_gym.StageError as error:
+        ...     print("ROS did not start")
+        ROS did not start
+    """
 
     result: "Result | None" = None
 
@@ -58,9 +85,14 @@ def unknown(kind: str, given: object, known: Iterable[str]) -> str:
     return f"unknown {kind} {brief(given)}; {hint}"
 
 
+def some_of(names: Sequence[str], most: int) -> str:
+    """Word a list by its first names, and the number of the others."""
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+
+
 def brief(value: object) -> str:
     """A user's value, short enough for a one-line message."""
-    if isinstance(value, list | dict) and len(value) > 20:
+    if isinstance(value, list | dict) and len(value) > _MOST_ITEMS:
         return f"a {type(value).__name__} of {len(value)} items"
     text = repr(value)
-    return text if len(text) <= 60 else f"{text[:57]}..."
+    return text if len(text) <= _LONGEST else f"{text[: _LONGEST - 3]}..."

@@ -20,7 +20,8 @@ def own_state(state: FleetState) -> State:
 class FleetAgent(Configured, ABC):
     def reset(self, scenario: Scenario, seed: int | None = None) -> None:
         super().reset(scenario, seed)
-        self._robots, self._wait = scenario.settings.team, scenario.n_areas + 1
+        self._robots = scenario.settings.team
+        self._wait = scenario.n_areas + 1
 
     def act(self, state: FleetState | State) -> int:
         """The deciding robot's action. A `State` counts as that of a fleet of one."""
@@ -45,6 +46,7 @@ class FleetAgent(Configured, ABC):
 
     def _otherwise(self, state: FleetState) -> int:
         """With no area to go to: wait if only claims are in the way, and else charge."""
-        mask, claims_only = state.action_mask, self._alone(state)[2][1:].any()
+        mask = state.action_mask
+        claims_only = self._alone(state)[2][1:].any()
         order = (self._wait, model.CHARGER) if claims_only else (model.CHARGER, self._wait)
         return next((action for action in order if mask[action]), int(mask.argmax()))

@@ -22,7 +22,8 @@ class Split(FleetAgent):
         self._rounds = [Round(cycle) for cycle in self.cycles]
 
     def _decide(self, state: FleetState) -> int:
-        cycle, mask = self.cycles[state.robot], state.action_mask
+        cycle = self.cycles[state.robot]
+        mask = state.action_mask
         if self._is_topping_up(state):
             return model.CHARGER
         if not len(cycle):

@@ -20,8 +20,10 @@ class DynamicProgramme(Planner):
     def _plan(self, problem: model.Problem, state: State) -> list[int]:
         areas = len(state.elapsed)
         layers = min(self.options.depth, areas)
-        collected, clock = np.full((layers, areas), -np.inf), np.zeros((layers, areas))
-        previous, on_route = np.zeros((layers, areas), np.int64), np.zeros(areas, np.bool_)
+        collected = np.full((layers, areas), -np.inf)
+        clock = np.zeros((layers, areas))
+        previous = np.zeros((layers, areas), np.int64)
+        on_route = np.zeros(areas, np.bool_)
         for layer in range(layers):
             _fill_layer(
                 problem, (state.location, state.time), state.elapsed, layer, collected, clock, previous, on_route
@@ -52,9 +54,13 @@ def _fill_layer(
     """Keep, for each area, the partial route ending there in this layer that has collected most."""
     origin, began = moment
     for last in range(len(elapsed) if layer else 1):
-        source, so_far, now = origin, 0.0, 0.0
+        source = origin
+        so_far = 0.0
+        now = 0.0
         if layer:
-            source, so_far, now = last + 1, collected[layer - 1, last], clock[layer - 1, last]
+            source = last + 1
+            so_far = collected[layer - 1, last]
+            now = clock[layer - 1, last]
         for area in range(len(elapsed)):
             on_route[area] = area + 1 == source
         area = last
@@ -69,4 +75,6 @@ def _fill_layer(
                     problem, area, elapsed[area] + model.ageing(problem, area, began, arrival)
                 )
                 if total > collected[layer, area]:
-                    collected[layer, area], clock[layer, area], previous[layer, area] = total, arrival, last
+                    collected[layer, area] = total
+                    clock[layer, area] = arrival
+                    previous[layer, area] = last

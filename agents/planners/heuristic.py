@@ -48,7 +48,9 @@ def best_area(
     mask: Bools,
 ) -> int:
     """The best of the areas in `mask`, or the charger if there is none."""
-    steps, discount, costs = options.depth - 1, options.discount, np.zeros(len(mask))
+    steps = options.depth - 1
+    discount = options.discount
+    costs = np.zeros(len(mask))
     if discount < 1:
         steps = min(steps, math.ceil(math.log(_NEGLIGIBLE, discount)))
     moment = (state.location, state.time)
@@ -61,7 +63,8 @@ def _until_reset(
     problem: model.Problem, area: int, elapsed: float, ageing: float, steps: int, discount: float
 ) -> tuple[float, int, float]:
     """Forecast until the area resets (Eq. 8). Returns the discounted loss, the steps taken and their discount."""
-    total, weight = 0.0, 1.0
+    total = 0.0
+    weight = 1.0
     for step in range(1, steps + 1):
         weight *= discount
         if model.age_past_threshold(problem, area, problem.rates[area] * elapsed) > 0.0:
@@ -86,7 +89,9 @@ def _fill_costs(
     """Add up Eq. 7. After its first reset an area's forecast repeats, so whole cycles are a geometric sum."""
     origin, now = moment
     for area in range(len(elapsed)):
-        cycle, period, shrink = -1.0, 1, 1.0
+        cycle = -1.0
+        period = 1
+        shrink = 1.0
         for target in range(1, len(mask)):
             if not mask[target]:
                 continue
@@ -107,10 +112,14 @@ def _fill_costs(
 @kernel
 def _choose(problem: model.Problem, origin: int, drops: Floats, mask: Bools, costs: Floats) -> int:
     """Least cost, then most battery left after returning."""
-    best, least, leanest = model.CHARGER, math.inf, math.inf
+    best = model.CHARGER
+    least = math.inf
+    leanest = math.inf
     for target in range(1, len(mask)):
         if mask[target]:
             needed = feasibility.battery_needed(problem, origin, target, drops[target - 1])
             if (compare(costs[target], least) or compare(needed, leanest)) < 0:
-                best, least, leanest = target, costs[target], needed
+                best = target
+                least = costs[target]
+                leanest = needed
     return best

@@ -25,6 +25,12 @@ _EXPLORATION = 0.03  # as a share of the least cost
 _FUTURES = 4  # sampled sequences of delays
 _DEEPEST = 1000
 _ITERATIONS_PER_CALL = 100  # between returns to Python, where the clock and Ctrl-C are heard
+_FREQUENT_DOCKING = 0.75  # the share of its battery with which a robot that tops up comes to the charger
+_TRIPS_AHEAD = 6.0  # for such a robot
+_FRESH_LAPS = 0.25
+_ACCRUED_AT = 0.2  # how far back from its end a gap's cost accrues, on average
+_LONGEST_PLAYOUT = 100  # visits for each vertex
+_WIDENING = 4  # a node may have another child while its children, squared, are at most so many times its count
 
 
 class _Docking(NamedTuple):
@@ -75,19 +81,20 @@ class MonteCarlo(Planner):
         cycle = shortest_cycle(scenario.distances, np.arange(1, scenario.n_areas + 1))
         self._successors = np.ones((2, scenario.n_areas + 1), np.int64)
         self._successors[:, cycle] = np.roll(cycle, -1), np.roll(cycle, 1)
-        problem, start = scenario.problem, scenario.start
+        problem = scenario.problem
+        start = scenario.start
         _, every, plan = rule_for(scenario, start, next_lap(cycle, scenario.distances, start.location, start.elapsed))
-        stops, capacity = plan.stops, problem.robot.capacity
-        self._lap, self._until = (
-            scenario.duration * scenario.n_areas / max(int(np.count_nonzero(stops["vertex"])), 1),
-            0.0,
-        )
+        stops = plan.stops
+        capacity = problem.robot.capacity
+        self._lap = scenario.duration * scenario.n_areas / max(int(np.count_nonzero(stops["vertex"])), 1)
+        self._until = 0.0
         self._lap = min(self._lap, max(scenario.duration, lap_time(problem, cycle)))
         before = stops[:-1][(stops["vertex"][1:] == model.CHARGER) & (stops["vertex"][:-1] != model.CHARGER)]
         regular = every != NEVER and len(before) > 0
-        frequent = regular and np.median(before["battery"]) > 0.75 * capacity
-        self._ahead = max(_LAPS_AHEAD, 6.0 * every / scenario.n_areas * frequent) * self._lap
-        interval, leeway = every if regular else math.inf, min(scenario.n_areas, every) / 2
+        frequent = regular and np.median(before["battery"]) > _FREQUENT_DOCKING * capacity
+        self._ahead = max(_LAPS_AHEAD, _TRIPS_AHEAD * every / scenario.n_areas * frequent) * self._lap
+        interval = every if regular else math.inf
+        leeway = min(scenario.n_areas, every) / 2
         after = np.isin(np.arange(scenario.n_areas + 1), before["vertex"])
         self._docking = _Docking(0, interval - leeway, after, interval + leeway)
 
@@ -103,7 +110,9 @@ class MonteCarlo(Planner):
         return min(self._until, self.scenario.duration) if now < self.scenario.duration else self._until
 
     def _plan(self, problem: model.Problem, state: State) -> list[int]:
-        iterations, size, horizon = self.options.iterations, 1, self._horizon(state.time)
+        iterations = self.options.iterations
+        size = 1
+        horizon = self._horizon(state.time)
         search = _Search(
             problem,
             objective_for(problem, self.options.objective, horizon),
@@ -114,7 +123,7 @@ class MonteCarlo(Planner):
             self.scenario.settings.noise,
             randomness.draw_luck(self._random),
             self._successors,
-            fresh=self._lap / 4,
+            fresh=_FRESH_LAPS * self._lap,
             nodes=np.zeros(iterations + 1, _NODE),
             path=np.empty(_DEEPEST, np.int64),
             restored=np.empty(len(state.elapsed)),
@@ -144,9 +153,9 @@ def _age(search: _Search, area: int, time: float) -> float:
 
 @inlined
 def _faded_cost(search: _Search, area: int, time: float) -> float:
-    """Of the gap up to `time`. A gap's cost accrues, on average, a fifth of the way back from its end."""
+    """Return the cost of the gap up to `time`."""
     elapsed = _age(search, area, time)
-    left = search.objective.horizon - min(time, search.objective.horizon) + 0.2 * elapsed
+    left = search.objective.horizon - min(time, search.objective.horizon) + _ACCRUED_AT * elapsed
     return gap_cost(search.problem, search.objective, area, elapsed, 0.0) * (
         min(left / search.fading, 1.0) if search.fading else 1.0
     )
@@ -155,7 +164,8 @@ def _faded_cost(search: _Search, area: int, time: float) -> float:
 @internal
 def _visit(search: _Search, at: Moment, target: int, delay: float) -> tuple[Moment, float]:
     """The robot after a visit, or after charging if that is infeasible, and the cost of the gap that it closes."""
-    problem, cost = search.problem, 0.0
+    problem = search.problem
+    cost = 0.0
     drop = model.area_drop(problem, target - 1, _age(search, target - 1, at.time)) if target else 0.0
     if target and not feasibility.can_restore(problem, at.location, target, at.battery, drop, at.time):
         target = model.CHARGER
@@ -171,7 +181,10 @@ def _visit(search: _Search, at: Moment, target: int, delay: float) -> tuple[Mome
 @inlined
 def _most_urgent(search: _Search, at: Moment, mark: int) -> int:
     """The untried feasible visit that promises most for its time, with the charger second; or -1."""
-    problem, best, highest, first = search.problem, -1, -1.0, True
+    problem = search.problem
+    best = -1
+    highest = -1.0
+    first = True
     for area in range(len(search.restored)):
         first &= search.tried[area + 1] != mark
         if area + 1 != at.location and search.tried[area + 1] != mark:
@@ -181,7 +194,8 @@ def _most_urgent(search: _Search, at: Moment, mark: int) -> int:
             if urgency > highest:
                 drop = model.area_drop(problem, area, _age(search, area, at.time))
                 if feasibility.can_restore(problem, at.location, area + 1, at.battery, drop, at.time):
-                    best, highest = area + 1, urgency
+                    best = area + 1
+                    highest = urgency
     can_charge = feasibility.may_charge(problem.rules, at.location, best >= 0 or not first)
     return model.CHARGER if can_charge and search.tried[model.CHARGER] != mark and (best < 0 or not first) else best
 
@@ -189,7 +203,8 @@ def _most_urgent(search: _Search, at: Moment, mark: int) -> int:
 @inlined
 def _along_tour(search: _Search, at: Moment, area: int, direction: int, since: int) -> int:
     """The charger if it is due, or the next area on the tour that is open and not fresh, or simply the next."""
-    docking, target = search.docking, area
+    docking = search.docking
+    target = area
     if since >= (docking.soonest if docking.after[at.location] else docking.latest):
         return model.CHARGER
     for _ in range(len(search.restored)):
@@ -204,21 +219,30 @@ def _along_tour(search: _Search, at: Moment, area: int, direction: int, since: i
 @internal
 def _play_out(search: _Search, depth: int, future: int) -> float:
     """The cost of the path's first `depth` visits, and then of the tour in its staler direction."""
-    problem, at, horizon = search.problem, search.start, search.objective.horizon
-    area, direction, step, total = max(at.location, 1), 0, 0, 0.0
+    problem = search.problem
+    at = search.start
+    horizon = search.objective.horizon
+    area = max(at.location, 1)
+    direction = 0
+    step = 0
+    total = 0.0
     since = search.docking.since
     _rewind(search)
     for other in range(0 if at.location else len(search.elapsed)):
         area = other + 1 if search.elapsed[other] < search.elapsed[area - 1] else area
-    while at.time < horizon and step < depth + 100 * len(search.tried):
+    while at.time < horizon and step < depth + _LONGEST_PLAYOUT * len(search.tried):
         if step == depth:
-            ahead, behind = search.successors[0, area] - 1, search.successors[1, area] - 1
+            ahead = search.successors[0, area] - 1
+            behind = search.successors[1, area] - 1
             direction = int(_age(search, behind, at.time) > _age(search, ahead, at.time))
         target = search.path[step] if step < depth else _along_tour(search, at, area, direction, since)
         delay = randomness.sampled_delay(search.noise, problem.rules.delay, search.key, future, step)
         after, cost = _visit(search, at, target, delay)
         since = since + 1 if after.location else 0
-        at, area, step, total = after, after.location or area, step + 1, total + cost
+        at = after
+        area = after.location or area
+        step = step + 1
+        total = total + cost
     for area in range(len(search.restored)):
         total += _faded_cost(search, area, horizon)
     return total
@@ -228,35 +252,48 @@ def _play_out(search: _Search, depth: int, future: int) -> float:
 def _select(search: _Search, node: int, mark: int) -> tuple[int, int]:
     """The child with the lowest confidence bound, and how many there are. Marks their targets."""
     nodes = search.nodes
-    best, lowest, count, child = 0, math.inf, 0, nodes[node]["child"]
+    best = 0
+    lowest = math.inf
+    count = 0
+    child = nodes[node]["child"]
     reach = _EXPLORATION * nodes[0]["cost"] * math.sqrt(math.log(nodes[node]["count"] + 1.0))
     while child:
         bound = nodes[child]["cost"] - reach / math.sqrt(nodes[child]["count"])
         if bound < lowest:
-            best, lowest = child, bound
+            best = child
+            lowest = bound
         search.tried[nodes[child]["target"]] = mark
-        child, count = nodes[child]["sibling"], count + 1
+        child = nodes[child]["sibling"]
+        count = count + 1
     return best, count
 
 
 @kernel
 def _grow(search: _Search, size: int, iterations: int) -> int:
     """Each iteration adds at most one node. Returns the tree's size."""
-    nodes, futures = search.nodes, _FUTURES if search.noise.delay_spread else 1
+    nodes = search.nodes
+    futures = _FUTURES if search.noise.delay_spread else 1
     for _ in range(iterations):
-        robot, node, depth = search.start, 0, 0
+        robot = search.start
+        node = 0
+        depth = 0
         _rewind(search)
         while (nodes[node]["count"] or not node) and robot.time < search.objective.horizon and depth < _DEEPEST:
             mark = nodes[0]["count"] * _DEEPEST + depth
             child, children = _select(search, node, mark)
-            target = _most_urgent(search, robot, mark) if children**2 <= 4 * nodes[node]["count"] else -1
+            target = _most_urgent(search, robot, mark) if children**2 <= _WIDENING * nodes[node]["count"] else -1
             if target >= 0:
-                child, size = size, size + 1
-                nodes[child]["parent"], nodes[child]["target"] = node, target
-                nodes[child]["sibling"], nodes[node]["child"] = nodes[node]["child"], child
+                child = size
+                size = size + 1
+                nodes[child]["parent"] = node
+                nodes[child]["target"] = target
+                nodes[child]["sibling"] = nodes[node]["child"]
+                nodes[node]["child"] = child
             if not child:
                 break
-            node, search.path[depth], depth = child, nodes[child]["target"], depth + 1
+            node = child
+            search.path[depth] = nodes[child]["target"]
+            depth = depth + 1
             robot = _visit(search, robot, nodes[node]["target"], search.problem.rules.delay)[0]
         cost = 0.0
         for future in range(futures):

@@ -31,7 +31,8 @@ class Tour(Planner):
     def reset(self, scenario: Scenario, seed: int | None = None) -> None:
         super().reset(scenario, seed)
         self.cycle = shortest_cycle(scenario.distances, np.arange(1, scenario.n_areas + 1))
-        self._round, self._every = Round(self.cycle), self.options.dock_every
+        self._round = Round(self.cycle)
+        self._every = self.options.dock_every
         self._since_docking = 0
 
     def act(self, state: State) -> int:
@@ -61,12 +62,14 @@ class Round:
     """A place on a cycle, which with hours `elapsed` cannot give: it does not show which area was restored last."""
 
     def __init__(self, cycle: Ints, begun: bool = False) -> None:
-        self._ahead, self._begun = cycle, begun
+        self._ahead = cycle
+        self._begun = begun
 
     def next_visit(self, problem: model.Problem, state: State) -> int:
         """The next area that is open, or the charger if the battery does not reach or all are closed."""
         if not self._begun:
-            self._ahead, self._begun = next_lap(self._ahead, problem.distances, state.location, state.elapsed), True
+            self._ahead = next_lap(self._ahead, problem.distances, state.location, state.elapsed)
+            self._begun = True
         drops, mask = drops_and_mask(problem, state)
         for passed, area in enumerate(self._ahead.tolist(), 1):
             if area != state.location and feasibility.accessible(

@@ -63,13 +63,14 @@ class Tree(Planner):
 
     def cost(self, state: State) -> float:
         """Q of the best schedule from `state`."""
-        return float(self._search(self._problem_at(state), state).record[0])
+        return float(self._search(self._problem_at(state), state).record[_COST])
 
     def _plan(self, problem: model.Problem, state: State) -> list[int]:
         return list(self._search(problem, state).best[1:].tolist())
 
     def _search(self, problem: model.Problem, state: State) -> _Stack:
-        levels, areas = self.options.depth + 1, len(state.elapsed)
+        levels = self.options.depth + 1
+        areas = len(state.elapsed)
         stack = _Stack(
             elapsed=np.empty((levels, areas)),
             drops=np.empty((levels, areas)),
@@ -82,9 +83,12 @@ class Tree(Planner):
             weights=self.options.discount ** np.arange(levels, dtype=np.float64),
             losses=np.empty(areas),
         )
-        stack.elapsed[0], stack.totals[0, _BATTERY], stack.totals[0, _TIME] = state.elapsed, state.battery, state.time
+        stack.elapsed[0] = state.elapsed
+        stack.totals[0, _BATTERY] = state.battery
+        stack.totals[0, _TIME] = state.time
         budget = max(_WORK_PER_CALL // (areas * (areas + 1)), 1)
-        level, calls = _search(problem, stack, self._shortest, -1, budget), 0
+        level = _search(problem, stack, self._shortest, -1, budget)
+        calls = 0
         while level >= 0:
             calls += 1
             if calls == _PATIENCE and not self._warned:
@@ -100,8 +104,10 @@ class Tree(Planner):
 @kernel
 def _visit(problem: model.Problem, stack: _Stack, level: int, target: int) -> float:
     """Write the next level's areas, battery and time after a visit, and return the battery that it uses."""
-    elapsed, drops = stack.elapsed[level + 1], stack.drops[level + 1]
-    battery, now = stack.totals[level, _BATTERY], stack.totals[level, _TIME]
+    elapsed = stack.elapsed[level + 1]
+    drops = stack.drops[level + 1]
+    battery = stack.totals[level, _BATTERY]
+    now = stack.totals[level, _TIME]
     drop = model.target_drop(stack.drops[level], target)
     duration, use = model.visit(problem, stack.path[level], target, battery, drop, problem.rules.delay)
     extra, battery = model.topping_up(problem, target, model.battery_after(problem, target, battery, use))
@@ -110,7 +116,8 @@ def _visit(problem: model.Problem, stack: _Stack, level: int, target: int) -> fl
     model.grow_older(problem, elapsed, now, duration)
     model.fill_drops(problem, elapsed, drops)
     model.restore(elapsed, drops, target)
-    stack.totals[level + 1, _BATTERY], stack.totals[level + 1, _TIME] = battery, now + duration
+    stack.totals[level + 1, _BATTERY] = battery
+    stack.totals[level + 1, _TIME] = now + duration
     return use
 
 
@@ -139,7 +146,8 @@ def _least_remaining(problem: model.Problem, stack: _Stack, level: int, shortest
     After k more visits at most k areas have been restored, and the others are older than they will
     be after the shortest possible visit.
     """
-    losses, bound = stack.losses, 0.0
+    losses = stack.losses
+    bound = 0.0
     for area in range(len(losses)):
         losses[area] = model.area_loss(
             problem,
@@ -147,7 +155,8 @@ def _least_remaining(problem: model.Problem, stack: _Stack, level: int, shortest
             stack.elapsed[level, area] + model.ageing(problem, area, stack.totals[level, _TIME], shortest),
         )
     for deeper in range(level, min(len(stack.path) - 1, level + len(losses) - 1)):
-        worst, rest = 0, 0.0
+        worst = 0
+        rest = 0.0
         for area in range(len(losses)):
             worst = area if losses[area] > losses[worst] else worst
         losses[worst] = 0.0
@@ -160,7 +169,7 @@ def _least_remaining(problem: model.Problem, stack: _Stack, level: int, shortest
 @inlined
 def _can_win(stack: _Stack, level: int, cost: float, use: float) -> bool:
     """Whether a schedule that starts with the path to `level`, and costs at least this, can be the best."""
-    verdict = compare(cost, stack.record[0]) or compare(use, stack.record[1])
+    verdict = compare(cost, stack.record[_COST]) or compare(use, stack.record[_USED])
     for step in range(1, level + 1):
         verdict = verdict or stack.path[step] - stack.best[step]
     return verdict <= 0
@@ -169,31 +178,37 @@ def _can_win(stack: _Stack, level: int, cost: float, use: float) -> bool:
 @kernel
 def _search(problem: model.Problem, stack: _Stack, shortest: float, level: int, budget: int) -> int:
     """Go on from `level` (-1 to begin) for `budget` nodes. Returns the level reached, or -1 when done."""
-    depth, totals = len(stack.path) - 1, stack.totals
+    depth = len(stack.path) - 1
+    totals = stack.totals
     if level < 0:
         level = 0
         model.fill_drops(problem, stack.elapsed[0], stack.drops[0])
         _expand(problem, stack, 0)
     while level >= 0 and budget > 0:
-        target, cheapest = -1, math.inf
+        target = -1
+        cheapest = math.inf
         for vertex in range(len(problem.distances)):
             if stack.masks[level, vertex] and stack.costs[level, vertex] < cheapest:
-                target, cheapest = vertex, stack.costs[level, vertex]
+                target = vertex
+                cheapest = stack.costs[level, vertex]
         cost = totals[level, _COST] + stack.weights[level] * cheapest
-        if target < 0 or compare(cost, stack.record[0]) > 0:
+        if target < 0 or compare(cost, stack.record[_COST]) > 0:
             level -= 1
             continue
-        stack.masks[level, target], stack.path[level + 1] = False, target
+        stack.masks[level, target] = False
+        stack.path[level + 1] = target
         budget -= 1
         use = _visit(problem, stack, level, target)
         used = totals[level, _USED] + use
         if not _can_win(stack, level + 1, cost + _least_remaining(problem, stack, level + 1, shortest), used):
             continue
         if level + 1 == depth:
-            stack.record[0], stack.record[1] = cost, used
+            stack.record[_COST] = cost
+            stack.record[_USED] = used
             copy(stack.path, stack.best)
             continue
-        totals[level + 1, _COST], totals[level + 1, _USED] = cost, used
+        totals[level + 1, _COST] = cost
+        totals[level + 1, _USED] = used
         level += 1
         _expand(problem, stack, level)
     return level

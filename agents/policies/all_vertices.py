@@ -21,7 +21,8 @@ class AllVertices:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
-        problem, areas = scenario.problem, scenario.n_areas
+        problem = scenario.problem
+        areas = scenario.n_areas
         times = problem.distances * problem.robot.pace * (1 + problem.rules.delay)
         span = minimum_spanning_tree(times[1:, 1:]).sum() if areas > 1 else times[0, 1]
         self.lap = float(span * (1.2 + 0.8 / max(areas - 1, 1)))  # a tour is about this much longer than the tree
@@ -31,7 +32,8 @@ class AllVertices:
         self._static = np.log1p(np.column_stack([nearest, hops[:, 0], times.mean(axis=1) * 4 / self.lap]))
 
     def view(self, state: State) -> View:
-        problem, out = self.scenario.problem_at(state), np.zeros((len(self.gaps), self.features), np.float32)
+        problem = self.scenario.problem_at(state)
+        out = np.zeros((len(self.gaps), self.features), np.float32)
         drops, mask = drops_and_mask(problem, state)
         moment = (state.time, state.location, state.battery)
         _fill(problem, self.lap, moment, state.elapsed, drops, mask, out)
@@ -49,21 +51,32 @@ def _fill(
     mask: Bools,
     out: Singles,
 ) -> None:
-    (now, location, battery), rules, areas = moment, problem.rules, len(elapsed)
-    usual_loss, usual_drop = 1e-300, 0.0
+    now, location, battery = moment
+    rules = problem.rules
+    areas = len(elapsed)
+    usual_loss = 1e-300
+    usual_drop = 0.0
     for area in range(areas):
         usual_loss += model.area_loss(problem, area, lap) / areas
         usual_drop += model.area_drop(problem, area, lap) / areas
     lap_use = max(model.battery_use(problem.robot, 1, lap / (1.0 + rules.delay), 0.0), 1e-12)
-    laps_left, spare = max(rules.duration - now, 0.0) / lap, battery - problem.robot.reserve
+    laps_left = max(rules.duration - now, 0.0) / lap
+    spare = battery - problem.robot.reserve
     for vertex in range(areas + 1):
-        drop, row = model.target_drop(drops, vertex), out[vertex]
+        drop = model.target_drop(drops, vertex)
+        row = out[vertex]
         duration = model.visit(problem, location, vertex, battery, drop, rules.delay)[0]
-        row[FEASIBLE], row[1], row[2] = mask[vertex], vertex == model.CHARGER, vertex == location
-        row[3], row[4] = math.log1p(duration * areas / lap), min(3.0 * duration / lap, 4.0)
-        row[5], row[6] = min(laps_left, 3.0) / 1.5, min(spare / lap_use, 4.0) / 2.0
+        row[FEASIBLE] = mask[vertex]
+        row[1] = vertex == model.CHARGER
+        row[2] = vertex == location
+        row[3] = math.log1p(duration * areas / lap)
+        row[4] = min(3.0 * duration / lap, 4.0)
+        row[5] = min(laps_left, 3.0) / 1.5
+        row[6] = min(spare / lap_use, 4.0) / 2.0
         row[7] = math.tanh(spare / lap_use - laps_left)
-        row[8], row[9], row[10] = (spare / problem.robot.capacity, 2.0 * usual_drop, 2.0 / math.sqrt(areas + 3.0))
+        row[8] = spare / problem.robot.capacity
+        row[9] = 2.0 * usual_drop
+        row[10] = 2.0 / math.sqrt(areas + 3.0)
         if vertex != model.CHARGER:
             area = vertex - 1
             row[11] = min(1.5 * elapsed[area] / lap, 5.0)

@@ -17,6 +17,8 @@ from star_gym.errors import warn
 from star_gym.scenarios.scenario import Scenario
 
 ENCODERS: dict[str, type[AllVertices | Shortlist]] = {"set": AllVertices, "shortlist": Shortlist}
+_EVEN_ODDS = 0.5
+_OUT_OF_USE = 0.99  # of the next period
 
 
 class Learned(Agent):
@@ -31,7 +33,9 @@ class Learned(Agent):
 
     def reset(self, scenario: Scenario, seed: int | None = None) -> None:
         super().reset(scenario, seed)
-        self._docked, self._unchanged, self._passed = True, 1.0, dict[int, float]()
+        self._docked = True
+        self._unchanged = 1.0
+        self._passed = dict[int, float]()
         self.encoder = encoder = ENCODERS[self._header.network](scenario)
         for trait, value in encoder.traits().items() if isinstance(encoder, Shortlist) else ():
             low, high = self._header.trained_on.get(trait, (value, value))
@@ -64,16 +68,18 @@ class Learned(Agent):
 
     def _charges(self, chance: float, state: State) -> bool:
         if (docked := state.location == model.CHARGER) != self._docked:
-            self._docked, self._unchanged = docked, 1.0
+            self._docked = docked
+            self._unchanged = 1.0
         self._unchanged *= chance if docked else 1 - chance
-        return chance == 1 or (chance > 0 and docked == (self._unchanged > 0.5))
+        return chance == 1 or (chance > 0 and docked == (self._unchanged > _EVEN_ODDS))
 
     def _overdue_rooms(self, state: State, view: View, chances: Singles) -> list[int]:
         """Tokens of areas that are out of use, so that any time will do."""
-        due, passed = [], {vertex: odds for vertex, odds in self._passed.items() if vertex != state.location}
+        due = []
+        passed = {vertex: odds for vertex, odds in self._passed.items() if vertex != state.location}
         for token, (vertex, chance) in enumerate(zip(view.vertices.tolist(), chances.tolist(), strict=True)):
-            if token and view.tokens[token, IDLE] > 0.99 and state.elapsed[vertex - 1]:
+            if token and view.tokens[token, IDLE] > _OUT_OF_USE and state.elapsed[vertex - 1]:
                 passed[vertex] = passed.get(vertex, 1.0) * (1 - chance)
-                due += [token] * (chance > 0 and passed[vertex] < 0.5)
+                due += [token] * (chance > 0 and passed[vertex] < _EVEN_ODDS)
         self._passed = passed
         return due

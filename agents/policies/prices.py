@@ -31,7 +31,9 @@ class Prices(NamedTuple):
 
 
 def prices_of(problem: model.Problem) -> Prices:
-    robot, areas, stretch = problem.robot, len(problem.rates), 1 + problem.rules.delay
+    robot = problem.robot
+    areas = len(problem.rates)
+    stretch = 1 + problem.rules.delay
     times = problem.distances[1:] * robot.pace * stretch
     nearest = np.sort(times, axis=1)[:, [1, min(2, areas)]].mean(axis=1)
     hops = np.maximum(_DETOUR * (nearest + nearest.mean()) / 2, 1e-6)
@@ -60,14 +62,17 @@ def _balance(
     problem: model.Problem, costs: Floats, lap: float, slowness: float, uses: Floats, periods: Floats
 ) -> float:
     """The price of a second. Fills in the share of time that each area is in use, and its period."""
-    price, step = 1e-100, 20.0
+    price = 1e-100
+    step = 20.0
     for area in range(len(costs)):
         price += model.area_loss(problem, area, lap)
         uses[area] = max(model.ageing(problem, area, 0.0, 7.0 * DAY) / (7.0 * DAY), 1e-3)
     for _ in range(18):
-        busy, step = 0.0, step / 2.0
+        busy = 0.0
+        step = step / 2.0
         for area in range(len(costs)):
-            low, high = costs[area], _LONGEST * lap
+            low = costs[area]
+            high = _LONGEST * lap
             for _ in range(16):
                 middle = math.sqrt(low * high)
                 low, high = (middle, high) if urge(problem, area, middle) < price * costs[area] else (low, middle)
@@ -88,12 +93,14 @@ def _burden(problem: model.Problem, area: int, elapsed: float, seconds: float) -
 @internal
 def stake(problem: model.Problem, area: int, now: float, elapsed: float) -> tuple[float, float]:
     """The extra loss if the area is left until it has closed and opened again, and the seconds until it closes."""
-    first, last = problem.traits[area]["access_first"], problem.traits[area]["access_last"]
+    first = problem.traits[area]["access_first"]
+    last = problem.traits[area]["access_last"]
     if first == last:
         return 0.0, math.inf
     is_open, change = hours.next_change(problem.windows, first, last, now)
     reopens = change + hours.next_change(problem.windows, first, last, now + change + 1.0)[1] if is_open else change
-    closes, left = change * is_open, max(problem.rules.duration - now, 0.0)
+    closes = change * is_open
+    left = max(problem.rules.duration - now, 0.0)
     shut = model.ageing(problem, area, now + closes, max(min(reopens, left) - closes, 0.0))
     return _burden(problem, area, elapsed, shut), closes
 
@@ -102,7 +109,8 @@ def stake(problem: model.Problem, area: int, now: float, elapsed: float) -> tupl
 def prize(problem: model.Problem, prices: Prices, area: int, now: float, elapsed: float) -> float:
     """The loss to come that restoring an area now would save."""
     period = prices.periods[area]
-    ripe, usual = min(elapsed, period), model.area_loss(problem, area, period)
+    ripe = min(elapsed, period)
+    usual = model.area_loss(problem, area, period)
     saved = ripe * usual - _run_up(problem, area, ripe)
     if elapsed > period:
         saved += _WAIT * min(period, prices.period) * (model.area_loss(problem, area, elapsed) - usual)

@@ -52,5 +52,6 @@ def _load_normaliser(path: Path, network: Any) -> Any:
         raise ScenarioError(f"{path}: not a saved VecNormalize, or damaged ({error!r:.200})") from None
     if not fits:
         raise ScenarioError(f"{path}: belongs to another model, with other observations")
-    normaliser.class_attributes, normaliser.returns = {}, None  # it cannot be pickled again without these
+    normaliser.class_attributes = {}  # it cannot be pickled again without these two
+    normaliser.returns = None
     return normaliser

@@ -30,7 +30,8 @@ def forward(weights: Mapping[str, Any], tokens: Any, gaps: Any, shares: Callable
     def perceptron(name: str, inputs: Any) -> Any:
         return linear(f"{name}.out", linear(f"{name}.in", inputs).clip(min=0))
 
-    hidden, (batch, vertices, _) = perceptron("embed", tokens), tokens.shape
+    hidden = perceptron("embed", tokens)
+    batch, vertices, _ = tokens.shape
     for layer in range(sum(name.endswith(".slopes") for name in weights)):
         slopes = weights[f"{layer}.slopes"]
         mixed = linear(f"{layer}.attend", normal(hidden)).reshape(batch, vertices, 3, len(slopes), -1)

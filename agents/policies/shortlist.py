@@ -29,12 +29,14 @@ class Shortlist:
     features = 42
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.prices = scenario, prices_of(scenario.problem)
+        self.scenario = scenario
+        self.prices = prices_of(scenario.problem)
         self._survey = np.zeros((5, scenario.n_areas + 1))
 
     def traits(self) -> dict[str, float]:
         """What sets one site apart from another, in terms that are free of scale."""
-        problem, prices = self.scenario.problem, self.prices
+        problem = self.scenario.problem
+        prices = self.prices
         ages = problem.rates * prices.periods
         return {
             "the number of areas": self.scenario.n_areas,
@@ -46,9 +48,12 @@ class Shortlist:
         }
 
     def view(self, state: State) -> View:
-        problem, count = self.scenario.problem_at(state), min(self.scenario.n_areas, _MOST_AREAS) + 1
-        tokens, gaps = np.zeros((count, self.features), np.float32), np.empty((count, count), np.float32)
-        vertices, moment = np.zeros(count, np.int64), (state.time, state.location, state.battery)
+        problem = self.scenario.problem_at(state)
+        count = min(self.scenario.n_areas, _MOST_AREAS) + 1
+        tokens = np.zeros((count, self.features), np.float32)
+        gaps = np.empty((count, count), np.float32)
+        vertices = np.zeros(count, np.int64)
+        moment = (state.time, state.location, state.battery)
         drops, mask = drops_and_mask(problem, state)
         _fill(problem, self.prices, moment, state.elapsed, drops, mask, self._survey, tokens, gaps, vertices)
         return View(tokens, gaps, vertices)
@@ -72,15 +77,19 @@ def _shortlist(survey: Floats, mask: Bools, vertices: Ints) -> None:
         best = CHARGER
         for vertex in range(1, len(mask)):
             best = vertex if survey[_RANK, vertex] > survey[_RANK, best] else best
-        vertices[place], survey[_RANK, best] = best, -math.inf
+        vertices[place] = best
+        survey[_RANK, best] = -math.inf
 
 
 @inlined
 def _surroundings(distances: Floats, hop: float, urges: Floats, vertex: int) -> tuple[float, float, float]:
     """The urge of the other areas within a few hops, within several and within many, on a log scale."""
-    near, middle, far = 0.0, 0.0, 0.0
+    near = 0.0
+    middle = 0.0
+    far = 0.0
     for other in range(1, len(urges)):
-        squared, value = (distances[vertex, other] / hop) ** 2, urges[other] * (other != vertex)
+        squared = (distances[vertex, other] / hop) ** 2
+        value = urges[other] * (other != vertex)
         near += value / (1.0 + squared / 3.0) ** 2
         middle += value / (1.0 + squared / 16.0) ** 2
         far += value / (1.0 + squared / 80.0) ** 2
@@ -90,10 +99,12 @@ def _surroundings(distances: Floats, hop: float, urges: Floats, vertex: int) -> 
 @inlined
 def _onward(distances: Floats, hop: float, prizes: Floats, vertex: int) -> tuple[float, float]:
     """The two best gains from there on. They are low for an area that would be left stranded."""
-    first, second = -4.0, -4.0
+    first = -4.0
+    second = -4.0
     for other in range(1, len(prizes)):
         gain = min(prizes[other], 1.5) - distances[vertex, other] / hop if other != vertex else -4.0
-        first, second = max(first, gain), max(second, min(first, gain))
+        second = max(second, min(first, gain))
+        first = max(first, gain)
     return first, second
 
 
@@ -116,8 +127,14 @@ def _fill(
     gaps: Singles,
     vertices: Ints,
 ) -> None:
-    (now, location, battery), rules, robot, areas = moment, problem.rules, problem.robot, len(elapsed)
-    losses, mean_drop, allowed, best_gain = 0.0, 0.0, 0.0, -10.0
+    now, location, battery = moment
+    rules = problem.rules
+    robot = problem.robot
+    areas = len(elapsed)
+    losses = 0.0
+    mean_drop = 0.0
+    allowed = 0.0
+    best_gain = -10.0
     for vertex in range(areas + 1):
         drop = model.target_drop(drops, vertex)
         seconds = survey[_SECONDS, vertex] = (
@@ -130,36 +147,54 @@ def _fill(
             survey[_PRIZE, vertex] = prize(problem, prices, area, now + seconds, later) / prices.due
             survey[_GAIN, vertex] = survey[_PRIZE, vertex] - fixed / prices.visit
             survey[_URGE, vertex] = min(urge(problem, area, later) / prices.due, 30.0)
-            losses, mean_drop = losses + model.area_loss(problem, area, elapsed[area]), mean_drop + drop / areas
+            losses = losses + model.area_loss(problem, area, elapsed[area])
+            mean_drop = mean_drop + drop / areas
             if mask[vertex]:
-                allowed, best_gain = allowed + 1.0 / areas, max(best_gain, survey[_GAIN, vertex])
+                allowed = allowed + 1.0 / areas
+                best_gain = max(best_gain, survey[_GAIN, vertex])
     _shortlist(survey, mask, vertices)
 
-    hop, visit_use = prices.hop / robot.pace / (1.0 + rules.delay), _visit_use(problem, prices)  # in metres
-    left, spare = max(rules.duration - now, 0.0), max(battery - robot.reserve, 0.0)
-    rounds_left, rounds_spare = left / prices.period, spare / (visit_use * areas)
+    hop = prices.hop / robot.pace / (1.0 + rules.delay)  # in metres
+    visit_use = _visit_use(problem, prices)
+    left = max(rules.duration - now, 0.0)
+    spare = max(battery - robot.reserve, 0.0)
+    rounds_left = left / prices.period
+    rounds_spare = spare / (visit_use * areas)
     to_full = (robot.capacity - battery) / robot.charge_rate
     must_charge = (left - to_full) * robot.travel_drain > spare * (1.0 + rules.delay)
     around = _surroundings(problem.distances, hop, survey[_URGE], location)
     for place in range(len(vertices)):
-        vertex, row = vertices[place], tokens[place]
-        seconds, travel = survey[_SECONDS, vertex], problem.distances[location, vertex] / hop
-        row[FEASIBLE], row[1], row[2] = mask[vertex], vertex == CHARGER, vertex == location
-        row[3], row[4] = 2.0 * math.log1p(seconds / prices.visit) - 1.5, 2.0 * math.log1p(travel) - 1.5
+        vertex = vertices[place]
+        row = tokens[place]
+        seconds = survey[_SECONDS, vertex]
+        travel = problem.distances[location, vertex] / hop
+        row[FEASIBLE] = mask[vertex]
+        row[1] = vertex == CHARGER
+        row[2] = vertex == location
+        row[3] = 2.0 * math.log1p(seconds / prices.visit) - 1.5
+        row[4] = 2.0 * math.log1p(travel) - 1.5
         row[5] = min(3.0 * seconds / prices.period, 4.0)
         # The robot and the site.
-        row[6], row[7] = min(rounds_left, 3.0) / 1.5 - 2.0, min(math.log1p(left / prices.visit), 3.0) - 3.0
-        row[8], row[9] = min(rounds_spare, 4.0) / 2.0, math.tanh(rounds_spare - rounds_left * (1.0 + prices.charging))
-        row[10], row[11] = 2.0 * spare / robot.capacity - 1.0, min(math.log1p(spare / visit_use), 3.5) - 3.0
+        row[6] = min(rounds_left, 3.0) / 1.5 - 2.0
+        row[7] = min(math.log1p(left / prices.visit), 3.0) - 3.0
+        row[8] = min(rounds_spare, 4.0) / 2.0
+        row[9] = math.tanh(rounds_spare - rounds_left * (1.0 + prices.charging))
+        row[10] = 2.0 * spare / robot.capacity - 1.0
+        row[11] = min(math.log1p(spare / visit_use), 3.5) - 3.0
         row[12] = min(math.sqrt(8.0 * to_full / prices.period), 4.0) * must_charge
-        row[13], row[14] = 2.0 * prices.charging / (1.0 + prices.charging), 5.0 / math.sqrt(areas + 3.0) - 1.0
-        row[15], row[16], row[17] = 3.0 * mean_drop, min(prices.hop / prices.visit, 1.5), 2.0 * (1.0 - allowed)
-        row[18], row[19] = math.log1p(rules.dock_step / prices.visit), _tamed(2.0 * losses / prices.second)
+        row[13] = 2.0 * prices.charging / (1.0 + prices.charging)
+        row[14] = 5.0 / math.sqrt(areas + 3.0) - 1.0
+        row[15] = 3.0 * mean_drop
+        row[16] = min(prices.hop / prices.visit, 1.5)
+        row[17] = 2.0 * (1.0 - allowed)
+        row[18] = math.log1p(rules.dock_step / prices.visit)
+        row[19] = _tamed(2.0 * losses / prices.second)
         row[20] = math.log1p(problem.distances[location, CHARGER] / hop) - 1.0
         # Where the vertex lies.
         row[21] = math.log1p(problem.distances[vertex, CHARGER] / hop) - 1.0
         near, middle, far = _surroundings(problem.distances, hop, survey[_URGE], vertex)
-        row[22], row[23] = 1.3 * near - 1.0, 3.0 * math.tanh(1.5 * (middle - around[1]))
+        row[22] = 1.3 * near - 1.0
+        row[23] = 3.0 * math.tanh(1.5 * (middle - around[1]))
         row[24] = 3.0 * math.tanh(2.5 * (far - around[2]))
         row[40], row[41] = _onward(problem.distances, hop, survey[_PRIZE], vertex)
         for other in range(len(vertices)):
@@ -171,16 +206,19 @@ def _fill(
         later = elapsed[area] + model.ageing(problem, area, now, seconds)
         at_stake, closes = stake(problem, area, now, later)
         row[25] = 2.0 * min(later / prices.periods[area], 3.0) - 1.0
-        row[26], row[27] = 1.5 * _tamed(survey[_PRIZE, vertex]), 1.5 * _tamed(survey[_URGE, vertex])
+        row[26] = 1.5 * _tamed(survey[_PRIZE, vertex])
+        row[27] = 1.5 * _tamed(survey[_URGE, vertex])
         row[28] = 2.0 * math.tanh(survey[_GAIN, vertex] / 3.0)
         row[29] = 2.0 * math.tanh(survey[_GAIN, vertex] - best_gain)
         row[30] = min(max(math.log(prices.periods[area] / prices.period), -2.0), 2.0) * 1.5
-        row[31], row[32] = math.log1p(elapsed[area] / prices.visit) / 2.0, min(1.5 * later / prices.period, 5.0)
+        row[31] = math.log1p(elapsed[area] / prices.visit) / 2.0
+        row[32] = min(1.5 * later / prices.period, 5.0)
         row[33] = min(math.sqrt(model.area_loss(problem, area, later) * areas / prices.second), 5.0)
         row[34] = math.tanh(
             (spare - feasibility.battery_needed(problem, location, vertex, drops[area])) / (4.0 * visit_use)
         )
         row[35] = 2.0 * math.log(prices.hops[area] / prices.hop)
         row[IDLE] = 1.0 - model.ageing(problem, area, now, prices.period) / prices.period
-        row[37], row[38] = _tamed(at_stake / prices.due), 2.0 / (1.0 + closes / prices.period)
+        row[37] = _tamed(at_stake / prices.due)
+        row[38] = 2.0 / (1.0 + closes / prices.period)
         row[39] = math.log1p(model.work_time(problem, vertex, battery, drops[area]) / prices.visit)

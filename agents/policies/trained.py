@@ -32,7 +32,8 @@ class Perceptron(Configured):
 
     def __init__(self, policy: Policy, folder: Path, /, **options: Any) -> None:
         super().__init__(**options)
-        self._policy, self._folder = policy, folder
+        self._policy = policy
+        self._folder = folder
 
     def check(self, scenario: Scenario) -> None:
         header = self._policy.header
@@ -60,7 +61,8 @@ class Perceptron(Configured):
         if self._fleet is None:
             values, mask = observe(self.scenario, self.scenario.check_state(state))
         elif isinstance(state, FleetState):
-            values, mask = self._fleet.observe(state), state.action_mask
+            values = self._fleet.observe(state)
+            mask = state.action_mask
         else:
             raise ScenarioError(f"{self.name}: a fleet's agent takes the fleet env's state_of(agent)")
         weights = self._policy.weights

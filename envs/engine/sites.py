@@ -37,8 +37,11 @@ class Sites:
     """
 
     def __init__(self, source: Sources, placement: Any, overrides: Mapping[str, Any], missions: int = 0) -> None:
-        self._function, self._placement, self._overrides = source if callable(source) else None, placement, overrides
-        self.random, several = isinstance(placement, str), isinstance(source, list | tuple)
+        self._function = source if callable(source) else None
+        self._placement = placement
+        self._overrides = overrides
+        self.random = isinstance(placement, str)
+        several = isinstance(source, list | tuple)
         sources: Any = [source(np.random.default_rng(0))] if callable(source) else source if several else [source]
         if not sources:
             raise ScenarioError("scenario is an empty list")
@@ -53,7 +56,8 @@ class Sites:
             self.listed = [load_scenario(first, number) for number in placement]
         else:
             self.listed = [load_placed(one, placement, overrides) for one in sources]
-        self.first, self.assigned = self.listed[0], not several
+        self.first = self.listed[0]
+        self.assigned = not several
         self.made_in_python = bool(self._function) or (several and self.random)
         for scenario in self.listed:
             self._check_size(scenario)
@@ -69,7 +73,8 @@ class Sites:
             return load_scenario(site, placement)  # type: ignore[arg-type]
         if not (self.random and site.placer):
             return site
-        problem, positions = site.new_problem(), site.layout.copy()
+        problem = site.new_problem()
+        positions = site.layout.copy()
         draw_from_pool(site.placer.pool(), luck, positions, problem, np.zeros(len(positions), np.int64))
         return site.moved(positions, problem.distances, problem.rates)
 
@@ -83,7 +88,8 @@ class Sites:
 
 def _size(scenario: Scenario) -> str:
     """And all else that the missions of a batch share."""
-    rules, fleet = scenario.problem.rules, f" and {scenario.n_robots} robots" * (scenario.n_robots > 1)
+    rules = scenario.problem.rules
+    fleet = f" and {scenario.n_robots} robots" * (scenario.n_robots > 1)
     kinds = {"linear decay": rules.linear, "the convex loss": rules.convex, "hidden rates": rules.cautious}
     kinds["the longer observation of a real site"] = rules.timed
     return ", ".join([f"{scenario.n_areas} areas{fleet}", *filter(kinds.get, kinds)])

@@ -19,7 +19,8 @@ class States(Sequence[State]):
     """A snapshot of lone robots' missions, which makes each `State` only when asked for it."""
 
     def __init__(self, batch: Batch) -> None:
-        self._count, self._elapsed = len(batch.missions), batch.areas["elapsed"].copy()
+        self._count = len(batch.missions)
+        self._elapsed = batch.areas["elapsed"].copy()
         self._moments = [batch.progress[field].ravel().copy() for field in ("time", "location", "battery")]
         self._estimates = batch.extras["estimate"].copy() if batch.cautious else None
 
@@ -30,8 +31,10 @@ class States(Sequence[State]):
         if not isinstance(index, int | np.integer):
             return [self[one] for one in np.arange(len(self))[index]]
         index = range(self._count)[int(index)]
-        block, lane = index // WIDTH, index % WIDTH
-        (time, location, battery), known = (values[index] for values in self._moments), self._estimates
+        block = index // WIDTH
+        lane = index % WIDTH
+        time, location, battery = (values[index] for values in self._moments)
+        known = self._estimates
         return State(
             time, location, battery, self._elapsed[block, :, lane], None if known is None else known[block, :, lane]
         )
@@ -39,7 +42,9 @@ class States(Sequence[State]):
 
 def fleet_state(missions: Missions, index: int, robot: int, mask: Mask) -> FleetState:
     assert missions.fleets
-    members, notes, shared = missions.fleets.members[index], missions.fleets.notes[index], missions.state(index)
+    members = missions.fleets.members[index]
+    notes = missions.fleets.notes[index]
+    shared = missions.state(index)
     return FleetState(
         time=shared.time,
         robot=int(robot),
@@ -56,7 +61,9 @@ def fleet_state(missions: Missions, index: int, robot: int, mask: Mask) -> Fleet
 def finished_visits(missions: Missions, with_unfinished: bool) -> list[Visit]:
     """Of a fleet's last event, in a batch of one, in the order of their ends."""
     assert missions.fleets
-    now, distances, visits = missions.state(0).time, missions.scenario(0).distances, []
+    now = missions.state(0).time
+    distances = missions.scenario(0).distances
+    visits = []
     for robot, (member, notes) in enumerate(zip(missions.fleets.members[0], missions.fleets.notes[0], strict=True)):
         if notes.ended or (with_unfinished and member["goal"] != IDLE):
             target, end = (member["location"], now) if notes.ended else (member["goal"], now + member["remaining"])

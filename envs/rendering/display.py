@@ -37,7 +37,9 @@ class Display:
         return vars(self) | dict.fromkeys(("on_scene", "_viewer", "_window"))
 
     def start(self, scenario: Scenario, scene: Scene) -> None:
-        self._scenario, self._scenes, self._viewer = scenario, [], None
+        self._scenario = scenario
+        self._scenes = []
+        self._viewer = None
         self.show(scene)
 
     def show(self, scene: Scene) -> None:

@@ -20,7 +20,8 @@ class Human:
     def act(self, state: State | FleetState) -> int:
         prompt = "click on an area or the charger"
         if isinstance(state, FleetState):
-            mask, prompt = state.action_mask, f"robot {state.robot}: {prompt}, or press space to wait"
+            mask = state.action_mask
+            prompt = f"robot {state.robot}: {prompt}, or press space to wait"
         else:
             mask = np.append(observe(self._scenario, state)[1], False)
         while not mask[action := self._display.window.pick(self._display.viewer, state.time, prompt)]:

@@ -49,7 +49,10 @@ def lone_scene(scenario: Scenario, rates: Floats, before: State, after: State) -
 def fleet_scene(missions: Missions) -> Scene:
     """A fleet's present moment, in a batch of one."""
     assert missions.fleets
-    scenario, (fleets, state), legs = missions.scenario(0), (missions.fleets, missions.state(0)), []
+    scenario = missions.scenario(0)
+    fleets = missions.fleets
+    state = missions.state(0)
+    legs = []
     for robot, member, notes in zip(scenario.settings.team, fleets.members[0], fleets.notes[0], strict=True):
         problem = scenario.problem._replace(robot=robot)
         origin = int(member["location"])

@@ -11,15 +11,24 @@ from star_gym.envs.rendering.scene import Leg, Scene
 from star_gym.scenarios.scenario import Scenario
 
 SIZE = (896, 672)
-_MAP, _CHART = pygame.Rect(12, 12, 656, 492), pygame.Rect(56, 532, 812, 112)
+_MAP = pygame.Rect(12, 12, 656, 492)
+_CHART = pygame.Rect(56, 532, 812, 112)
 _SIDE = 688  # the left edge of the side panel
 
-_PAPER, _INK, _FAINT, _WALL, _FLOOR = ((246, 247, 249), (30, 34, 40), (175, 181, 190), (74, 79, 87), (255, 255, 255))
+_PAPER = (246, 247, 249)
+_INK = (30, 34, 40)
+_FAINT = (175, 181, 190)
+_WALL = (74, 79, 87)
+_FLOOR = (255, 255, 255)
 # From restored through the threshold to the limit: blue to orange, which colour blindness keeps apart.
 _RAMP = np.array([(33, 102, 172), (146, 197, 222), (253, 224, 144), (230, 120, 20), (140, 60, 10)])
 _ROBOTS = ((0, 158, 115), (204, 121, 167), (30, 34, 40), (86, 180, 233), (213, 94, 0), (120, 94, 240))
-_KEEPOUT, _CLOSED = (242, 184, 176), (170, 30, 60)
-_MOST_BARS, _MOST_LINES = 5, 60
+_KEEPOUT = (242, 184, 176)
+_CLOSED = (170, 30, 60)
+_MOST_BARS = 5
+_MOST_LINES = 60
+_SMALLEST_LABELLED = 9  # the radius of an area, in pixels
+_DARK = 420  # a sum of red, green and blue on which text is light
 
 
 class Viewer:
@@ -27,7 +36,9 @@ class Viewer:
 
     def __init__(self, scenario: Scenario, scenes: list[Scene]) -> None:
         pygame.font.init()
-        self._scenario, self._scenes, self._charted = scenario, scenes, 0
+        self._scenario = scenario
+        self._scenes = scenes
+        self._charted = 0
         self._fonts = {size: pygame.font.Font(None, size) for size in (20, 22, 44)}
         self._threshold = scenario.settings.level.drop_of(scenario.settings.level.threshold)
         self._thresholds = np.array([level.drop_of(level.threshold) for level in scenario.area_levels])
@@ -35,9 +46,11 @@ class Viewer:
         self._radius = int(np.clip(60 / np.sqrt(scenario.n_areas), 3, 13))
         self._ways: dict[tuple[int, int], tuple[Floats, Floats]] = {}
         corners = scenario.layout if scenario.floor is None else scenario.floor.corners()
-        low, high = corners.min(0), corners.max(0)
+        low = corners.min(0)
+        high = corners.max(0)
         room = np.array(_MAP.size) - (0 if scenario.floor else 70)
-        self._centre, self._scale = (low + high) / 2, float((room / np.maximum(high - low, 1e-9)).min())
+        self._centre = (low + high) / 2
+        self._scale = float((room / np.maximum(high - low, 1e-9)).min())
         self._spots = self._pixels(scenario.layout)
         self._backdrop = self._draw_backdrop()
 
@@ -54,7 +67,8 @@ class Viewer:
         for scene in self._scenes[self._charted : -1]:
             self._chart(self._backdrop, scene, scene.end)
         self._charted = len(self._scenes) - 1
-        surface, scene = self._backdrop.copy(), self._scenes[-1]
+        surface = self._backdrop.copy()
+        scene = self._scenes[-1]
         self._chart(surface, scene, time)
         drops = self._drops(scene, time, restored=time >= scene.end)
         robots = [self._draw_way(surface, leg, time, _ROBOTS[r % len(_ROBOTS)]) for r, leg in enumerate(scene.legs)]
@@ -73,16 +87,19 @@ class Viewer:
 
     def _drops(self, scene: Scene, time: float, restored: bool = False) -> Floats:
         """Stretched so that every area's own threshold lies at the scenario's."""
-        problem, drops = self._scenario.problem._replace(rates=scene.rates), np.empty(len(scene.rates))
+        problem = self._scenario.problem._replace(rates=scene.rates)
+        drops = np.empty(len(scene.rates))
         elapsed = (scene.elapsed_after if restored else scene.elapsed).copy()
         model.grow_older(problem, elapsed, scene.start, 0.0 if restored else max(time - scene.start, 0.0))
         model.fill_drops(problem, elapsed, drops)
-        own, usual = self._thresholds, self._threshold
+        own = self._thresholds
+        usual = self._threshold
         return np.asarray(np.where(drops <= own, drops * usual / own, usual + (drops - own) * (1 - usual) / (1 - own)))
 
     def _hours(self, area: int, time: float) -> tuple[bool, bool]:
         """Whether an area is in use, and whether it is open to the robot."""
-        windows, traits = self._scenario.problem.windows, self._scenario.problem.traits[area]
+        windows = self._scenario.problem.windows
+        traits = self._scenario.problem.traits[area]
         in_use, is_open = (
             hours.next_change(windows, traits[f"{k}_first"], traits[f"{k}_last"], time)[0] for k in ("use", "access")
         )
@@ -112,7 +129,8 @@ class Viewer:
         surface.blit(image, image.get_rect(**anchor))
 
     def _draw_backdrop(self) -> pygame.Surface:
-        surface, level = pygame.Surface(SIZE), self._scenario.settings.level
+        surface = pygame.Surface(SIZE)
+        level = self._scenario.settings.level
         surface.fill(_PAPER)
         pygame.draw.rect(surface, _FLOOR, _MAP)
         if floor := self._scenario.floor:  # four samples a pixel, so that thin walls stay visible
@@ -155,7 +173,7 @@ class Viewer:
     def _draw_key(self, surface: pygame.Surface) -> None:
         rows = [("restored", 0.0), ("near the threshold", 0.9), ("past the threshold", 1.2)]
         rows += [("closed to the robot", 0.0), ("not in use", 0.0)] * bool(len(self._scenario.problem.windows))
-        step = 34 if len(rows) == 3 else 31
+        step = 31 if len(self._scenario.problem.windows) else 34
         for row, (words, drop) in enumerate([*rows, ("charger", 0.0)]):
             spot = np.array([_SIDE + 14, 494 - step * (len(rows) - row)])
             self._text(surface, words, 22, midleft=(_SIDE + 38, int(spot[1])))
@@ -171,11 +189,13 @@ class Viewer:
         pygame.draw.polygon(surface, (240, 228, 66), (spot + bolt).tolist())
 
     def _draw_area(self, surface: pygame.Surface, spot: Floats, drop: float, label: str) -> None:
-        radius, colour, centre = self._radius, self._colour(drop), spot.tolist()
+        radius = self._radius
+        colour = self._colour(drop)
+        centre = spot.tolist()
         pygame.draw.aacircle(surface, _INK, centre, radius + 1)
         pygame.draw.aacircle(surface, colour, centre, radius)
-        if radius >= 9:
-            self._text(surface, label, 22, _FLOOR if sum(colour) < 420 else _INK, center=centre)
+        if radius >= _SMALLEST_LABELLED:
+            self._text(surface, label, 22, _FLOOR if sum(colour) < _DARK else _INK, center=centre)
         if drop > self._threshold:
             corner = spot + np.array([radius, -radius])
             pygame.draw.polygon(surface, _INK, (corner + np.array([(0, -11), (-9, 6), (9, 6)])).tolist())
@@ -224,4 +244,4 @@ class Viewer:
 
 def _clock(seconds: float) -> str:
     minutes, rest = divmod(int(seconds), 60)
-    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes >= 60 else f"{minutes}:{rest:02}"
+    return f"{minutes // 60}:{minutes % 60:02}:{rest:02}" if minutes // 60 else f"{minutes}:{rest:02}"

@@ -20,7 +20,8 @@ class Window:
             os.environ["SDL_VIDEODRIVER"] = "dummy"
             pygame.display.init()
         pygame.display.set_caption("star-gym")
-        self._screen, self._clock = pygame.display.set_mode(SIZE), pygame.time.Clock()
+        self._screen = pygame.display.set_mode(SIZE)
+        self._clock = pygame.time.Clock()
         self.visible = pygame.display.get_driver() not in ("dummy", "offscreen")
         self.dismissed = False  # the user has closed it
 

@@ -39,10 +39,26 @@ _DEEPEST = 0.999  # the drop that a reading at or past the limit counts as, sinc
 
 
 class StageEnv(StarEnv):
-    """Takes `Star-v1`'s arguments and those of `StageOptions`. ROS starts at the first reset.
+    """The env `StarStage-v1`: a robot that really drives, in Stage or on your own ROS system.
 
-    A fault stops the robot and all that the env started, and raises `StageError`. The next reset starts again or,
-    with a `journal`, carries on.
+    ROS starts at the first reset. A fault stops the robot and all that the env started, and raises `StageError`.
+    The next reset starts again or, with a `journal`, carries on.
+
+    Args:
+        scenario: One scenario, with a map.
+        placement: As in `Star-v1`.
+        reward: As in `Star-v1`.
+        invalid_action: As in `Star-v1`.
+        render_mode: As in `Star-v1`.
+        journal: A file in which each step is recorded, and from which a mission carries on after a crash.
+        observation: As in `Star-v1`.
+        version: That of the id, which sets it.
+        **options: Those for ROS, such as `driver="nav2"`, and keys of the scenario to replace.
+
+    Examples:
+        >>> with gym.make("StarStage-v1", scenario="office-4", speedup=5) as env:
+        ...     print(env.action_space)
+        Discrete(5)
     """
 
     def __init__(
@@ -63,15 +79,19 @@ class StageEnv(StarEnv):
         check_keywords(type(self).__name__, options, ("journal", *StageOptions.model_fields))
         site = load_alone(scenario, placement, options)
         floor_of(site)
-        self._site, self._journal_path = _with_reserve(site, self.options.reserve), journal
+        self._site = _with_reserve(site, self.options.reserve)
+        self._journal_path = journal
         self._ros: Link | None = None
         self._visitor: Visitor | None = None
         self._journal: Journal | None = None
         super().__init__(
             self._site, placement, reward, invalid_action, render_mode, observation=observation, version=version
         )
-        self._start, self._log, self._last = site.start, list[Visit](), Outcome(0, 0.0, 0.0, 0.0)
-        self._masked_until, self._known_at = np.zeros(site.n_areas), np.zeros(site.n_areas)
+        self._start = site.start
+        self._log = list[Visit]()
+        self._last = Outcome(0, 0.0, 0.0, 0.0)
+        self._masked_until = np.zeros(site.n_areas)
+        self._known_at = np.zeros(site.n_areas)
         self._epoch: float | None = None  # ROS's time at the mission's time 0, if it follows the wall clock
 
     def __getstate__(self) -> dict[str, Any]:
@@ -108,7 +128,9 @@ class StageEnv(StarEnv):
         info |= {"blocked": bool(last.blocked)} if self.options.blocked == "skip" or not self._old else {}
         info |= {"state": self._state()} if self._old else {"failed": bool(last.failure)}
         if last.failure:
-            terminated, truncated, self._started = True, False, False
+            terminated = True
+            truncated = False
+            self._started = False
             info |= {"failure": last.failure} if self._old else {}
         return seen, reward, terminated, truncated, info
 
@@ -119,9 +141,12 @@ class StageEnv(StarEnv):
     # The start of a mission.
 
     def _set_out(self, out: Singles, mask: Mask) -> None:
-        self._masked_until[:], self._known_at[:] = 0.0, 0.0
+        self._masked_until[:] = 0.0
+        self._known_at[:] = 0.0
         super()._set_out(out, mask)
-        self._start, self._log, self._last = self._true_state(), [], Outcome(0, 0.0, 0.0, 0.0)
+        self._start = self._true_state()
+        self._log = []
+        self._last = Outcome(0, 0.0, 0.0, 0.0)
         with self._guarded():
             if past := self._open_journal():
                 self._recall(past)
@@ -140,12 +165,15 @@ class StageEnv(StarEnv):
 
     def _recall(self, past: "Past") -> None:
         self._restart(past.moment, past.luck, past.last)
-        self._start, self._log = past.start, past.log
+        self._start = past.start
+        self._log = past.log
         if self._estimating:  # an area keeps the rate that it had when it was restored
-            restored, noise = {visit.target: visit.end for visit in past.log}, self.scenario.settings.noise
+            restored = {visit.target: visit.end for visit in past.log}
+            noise = self.scenario.settings.noise
             for area, nominal in enumerate(self.scenario.decay_rates):
                 rate = randomness.true_rate(noise, nominal, past.luck, area, restored.get(area + 1, past.start.time))
-                self._missions.column("rate")[area], self._missions.column("lifetime")[area] = rate, 1 / rate
+                self._missions.column("rate")[area] = rate
+                self._missions.column("lifetime")[area] = 1 / rate
             self._pass(0.0)
         self._pass(max(time.time() - past.written, 0.0))
         if self._true_state().time >= self._duration:
@@ -162,7 +190,8 @@ class StageEnv(StarEnv):
 
     def _begin(self) -> None:
         assert self._visitor and self._ros
-        state, moment = self._true_state(), None
+        state = self._true_state()
+        moment = None
         self._place(self._visitor.go_to_start(state.location, state.battery))
         if not self._ros.simulated and (self._site.settings.start or len(self._site.problem.windows)):
             moment = times.moment_text(times.local_moment(self._now() - state.time), exact=True)
@@ -185,11 +214,13 @@ class StageEnv(StarEnv):
     def _visit(self, action: int, out: Singles, mask: Mask) -> Report:
         assert self._visitor
         with self._guarded():
-            began, waited = self._true_state().time, np.zeros(4)
+            began = self._true_state().time
+            waited = np.zeros(4)
             if self._epoch is not None:  # the agent's thinking takes time too, and a door may have closed meanwhile
                 waited = self._pass(max(self._now() - self._epoch - began, 0.0))
                 self._look_around(out, mask)
-            before, target = self._true_state(), self._choose(action)
+            before = self._true_state()
+            target = self._choose(action)
 
             def report(seconds: float, battery: float) -> None:
                 self._publish(before, target, seconds, battery)
@@ -200,7 +231,8 @@ class StageEnv(StarEnv):
             arrived = not (outcome.blocked or outcome.failure)
             scores = waited + self._spend(self._batch, outcome.seconds, 1, target * arrived)
             self._place(outcome)
-            end, visit = self._true_state().time, None
+            end = self._true_state().time
+            visit = None
             if arrived:
                 visit = Visit(0, before.location, target, before.time, end, outcome.battery, outcome.distance)
                 self._log.append(visit)
@@ -270,13 +302,16 @@ class StageEnv(StarEnv):
         """Give each area the age at which the model has its latest measured level."""
         if not (self._ros and self.options.topics.measurements):
             return
-        news, state = self._ros.ask("measure"), self._true_state()
-        problem, now = self.scenario.problem_at(state), state.time
+        news = self._ros.ask("measure")
+        state = self._true_state()
+        problem = self.scenario.problem_at(state)
+        now = state.time
         if restored != model.CHARGER:
             self._known_at[restored - 1] = news["now"]
         for area, reading in enumerate(news["levels"]):
             if reading and reading[0] > self._known_at[area]:
-                self._known_at[area], since = reading[0], max(news["now"] - reading[0], 0.0)
+                self._known_at[area] = reading[0]
+                since = max(news["now"] - reading[0], 0.0)
                 drop = min(max(self.scenario.area_levels[area].drop_of(reading[1]), 0.0), _DEEPEST)
                 then = model.age_at(problem.rules.linear, drop) / problem.rates[area]
                 self._elapsed[area] = then + model.ageing(problem, area, now - since, since)
@@ -286,7 +321,8 @@ class StageEnv(StarEnv):
         super()._set_out(out, mask)
         mask[1:] &= ~self._masked()
         mask[model.CHARGER] |= not mask.any()
-        self._batch.masks[0], observation.rows(out, len(mask))[:, observation.FEASIBLE] = mask, mask
+        self._batch.masks[0] = mask
+        observation.rows(out, len(mask))[:, observation.FEASIBLE] = mask
         state = self._true_state()
         self._publish(state, -1, 0.0, state.battery)
 
@@ -307,8 +343,12 @@ class StageEnv(StarEnv):
             raise
 
     def _disconnect(self) -> None:
-        ros, journal = self._ros, self._journal
-        self._ros, self._visitor, self._journal, self._started = None, None, None, False
+        ros = self._ros
+        journal = self._journal
+        self._ros = None
+        self._visitor = None
+        self._journal = None
+        self._started = False
         with contextlib.closing(journal) if journal else contextlib.nullcontext():
             if ros:
                 ros.close()

@@ -86,9 +86,11 @@ def unrotated(floor: Floor) -> Floor:
     """The same walls in the same frame, on a grid along its axes. Costmaps ignore a map's yaw."""
     if not floor.origin[2]:
         return floor
-    low, high = floor.corners().min(axis=0), floor.corners().max(axis=0)
+    low = floor.corners().min(axis=0)
+    high = floor.corners().max(axis=0)
     columns, rows = np.ceil((high - low) / floor.resolution - 1e-6).astype(int).tolist()
-    old, free = np.pad(floor.free, 1), np.ones((rows, columns), np.bool_)
+    old = np.pad(floor.free, 1)
+    free = np.ones((rows, columns), np.bool_)
     for row in range(rows):
         for up, along in ((0.25, 0.25), (0.25, 0.75), (0.75, 0.25), (0.75, 0.75)):  # so that no thin wall gets holes
             points = np.column_stack([np.arange(columns) + along, np.full(columns, row + up)]) * floor.resolution + low
@@ -110,8 +112,10 @@ def _write_map(floor: Floor, folder: Path, name: str) -> None:
 
 
 def _move_base(scenario: Scenario, floor: Floor) -> dict[str, Any]:
-    speed, radius = 1 / scenario.problem.robot.pace, max(scenario.settings.robot.radius, 0.05)
-    grain, window = min(floor.resolution, 0.1), math.ceil(max(4, 4 * speed, 10 * radius))
+    speed = 1 / scenario.problem.robot.pace
+    radius = max(scenario.settings.robot.radius, 0.05)
+    grain = min(floor.resolution, 0.1)
+    window = math.ceil(max(4, 4 * speed, 10 * radius))
 
     def costmap(frame: str, rate: float, *layers: str) -> dict[str, Any]:
         scan = {"topic": "base_scan", "data_type": "LaserScan", "marking": True, "clearing": True}

@@ -113,7 +113,8 @@ def _is_torn(line: bytes) -> bool:
 
 
 def _after(past: Past, step: dict[str, Any], scenario: Scenario) -> Past:
-    state, visit = _state(step, scenario), None if step["visit"] is None else _visit(**step["visit"])
+    state = _state(step, scenario)
+    visit = None if step["visit"] is None else _visit(**step["visit"])
     moments = [past.last.time, *((visit.start, visit.end) if visit else ()), state.time]
     if not all(earlier <= later for earlier, later in itertools.pairwise(moments)):
         raise ValueError("its times go back; is it repeated, or out of order?")

@@ -36,7 +36,8 @@ def plot_course(floor: Floor, radius: float, start: Floats, end: Floats) -> Cour
 
 
 def _nearest_clear(floor: Floor, radius: float, point: Floats) -> Cell | None:
-    centre, reach = floor.cells_of(point), math.ceil(_SNAP / floor.resolution)
+    centre = floor.cells_of(point)
+    reach = math.ceil(_SNAP / floor.resolution)
     low = np.maximum(centre - reach, 0)
     window = floor.clear_by(radius)[low[0] : centre[0] + reach + 1, low[1] : centre[1] + reach + 1]
     if not len(cells := np.argwhere(window) + low):

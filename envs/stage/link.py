@@ -24,13 +24,16 @@ Message = dict[str, Any]
 class Link:
     def __init__(self, scenario: Scenario, options: StageOptions) -> None:
         options = find_ros(options)
-        self.processes, self._timeout, self._unread = Processes(), options.timeout, b""
+        self.processes = Processes()
+        self._timeout = options.timeout
+        self._unread = b""
         try:
             env = dict(os.environ) if options.attached else start_simulator(self.processes, scenario, options)
             env |= {"ROS_MASTER_URI": options.master} if options.master else {}
             self.master = env.get("ROS_MASTER_URI") if options.ros_version == 1 else None
             env["PYTHONPATH"] = os.pathsep.join(filter(None, [env.get("PYTHONPATH"), str(Path(__file__).parent)]))
-            self._command, self._env = [str(options.ros_python), "-B", "-m", "bridge"], env
+            self._command = [str(options.ros_python), "-B", "-m", "bridge"]
+            self._env = env
             self._attached = options.attached
             self._options: Message = options.model_dump(include={"driver", "frame", "base_frame", "timeout"}) | {
                 "version": options.ros_version,

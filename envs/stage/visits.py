@@ -16,8 +16,11 @@ from star_gym.errors import StageError
 from star_gym.scenarios.scenario import Scenario
 
 _UNLIMITED = 1e18
-_THERE, _DOCKED = 0.25, 1.5  # metres from a vertex; a docking service takes the robot on from the charger's position
-_DOCKING_TRIES, _DOCKING_LIMIT = 3, 300.0
+_THERE = 0.25  # metres from a vertex
+_DOCKED = 1.5  # metres; a docking service takes the robot on from the charger's position
+_DOCKING_TRIES = 3
+_DOCKING_LIMIT = 300.0  # seconds
+_ROOMY = 0.15  # metres to spare along a course
 
 
 class Outcome(NamedTuple):
@@ -34,9 +37,14 @@ class Visitor:
     """`report` hears the seconds since a visit began, and the battery."""
 
     def __init__(self, link: Link, scenario: Scenario, options: StageOptions) -> None:
-        self._link, self._scenario, self._options = link, scenario, options
-        self._problem, self._floor, self._services = scenario.new_problem(), floor_of(scenario), options.service_names
-        self._docked, self._rise = False, (-math.inf, 0.0)  # the highest battery of this docking, and when it came
+        self._link = link
+        self._scenario = scenario
+        self._options = options
+        self._problem = scenario.new_problem()
+        self._floor = floor_of(scenario)
+        self._services = options.service_names
+        self._docked = False
+        self._rise = (-math.inf, 0.0)  # the highest battery of this docking, and when it came
         self._begin(0.0)
 
     def go_to_start(self, location: int, battery: float) -> Outcome:
@@ -44,7 +52,8 @@ class Visitor:
         if not self._options.attached:
             self._link.ask("teleport")
         self._begin(math.inf)
-        self._docked, self._rise = self._is_on_the_dock(), (-math.inf, 0.0)
+        self._docked = self._is_on_the_dock()
+        self._rise = (-math.inf, 0.0)
         self._come_to(location)
         self._begin(battery)
         return self._outcome(location)
@@ -81,12 +90,17 @@ class Visitor:
         if "blocked" in end and (target == CHARGER or self._options.blocked == "raise"):
             raise StageError(end["blocked"])
         return (
-            self._outcome(self._settle())._replace(blocked=end["blocked"]) if "blocked" in end else self._outcome(target)
+            self._outcome(self._settle())._replace(blocked=end["blocked"])
+            if "blocked" in end
+            else self._outcome(target)
         )
 
     def _begin(self, battery: float, report: Callable[[float, float], None] | None = None) -> None:
         self._first = self._last = self._link.ask("stand", seconds=0)
-        self._battery, self._billed, self._report, self._retries = battery, self._last["odometer"], report, 0
+        self._battery = battery
+        self._billed = self._last["odometer"]
+        self._report = report
+        self._retries = 0
         self._hear(self._last)
 
     def _outcome(self, location: int) -> Outcome:
@@ -122,15 +136,17 @@ class Visitor:
         return self._gap(CHARGER) <= (_DOCKED if self._services.keys() & {"dock", "undock"} else _THERE)
 
     def _course(self, target: int) -> Course:
-        here, radius = np.array(self._last["pose"][:2]), self._scenario.settings.robot.radius
+        here = np.array(self._last["pose"][:2])
+        radius = self._scenario.settings.robot.radius
         there = self._scenario.layout[target]
         if self._docked and self._gap(CHARGER) > _THERE:  # a dock may stand too near a wall for a path to start there
             here = self._scenario.layout[CHARGER]
         return plot_course(self._floor, radius, here, there)
 
     def _leg(self, target: int) -> Message:
-        course, pace = self._course(target), self._problem.robot.pace
-        roomy = course.margin >= 0.15
+        course = self._course(target)
+        pace = self._problem.robot.pace
+        roomy = course.margin >= _ROOMY
         return {
             "name": self._scenario.vertex_name(target),
             "path": course.points.round(3).tolist(),
@@ -181,10 +197,12 @@ class Visitor:
 
     def _dock(self) -> None:
         self._insist("dock")
-        self._docked, self._rise = True, (-math.inf, 0.0)
+        self._docked = True
+        self._rise = (-math.inf, 0.0)
 
     def _work(self, target: int, seconds: float) -> Message:
-        began, odometer = self._last["now"], self._last["odometer"]
+        began = self._last["now"]
+        odometer = self._last["odometer"]
         if "work" in self._services:
             end = self._ask("trigger", service=self._services["work"], time_limit=60 + 4 * seconds)
             seconds = end["now"] - began
@@ -195,7 +213,8 @@ class Visitor:
         return end
 
     def _charge(self, seconds: float) -> Outcome:
-        robot, began = self._problem.robot, self._last["now"]
+        robot = self._problem.robot
+        began = self._last["now"]
         if not self._is_measured:
             battery = model.battery_after(self._problem, CHARGER, self._left(), 0.0)
             self._ask("stand", seconds=seconds)
@@ -208,7 +227,9 @@ class Visitor:
 
     def _check_charging(self) -> None:
         """It may take as long to rise at all as the model takes for a fifth, since a battery's last part is slow."""
-        robot, battery, now = self._problem.robot, self._left(), self._last["now"]
+        robot = self._problem.robot
+        battery = self._left()
+        now = self._last["now"]
         if battery > self._rise[0] or (battery >= 0.9 * robot.capacity and self._problem.rules.dock_step):
             self._rise = battery, now
         elif (wait := now - self._rise[1]) > 60 + 0.2 * robot.capacity / robot.charge_rate:

@@ -34,11 +34,15 @@ def write_world(
     scenario: Scenario, folder: Path, speedup: float, *, laser: bool, watched: bool, name: str = "site"
 ) -> Path:
     """Stage stretches the obstacles' bounding box to the model's size. A border of wall pins it to the map."""
-    floor, robot = floor_of(scenario).without_keepout, scenario.settings.robot
+    floor = floor_of(scenario).without_keepout
+    robot = scenario.settings.robot
     write_file(folder / "walls.png", Floor.from_cells(np.pad(floor.free, 1), floor.resolution, floor.origin).png())
     height, width = (np.array(floor.shape) + 2) * floor.resolution
-    middle, extent = floor.corners().mean(axis=0), np.ptp(floor.corners(), axis=0)
-    diameter, speed, turn = (max(2 * robot.radius, 0.1), 1 / scenario.problem.robot.pace, math.degrees(TURN_RATE))
+    middle = floor.corners().mean(axis=0)
+    extent = np.ptp(floor.corners(), axis=0)
+    diameter = max(2 * robot.radius, 0.1)
+    speed = 1 / scenario.problem.robot.pace
+    turn = math.degrees(TURN_RATE)
     corners = "\n".join(
         f"    point[{k}] [ {math.cos(k * math.pi / 8):.4f} {math.sin(k * math.pi / 8):.4f} ]" for k in range(16)
     )

@@ -12,7 +12,8 @@ from star_gym.scripts.missions import agent_on, play
 
 class Recorder:
     def __init__(self, agent: Decider) -> None:
-        self._agent, self.actions = agent, list[int]()
+        self._agent = agent
+        self.actions = list[int]()
 
     def reset(self, scenario: Scenario, seed: int | None = None) -> None:
         self._agent.reset(scenario, seed)
@@ -24,8 +25,10 @@ class Recorder:
 
 def improve(agent: str, part: str | None = None) -> None:
     for case in suite.cases(part):
-        recorder, name = Recorder(agent_on(agent, case.scenario)), case.scenario.name
-        loss, plans = play(case.scenario, recorder, 0).total_loss, {plan["name"]: plan for plan in suite.stored("best")}
+        recorder = Recorder(agent_on(agent, case.scenario))
+        name = case.scenario.name
+        loss = play(case.scenario, recorder, 0).total_loss
+        plans = {plan["name"]: plan for plan in suite.stored("best")}
         print(f"{name}: {loss / plans[name]['loss']:.4f} × the best known", flush=True)
         if loss < plans[name]["loss"] * (1 - 1e-9):
             plans[name] = {"name": name, "loss": loss, "found_by": agent, "actions": recorder.actions}

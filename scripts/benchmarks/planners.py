@@ -15,18 +15,23 @@ from star_gym.scenarios.scenario import Scenario
 from star_gym.scripts.benchmarks.timing import Row, side_by_side
 from star_gym.scripts.missions import play
 
+_OFFICE_AREAS = 9
+_FULL_DEPTH_SCALE = 0.1  # below it, the enumeration is shallower
+
 
 def scattered(areas: int, **overrides: Any) -> Scenario:
     """Areas on an empty 80 × 60 m floor, with the paper's decay rates."""
     random = np.random.default_rng(0)
-    points, rates = random.uniform(0, (80, 60), (areas, 2)).tolist(), random.uniform(0.001, 0.00225, areas)
+    points = random.uniform(0, (80, 60), (areas, 2)).tolist()
+    rates = random.uniform(0.001, 0.00225, areas)
     listed = [{"position": point, "decay_rate": rate} for point, rate in zip(points, rates, strict=True)]
     return load_scenario({"charger": [40, 30], "areas": listed}, **overrides)
 
 
 def _states(scenario: Scenario, count: int) -> list[State]:
     """States along the heuristic's mission."""
-    env, agent = StarEnv(scenario), make_agent("heuristic")
+    env = StarEnv(scenario)
+    agent = make_agent("heuristic")
     agent.reset(scenario)
     env.reset(seed=0)
     states = [env.state]
@@ -38,7 +43,8 @@ def _states(scenario: Scenario, count: int) -> list[State]:
 
 def decision(name: str, areas: int, states: int = 1, **options: Any) -> Callable[[], list[list[int]]]:
     """A call that plans once from each of some states."""
-    scenario, agent = (load_scenario("office-9") if areas == 9 else scattered(areas), make_agent(name, **options))
+    scenario = load_scenario("office-9") if areas == _OFFICE_AREAS else scattered(areas)
+    agent = make_agent(name, **options)
     agent.reset(scenario)
     chosen = _states(scenario, states)
     return lambda: [agent.plan(state) for state in chosen]
@@ -46,7 +52,8 @@ def decision(name: str, areas: int, states: int = 1, **options: Any) -> Callable
 
 def enumerate_schedules(scenario: Scenario, state: State, depth: int, discount: float = 0.25) -> list[int]:
     """The yardstick: every feasible schedule, in lists and `math.exp`, for the default robot and levels."""
-    distances, rates = scenario.distances.tolist(), scenario.decay_rates.tolist()
+    distances = scenario.distances.tolist()
+    rates = scenario.decay_rates.tolist()
 
     def best(here: int, battery: float, elapsed: list[float], left: int) -> tuple[float, list[int]]:
         found: tuple[float, list[int]] = (math.inf, [])
@@ -66,8 +73,10 @@ def enumerate_schedules(scenario: Scenario, state: State, depth: int, discount: 
 
 
 def decisions(scale: float) -> Iterator[Row]:
-    scenario, count = load_scenario("office-9"), 16
-    state, deep = _states(scenario, 1)[0], 6 if scale >= 0.1 else 4
+    scenario = load_scenario("office-9")
+    count = 16
+    state = _states(scenario, 1)[0]
+    deep = 6 if scale >= _FULL_DEPTH_SCALE else 4
     calls: list[Callable[[], object]] = [
         partial(enumerate_schedules, scenario, state, deep),
         partial(enumerate_schedules, scenario, state, deep - 1),

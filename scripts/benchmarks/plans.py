@@ -12,6 +12,7 @@ from star_gym.files import CONFIGS
 from star_gym.scenarios.loading import load_scenario
 from star_gym.scripts.benchmarks.timing import Row, timed
 from star_gym.scripts.missions import agent_on, play
+from star_gym.scripts.planning.timetable import overdue
 
 Case = dict[str, Any]
 
@@ -33,7 +34,7 @@ def _ratio(what: str, value: float, beside: str, at_most: float) -> Row:
 
 
 def _holding(what: str, results: list[Result], share: float = 1) -> Row:
-    held = sum(result.time_below <= 1e-6 for result in results)
+    held = sum(not overdue(result) for result in results)
     return Row(f"{what}: missions", len(results), "those that hold", held, at_most=1 / share, unit="count")
 
 

@@ -27,7 +27,8 @@ _UNSEEN = count(1)
 
 def _load(areas: int, fineness: int) -> Callable[[], Scenario]:
     """Loads areas on the office. Each call shifts the map by a hair, so that no cache helps."""
-    office, points = (load_floor("office", Path()), load_scenario("office-9", areas={"count": areas}).layout.tolist())
+    office = load_floor("office", Path())
+    points = load_scenario("office-9", areas={"count": areas}).layout.tolist()
     cells = office.free.repeat(fineness, 0).repeat(fineness, 1)
     data = {"charger": points[0], "areas": [{"position": point, "decay_rate": 0.001} for point in points[1:]]}
     return lambda: load_scenario(
@@ -65,7 +66,8 @@ def ten_times(scale: float) -> Iterator[Row]:
     yield Row("loading them again, with no search", again, "the first time", first)
     yield from _growth("loading 90 areas", _load(90, 1), "9 areas", _load(9, 1), 10)
     yield from _growth("loading 7.7 million cells", _load(9, 4), "0.48 million", _load(9, 1), 16)
-    larger, longer = load_scenario(usual, areas={"count": 90}), load_scenario(usual, duration=21_600)
+    larger = load_scenario(usual, areas={"count": 90})
+    longer = load_scenario(usual, duration=21_600)
     for name in ("beam", "heuristic"):
         mission = partial(play, agent=make_agent(name), seed=0)
         visits = len(mission(larger).visits) / len(mission(usual).visits)

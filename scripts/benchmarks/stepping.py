@@ -23,7 +23,8 @@ from star_gym.scripts.benchmarks.timing import Row, side_by_side, timed
 from star_gym.scripts.missions import play
 
 _STEPS = 500
-_BATCH, _LARGE_BATCH = 1024, 16_384
+_BATCH = 1024
+_LARGE_BATCH = 16_384
 
 
 def _single(name: str, **arguments: Any) -> Callable[[], None]:
@@ -85,7 +86,8 @@ def _step_share(count: int, core: int, steps: int) -> None:
 
 
 def _on_all_cores(scale: float) -> Row:
-    cores, steps = loky.cpu_count(), max(round(100 * min(scale, 1)), 1)
+    cores = loky.cpu_count()
+    steps = max(round(100 * min(scale, 1)), 1)
     with ExitStack() as stack:
         pools = [stack.enter_context(loky.ProcessPoolExecutor(1)) for _ in range(cores)]
 
@@ -102,7 +104,9 @@ def _on_all_cores(scale: float) -> Row:
 def _events(site: Scenario, robots: int) -> Callable[[], None]:
     from star_gym.envs.fleet_v1 import parallel_env
 
-    env, random, areas = parallel_env(site, robots=robots), np.random.default_rng(0), site.n_areas
+    env = parallel_env(site, robots=robots)
+    random = np.random.default_rng(0)
+    areas = site.n_areas
     choices = itertools.cycle(
         [
             dict(zip(env.possible_agents, row, strict=True))

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 _ROUNDS = 7
+_WHOLE_FROM = 100  # a ratio from which decimals are left out
 
 
 class Row(NamedTuple):
@@ -24,12 +25,16 @@ class Row(NamedTuple):
         target = met = ""
         if self.at_least:
             ratio = self.yardstick / self.value
-            words, target, met = "as fast", f"≥ {self.at_least:,g}", "yes" if ratio >= self.at_least else "NO"
+            words = "as fast"
+            target = f"≥ {self.at_least:,g}"
+            met = "yes" if ratio >= self.at_least else "NO"
         else:
-            ratio, words = self.value / self.yardstick if self.yardstick else math.inf, "the cost"
+            ratio = self.value / self.yardstick if self.yardstick else math.inf
+            words = "the cost"
             if self.at_most:
-                target, met = f"≤ {self.at_most:.3g}", "yes" if ratio <= self.at_most else "NO"
-        figure = f"{ratio:,.0f}" if ratio >= 100 else f"{ratio:.{2 if self.unit else 3}f}"
+                target = f"≤ {self.at_most:.3g}"
+                met = "yes" if ratio <= self.at_most else "NO"
+        figure = f"{ratio:,.0f}" if ratio >= _WHOLE_FROM else f"{ratio:.{2 if self.unit else 3}f}"
         return [
             self.what,
             self._text(self.value),

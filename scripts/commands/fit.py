@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from star_gym.errors import ScenarioError, brief
+from star_gym.scenarios.readers.text import find_file
 
 
 class Side(StrEnum):
@@ -38,20 +39,38 @@ def fit(
     ] = None,
 ) -> None:
     """Find areas' decay rates and limits from sensor logs."""
-    from star_gym.scenarios.readers.logs import Layout
-    from star_gym.scripts.fitting.areas import Given
-    from star_gym.scripts.fitting.session import run
+    from star_gym.scripts.fitting import session
 
-    layout = Layout(
-        tuple(column or ()), time_column, area_column, _pairs("--where", where), time_unit, dates, encoding, timezone
+    picture = picture or Path(f"{logs[0].stem}-fit.png")
+    session.check_targets(logs, find_file(into, "scenario") if into else None, out, picture)
+    found = session.fit(
+        logs,
+        into=into,
+        bad=bad,
+        threshold=threshold,
+        limit=limit,
+        restored=restored,
+        column=column or (),
+        time_column=time_column,
+        area_column=area_column,
+        rename=_pairs("--rename", rename),
+        by_file=by_file,
+        where=_pairs("--where", where),
+        time_unit=time_unit,
+        dates=dates,
+        timezone=timezone,
+        encoding=encoding,
     )
-    given = Given({Side.UP: 1, Side.DOWN: -1, None: None}[bad], restored, limit, threshold)
-    run(logs, layout, given, dict(_pairs("--rename", rename)), by_file, into, out, picture, stretches)
+    session.print_and_save(found, out, picture, stretches)
 
 
-def _pairs(flag: str, texts: list[str] | None) -> tuple[tuple[str, str], ...]:
-    pairs = [text.rpartition("=") for text in texts or ()]
-    for name, equals, value in pairs:
-        if not (name.strip() and value.strip()):
-            raise ScenarioError(f"{flag} takes a name, = and a value (got {brief(name + equals + value)})")
-    return tuple((name.strip(), value.strip()) for name, _, value in pairs)
+def _pairs(flag: str, texts: list[str] | None) -> dict[str, str]:
+    pairs: dict[str, str] = {}
+    for text in texts or ():
+        name, _, value = (part.strip() for part in text.rpartition("="))
+        if not (name and value):
+            raise ScenarioError(f"{flag} takes a name, = and a value (got {brief(text)})")
+        if flag == "--where" and pairs.get(name, value) != value:
+            raise ScenarioError(f"--where asks for two values of {brief(name)}, and no row has both")
+        pairs[name] = value
+    return pairs

@@ -41,7 +41,7 @@ def assignments(pairs: list[str] | None, **flags: Any) -> dict[str, Any]:
     for pair in pairs or ():
         path, equals, text = pair.partition("=")
         *sections, key = path.strip().split(".")
-        if sections[:1] == ["areas"] and len(sections) > 2:  # an area's name may hold a dot
+        if sections[:1] == ["areas"] and sections[1:]:  # an area's name may hold a dot
             sections = ["areas", ".".join(sections[1:])]
         group = result
         for section in sections:

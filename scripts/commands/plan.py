@@ -5,7 +5,6 @@ from typing import Annotated
 
 from typer import Option
 
-from star_gym.files import check_output
 from star_gym.scripts.commands import flags
 
 _DEFAULT = "Default: beam:objective=work with a dock_step, and else beam:objective=time_below."
@@ -26,11 +25,11 @@ def plan(
 ) -> None:
     """Print a timetable for a real site, and whether it holds the threshold."""
     from star_gym.scenarios.loading import load_scenario
-    from star_gym.scripts.planning.plans import give_plan, make_plan, style_for
-    from star_gym.scripts.planning.start import starting_point
+    from star_gym.scripts.planning import formats, plans
 
     site = load_scenario(scenario, placement, **flags.assignments(settings, robots=robots))
-    style, start = style_for(style, out), starting_point(site, location, battery, levels)
-    if out:
-        check_output(out)
-    give_plan(make_plan(site, agent, start), visits, style, out)
+    style = formats.format_for(style, out)
+    made = plans.plan(
+        site, location=location, battery=battery, levels=levels, agent=agent, out=out, format=style, visits=visits
+    )
+    formats.print_plan(made.result, style, visits, out)

@@ -42,7 +42,8 @@ def run(
     decider = None if agent == "human" else agent_on(agent, site)
     arguments = flags.given(render_mode=mode, journal=journal)
     with closing(make_env(site, backend, flags.assignments(ros), decider, **arguments)) as env:
-        env.display.speed, env.display.on_scene = speed, recorder
+        env.display.speed = speed
+        env.display.on_scene = recorder
         decider = Human(env.display) if decider is None else decider
         try:
             result = rollout(env, decider, seed)

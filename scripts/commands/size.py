@@ -19,6 +19,7 @@ def size(
 ) -> None:
     """Find how many robots are enough to hold the threshold, and how many it takes at least."""
     from star_gym.scenarios.loading import load_scenario
-    from star_gym.scripts.planning.sizing import print_sizes
+    from star_gym.scripts.planning import sizing
 
-    print_sizes(load_scenario(scenario, placement, **flags.assignments(settings)), most, repeats, steady)
+    site = load_scenario(scenario, placement, **flags.assignments(settings))
+    sizing.print_size(sizing.size(site, most=most, repeats=repeats, steady=steady, progress=True))

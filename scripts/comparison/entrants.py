@@ -33,7 +33,9 @@ def enter(experiment: Experiment, sites: list[Site]) -> tuple[list[Entrant], lis
 
 
 def _entrant(label: str, given: Any, sites: list[Site], may_skip: bool) -> Entrant:
-    made, playing, misfits = dict[str, Any](), dict[bool, Any](), dict[str, ScenarioError]()
+    made = dict[str, Any]()
+    playing = dict[bool, Any]()
+    misfits = dict[str, ScenarioError]()
     mixed = len({site.scenario.n_robots > 1 for site in sites}) > 1
 
     def agent_for(robots: int) -> Any:
@@ -45,7 +47,8 @@ def _entrant(label: str, given: Any, sites: list[Site], may_skip: bool) -> Entra
     for group, members in groupby(sites, key=lambda site: site.group):
         first, *others = (site.scenario for site in members)
         try:
-            agent, fleet = agent_for(first.n_robots), first.n_robots > 1
+            agent = agent_for(first.n_robots)
+            fleet = first.n_robots > 1
             if fleet and mixed and not _tells_what_it_fits(agent):
                 raise ScenarioError(f"{label} plays fleets only under the tier fleet")
             # A group's sites share their spaces, and checking those takes an env.

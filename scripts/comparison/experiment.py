@@ -74,8 +74,10 @@ class Experiment(Section):
         return self
 
 
-def load_experiment(source: str | Path | Mapping[str, Any] | None, changes: Mapping[str, Any]) -> Experiment:
-    """A built-in name, a file or a dict, with `changes` on top. A file's paths are relative to it."""
+def load_experiment(source: Any, changes: Mapping[str, Any]) -> Experiment:
+    """Return a built-in name, a file or a dict, with `changes` on top. A file's paths are relative to it."""
+    if _names_scenarios(source):
+        source = {"scenarios": source if isinstance(source, list | tuple) else [source]}
     if source is None or isinstance(source, Mapping):
         return parse(Experiment, _changed(source or {}, changes), "experiment")
     path = find_file(source, "experiment")
@@ -90,6 +92,15 @@ def load_experiment(source: str | Path | Mapping[str, Any] | None, changes: Mapp
         found |= {label: _model_beside(path, a) for label, a in pairs if isinstance(a, str) and a.startswith(SB3)}
         data["agents"] = dict(pairs) | found if found else agents
     return parse(Experiment, _changed(data, changes), path)
+
+
+def _names_scenarios(source: object) -> bool:
+    """Return whether it is a scenario or a list of them. Every scenario has `areas`, and no experiment does."""
+    if isinstance(source, str) and source in built_in("scenarios"):
+        return True
+    if isinstance(source, str | Path) and is_file(path := find_file(source, "experiment")):
+        source = read_document(path)
+    return isinstance(source, list | tuple | Scenario) or (isinstance(source, Mapping) and "areas" in source)
 
 
 def _model_beside(experiment: Path, name: str) -> str:
@@ -126,7 +137,8 @@ def place_sites(experiment: Experiment) -> list[Site]:
     for source in experiment.scenarios:
         scenario = load_scenario(source, **experiment.overrides)
         check_backend(scenario, experiment.backend, experiment.ros)
-        group, taken = scenario.name, {site.group for site in sites}
+        group = scenario.name
+        taken = {site.group for site in sites}
         while group in taken:
             group += " again"
         numbers = range(experiment.first_placement, experiment.first_placement + experiment.placements)

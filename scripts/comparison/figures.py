@@ -12,6 +12,7 @@ from star_gym.scripts.comparison.store import Comparison
 from star_gym.scripts.output.plotting import colour, draw_routes, literal, new_figure, time_axis
 
 _MOST_MAPS = 12
+_MOST_NAMES = 12  # on an axis
 
 
 def _by_site(comparison: Comparison, sites: Sequence[int], agent: int, key: str) -> list[np.ndarray]:
@@ -27,14 +28,14 @@ def _columns(rows: list[np.ndarray]) -> np.ndarray:
 
 
 def cumulative_loss(comparison: Comparison, sites: Sequence[int]) -> Figure:
-    figure, durations = new_figure(9, 3.8), {comparison.sites[site].scenario.duration for site in sites}
-    axes, (end, unit) = (
-        figure.subplots(),
-        time_axis(max(durations)) if len(durations) == 1 else (100, "% of the mission"),
-    )
+    figure = new_figure(9, 3.8)
+    durations = {comparison.sites[site].scenario.duration for site in sites}
+    axes = figure.subplots()
+    end, unit = time_axis(max(durations)) if len(durations) == 1 else (100, "% of the mission")
     for agent, label in enumerate(comparison.agents):
         if curves := _by_site(comparison, sites, agent, "loss_curve"):
-            (mean, low, high), times = _columns(curves), np.linspace(0, end, len(curves[0]))
+            mean, low, high = _columns(curves)
+            times = np.linspace(0, end, len(curves[0]))
             axes.plot(
                 times, mean, color=colour(agent), linestyle=("-", "--", ":")[agent // 8 % 3], label=literal(label)
             )
@@ -48,7 +49,8 @@ def ratio_histogram(summaries: Sequence[Summary], reference: str) -> Figure | No
     others = [(agent, s) for agent, s in enumerate(summaries) if s.agent != reference and len(s.ratios)]
     if not others:
         return None
-    figure, everything = new_figure(9, 0.8 + 0.9 * len(others)), np.concatenate([s.ratios for _, s in others])
+    figure = new_figure(9, 0.8 + 0.9 * len(others))
+    everything = np.concatenate([s.ratios for _, s in others])
     edges = np.linspace(min(everything.min(), 1) - 0.05, max(everything.max(), 1) + 0.05, 41).tolist()
     for axes, (agent, summary) in zip(
         figure.subplots(len(others), sharex=True, squeeze=False)[:, 0], others, strict=True
@@ -64,8 +66,10 @@ def ratio_histogram(summaries: Sequence[Summary], reference: str) -> Figure | No
 
 
 def mean_levels(comparison: Comparison, sites: Sequence[int]) -> Figure:
-    figure, scenarios = new_figure(9, 3.8), [comparison.sites[site].scenario for site in sites]
-    axes, count = figure.subplots(), len(comparison.agents)
+    figure = new_figure(9, 3.8)
+    scenarios = [comparison.sites[site].scenario for site in sites]
+    axes = figure.subplots()
+    count = len(comparison.agents)
     for agent, label in enumerate(comparison.agents):
         if levels := _by_site(comparison, sites, agent, "mean_levels"):
             mean, low, high = _columns(levels)
@@ -80,11 +84,12 @@ def mean_levels(comparison: Comparison, sites: Sequence[int]) -> Figure:
                 label=literal(label),
             )
     for rank, marks in enumerate({tuple(level.threshold for level in one.area_levels) for one in scenarios}):
-        edges, name = np.arange(len(marks) + 1) + 0.5, None if rank else "threshold"
+        edges = np.arange(len(marks) + 1) + 0.5
+        name = None if rank else "threshold"
         axes.stairs(marks, edges, baseline=None, color="black", linestyle="--", linewidth=1, label=name)
     axes.xaxis.set_major_locator(MaxNLocator(20, integer=True))
     names = scenarios[0].names
-    if len(names) <= 12 and all(scenario.names == names for scenario in scenarios):
+    if len(names) <= _MOST_NAMES and all(scenario.names == names for scenario in scenarios):
         axes.set_xticks(range(1, len(names) + 1), [literal(name, 16) for name in names], rotation=30, ha="right")
     axes.set(xlabel="area", ylabel="mean level")
     figure.legend(loc="outside right upper")
@@ -92,7 +97,8 @@ def mean_levels(comparison: Comparison, sites: Sequence[int]) -> Figure:
 
 
 def routes(comparison: Comparison, site: int) -> Figure:
-    scenario, labels = comparison.sites[site].scenario, comparison.agents[:_MOST_MAPS]
+    scenario = comparison.sites[site].scenario
+    labels = comparison.agents[:_MOST_MAPS]
     columns = 2 if len(labels) in (2, 4) else min(len(labels), 3)
     rows = math.ceil(len(labels) / columns)
     figure = new_figure(9 if columns > 1 else 6, rows * (7.4 / columns if columns > 1 else 4.8))

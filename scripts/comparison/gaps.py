@@ -8,13 +8,15 @@ from star_gym.scripts.output.tables import Table
 
 _ROUNDING = 1e-7
 _NOTE = "The mean excess of the total loss over the best known, with a 95% bootstrap interval over sites."
+_WHOLE_FROM = 100  # per cent, from which decimals are left out
 
 
 def gap_tables(comparison: Comparison) -> list[Table]:
     """One for each tier that was run, and one of the plans that beat the best known. None outside the benchmark."""
     if not comparison.best_losses:
         return []
-    everywhere, found = range(len(comparison.sites)), groups(comparison, pool=False)
+    everywhere = range(len(comparison.sites))
+    found = groups(comparison, pool=False)
     gaps = [
         site_means(comparison, everywhere, agent, "total_loss") / comparison.best_losses - 1
         for agent in range(len(comparison.agents))
@@ -50,7 +52,7 @@ def _cell(comparison: Comparison, agent: int, gaps: Floats, sites: list[int]) ->
         return "-"
     if any(len(comparison.finished(site, agent)) < comparison.settings["repeats"] for site in sites):
         return "incomplete"
-    return bracketed(estimate := mean_interval(100 * gaps[sites]), 1 if estimate.value < 100 else 0)
+    return bracketed(estimate := mean_interval(100 * gaps[sites]), 1 if estimate.value < _WHOLE_FROM else 0)
 
 
 def _planning(comparison: Comparison, sites: list[int], agent: int) -> str:

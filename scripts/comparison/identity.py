@@ -31,6 +31,7 @@ SEPARATOR = " | "
 _INSTALLED = (*site.getsitepackages(), site.getusersitepackages(), sysconfig.get_path("stdlib"))
 _MOST_FILES = 1000  # in a folder that an agent names
 _BOOKKEEPING = ("__dict__", "__weakref__", "__slotnames__", "_abc_impl", "__firstlineno__")
+_LONGEST_PATH = 1000
 
 
 def identity(given: object, agent: Any) -> str:
@@ -49,7 +50,8 @@ def identity(given: object, agent: Any) -> str:
 
 def difference(then: str, now: str) -> str:
     """In words, for an agent with the same label."""
-    (before, _, old), (after, _, new) = then.rpartition(SEPARATOR), now.rpartition(SEPARATOR)
+    before, _, old = then.rpartition(SEPARATOR)
+    after, _, new = now.rpartition(SEPARATOR)
     if "revision" in (old.partition(" ")[0], new.partition(" ")[0]) and (before or old) == (after or new):
         return "it decides differently in this release"
     if before and before == after:
@@ -89,7 +91,9 @@ class _Walk:
 
     def __init__(self, root: object) -> None:
         self._hashes = {part: hashlib.sha256() for part in ("code", "attributes", "files")}
-        self._pending, self._seen, self._files = [(root, "attributes")], dict[int, tuple[int, object]](), set[Path]()
+        self._pending = [(root, "attributes")]
+        self._seen = dict[int, tuple[int, object]]()
+        self._files = set[Path]()
 
     def digests(self) -> dict[str, str]:
         while self._pending:
@@ -180,7 +184,7 @@ class _Walk:
 
     def _add_named(self, text: str, folder: Path, folders: bool) -> None:
         """Text may be the path of weights. Stable-Baselines3 adds `.zip` itself."""
-        if not 0 < len(text) < 1000 or text.endswith(".log"):
+        if not 0 < len(text) < _LONGEST_PATH or text.endswith(".log"):
             return
         for path in (folder / text, folder / f"{text}.zip"):
             if is_file(path):

@@ -23,7 +23,8 @@ def write_report(comparison: Comparison, folder: Path) -> None:
     for table in gap_tables(comparison):
         page.table(table)
     for number, (name, sites) in enumerate(groups(comparison).items(), 1):
-        summaries, stem = summarise(comparison, sites), f"{number}-{slug(name)}"
+        summaries = summarise(comparison, sites)
+        stem = f"{number}-{slug(name)}"
         summaries = [summary for agent, summary in enumerate(summaries) if comparison.plays(sites[0], agent)]
         page.heading(name)
         page.table(scores_table(comparison, name, sites, summaries))

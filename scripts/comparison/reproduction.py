@@ -27,7 +27,8 @@ from star_gym.scripts.output.terminal import show
 Findings = dict[str, dict[str, Summary]]  # by scenario and agent
 
 _EXPERIMENTS = ("paper-s1", "paper-s2", "paper-further")
-_DEPTHS, _DISCOUNTS = (1, 2, 3, 4, 6, 9, 12), (0.25, 0.5, 0.75, 1)
+_DEPTHS = (1, 2, 3, 4, 6, 9, 12)
+_DISCOUNTS = (0.25, 0.5, 0.75, 1)
 _DEPARTURES = (
     "The paper does not give its placements, so these are new draws by its rules. Its robot drove in Stage under "
     "move_base, with real noise; here visits take their mean delay unless uncertainty is set, so only R differs "
@@ -56,7 +57,8 @@ def reproduce_paper(folder: Path, maps: Path | None, overrides: Mapping[str, Any
         progress=True,
         **running,
     )
-    found, swept = ({k: v for comparison in comparisons for k, v in _findings(comparison).items()}, _findings(sweep))
+    found = {k: v for comparison in comparisons for k, v in _findings(comparison).items()}
+    swept = _findings(sweep)
     page = Page(folder / "report.html", "The paper's experiments, reproduced")
     page.text(f"On {'the paper’s maps' if maps else 'star-gym’s own maps, not the paper’s'}. {_DEPARTURES}")
     page.text(f"Each experiment's full report is in its folder beside this page: {', '.join(_EXPERIMENTS)} and sweep.")
@@ -165,7 +167,8 @@ def _sweep_figure(swept: Findings) -> Figure:
 
 
 def _runtime_figure() -> Figure:
-    figure, depths = new_figure(8, 3.6), 10 ** np.arange(6)
+    figure = new_figure(8, 3.6)
+    depths = 10 ** np.arange(6)
     axes = figure.subplots()
     for index, areas in enumerate((10, 50, 100)):
         for discount, style in ((0.25, "-"), (1, "--")):

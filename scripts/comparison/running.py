@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ import loky
 
 from star_gym.errors import ScenarioError
 from star_gym.evaluation.observers import FunctionPolicy
+from star_gym.scenarios.loading import Source
 from star_gym.scripts.comparison.entrants import describe, enter
 from star_gym.scripts.comparison.experiment import load_experiment, place_sites
 from star_gym.scripts.comparison.identity import digest, is_built_in, is_users
@@ -26,25 +27,39 @@ OWN_FOLDER = Path("results")  # as `out`: a folder in it that is named after the
 
 
 def compare(
-    experiment: str | Path | Mapping[str, Any] | None = None,
+    experiment: Source | Sequence[Source] | None = None,
     *,
     out: str | Path | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
     timeout: float | None = None,
+    robots: int | None = None,
     **settings: Any,
 ) -> Comparison:
-    """Run an experiment: a built-in name, a file or a dict, with `settings` such as `agents=[...]` on top.
+    """Run several agents on the same sites and seeds.
 
-    With `out`, results and a report are saved there, and a later call runs only the missions that are
-    missing or failed. `workers` defaults to all cores; `scheduler` is a Dask scheduler's address.
-    A mission that takes more than `timeout` seconds fails.
+    Args:
+        experiment: An experiment's built-in name, file or dict. A scenario, or a list of them, stands for `scenarios`.
+        out: A folder for the results and a report. A later call runs only the missions that are missing or failed.
+        workers: How many processes to use. By default, one for each core. Any number gives the same results.
+        scheduler: The address of a Dask scheduler, to run the missions on its cluster.
+        progress: Show a progress bar.
+        timeout: The seconds after which a mission counts as failed.
+        robots: The size of the fleet, in place of the scenarios' own.
+        **settings: Keys of the experiment, such as `agents=["tree", "beam"]`, `placements=20` or `overrides`.
+
+    Returns:
+        The missions' scores.
+
+    Examples:
+        >>> comparison = star_gym.compare("office-4", agents=["tree", "tour"], placements=2, workers=1)
+        >>> [row["agent"] for row in comparison.rows()]
+        ['tree', 'tour', 'tree', 'tour']
     """
-    if workers is not None and workers < 1:
-        raise ScenarioError(f"workers should be at least 1 (got {workers})")
-    if timeout is not None and not timeout > 0:
-        raise ScenarioError(f"timeout should be more than 0 seconds (got {timeout})")
+    if robots is not None:
+        settings["overrides"] = {**settings.get("overrides", {}), "robots": robots}
+    _check_limits(workers, timeout)
     plan = load_experiment(experiment, settings)
     entrants, sites = enter(plan, place_sites(plan))
     packed = [{fleet: _pack(one.label, agent) for fleet, agent in one.agents.items()} for one in entrants]
@@ -55,7 +70,8 @@ def compare(
 
     def job(key: Key) -> Job:
         scenario = sites[key.site].scenario
-        seed, fleet = mission_seed(plan.seed, scenario.placement, key.repeat), scenario.n_robots > 1
+        seed = mission_seed(plan.seed, scenario.placement, key.repeat)
+        fleet = scenario.n_robots > 1
         kind = type(agent) if is_built_in(agent := entrants[key.agent].agents[fleet]) else None
         return Job(key, scenario, packed[key.agent][fleet], seed, plan.backend, plan.ros, timeout, kind)
 
@@ -84,6 +100,13 @@ def compare(
 
         write_report(comparison, comparison.folder)
     return comparison
+
+
+def _check_limits(workers: int | None, timeout: float | None) -> None:
+    if workers is not None and workers < 1:
+        raise ScenarioError(f"workers should be at least 1 (got {workers})")
+    if timeout is not None and not timeout > 0:
+        raise ScenarioError(f"timeout should be more than 0 seconds (got {timeout})")
 
 
 def _pack(label: str, agent: Any) -> bytes:

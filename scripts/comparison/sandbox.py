@@ -31,10 +31,12 @@ class Sandbox:
         self._closed = False
 
     def run(self, job: Job) -> Outcome:
-        process, overdue = self._process, threading.Event()
+        process = self._process
+        overdue = threading.Event()
         fresh = process is None or process.poll() is not None
         if fresh or process is None:
-            command, pipe = [sys.executable, "-P", "-c", _START, str(os.getpid())], subprocess.PIPE
+            command = [sys.executable, "-P", "-c", _START, str(os.getpid())]
+            pipe = subprocess.PIPE
             process = self._process = subprocess.Popen(command, stdin=pipe, stdout=pipe, env=os.environ | _ONE_THREAD)
         assert process.stdin and process.stdout
 
@@ -91,9 +93,11 @@ def serve(parent: int) -> None:
 
     threading.Thread(target=watch, daemon=True).start()
     warnings.filterwarnings("ignore", UNCACHED)
-    requests, replies = sys.stdin.buffer, os.fdopen(os.dup(1), "wb")
+    requests = sys.stdin.buffer
+    replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
-    keep, sys.stdin = sys.stdin, open(os.devnull)  # noqa: PTH123, SIM115
+    keep = sys.stdin
+    sys.stdin = open(os.devnull)  # noqa: PTH123, SIM115
     with keep, suppress(EOFError, BrokenPipeError):
         while True:
             job = pickle.load(requests)

@@ -53,7 +53,7 @@ def groups(comparison: Comparison, pool: bool = True) -> dict[str, list[int]]:
     for number, site in enumerate(comparison.sites):
         found.setdefault(site.group, []).append(number)
     lone = [name for name, sites in found.items() if len(sites) == 1]
-    if len(lone) < 2 or not pool:
+    if len(lone) <= 1 or not pool:
         return found
     pooled = {f"{lone[0]} to {lone[-1]}": [found[name][0] for name in lone]}
     return pooled | {name: sites for name, sites in found.items() if name not in lone}
@@ -61,8 +61,9 @@ def groups(comparison: Comparison, pool: bool = True) -> dict[str, list[int]]:
 
 def mean_interval(values: Floats) -> Estimate:
     """The percentile bootstrap, seeded. It never leaves the values' range, and so is never negative for a loss."""
-    values, random = values[~np.isnan(values)], np.random.default_rng(0)
-    if len(values) < 2:
+    values = values[~np.isnan(values)]
+    random = np.random.default_rng(0)
+    if len(values) <= 1:
         return Estimate(float(values[0]) if len(values) else math.nan, math.nan, math.nan)
     parts = 1 + len(values) // 1000
     means = [random.choice(values, (_RESAMPLES // parts, len(values))).mean(axis=1) for _ in range(parts)]
@@ -72,9 +73,10 @@ def mean_interval(values: Floats) -> Estimate:
 def difference_interval(differences: Floats) -> Estimate:
     """Student's t, for a verdict: on a few placements the bootstrap is too narrow."""
     values = differences[~np.isnan(differences)]
-    if len(values) < 2:
+    if len(values) <= 1:
         return mean_interval(values)
-    mean, half = values.mean(), special.stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values))
+    mean = values.mean()
+    half = special.stdtrit(len(values) - 1, 0.975) * values.std(ddof=1) / math.sqrt(len(values))
     return Estimate(float(mean), float(mean - half), float(mean + half))
 
 
@@ -86,7 +88,8 @@ def site_means(comparison: Comparison, sites: Sequence[int], agent: int, score: 
 
 def summarise(comparison: Comparison, sites: Sequence[int]) -> list[Summary]:
     base = site_means(comparison, sites, comparison.agents.index(comparison.reference), "total_loss")
-    summaries, chosen = [], set(sites)
+    summaries = []
+    chosen = set(sites)
     failed = [key.agent for key, mission in comparison.missions.items() if key.site in chosen and "error" in mission]
     for agent, label in enumerate(comparison.agents):
         losses = site_means(comparison, sites, agent, "total_loss")

@@ -51,7 +51,16 @@ class _Finished(BaseModel):
 
 @dataclass
 class Comparison:
-    """The missions of an experiment that have been run so far."""
+    """What `compare` returns: the missions of an experiment that have been run so far.
+
+    Attributes:
+        folder: Where they are saved, or None.
+
+    Examples:
+        >>> comparison = star_gym.compare("office-4", agents=["tour"], placements=1, workers=1)
+        >>> comparison.agents, comparison.rows()[0]["time_below"]
+        (['tour'], 0.0)
+    """
 
     settings: dict[str, Any]
     versions: dict[str, str]
@@ -61,6 +70,7 @@ class Comparison:
 
     @property
     def agents(self) -> list[str]:
+        """Their labels."""
         return [label for label, _ in self.settings["agents"]]
 
     @cached_property
@@ -98,6 +108,7 @@ class Comparison:
 
     @property
     def failures(self) -> list[dict[str, Any]]:
+        """The rows of the missions that failed, each with its `error`."""
         return [row for row in self.rows() if row["error"]]
 
     def finished(self, site: int, agent: int) -> list[dict[str, Any]]:
@@ -106,10 +117,17 @@ class Comparison:
         return [mission for mission in found if mission and "error" not in mission]
 
     def rows(self) -> list[dict[str, Any]]:
-        """One row a mission, with the keys of `columns`. `pandas.DataFrame` takes it as it is."""
-        rows, agents, columns = [], self.agents, self.columns
+        """Return a row for each mission. `pandas.DataFrame` takes them as they are.
+
+        Returns:
+            Dicts with `scenario`, `placement`, `repeat`, `seed` and `agent`, the scores, and `error`.
+        """
+        rows = []
+        agents = self.agents
+        columns = self.columns
         for key in filter(self.missions.__contains__, self.keys):
-            (group, scenario), mission = self.sites[key.site], self.missions[key]
+            group, scenario = self.sites[key.site]
+            mission = self.missions[key]
             row = dict.fromkeys(columns) | {"scenario": group, "placement": scenario.placement, "repeat": key.repeat}
             row |= {"seed": mission["seed"], "agent": agents[key.agent], "error": mission.get("error")}
             if "error" not in mission:
@@ -125,7 +143,8 @@ class Comparison:
 
 def save_sites(folder: Path, comparison: Comparison) -> None:
     """Write the files that are missing or damaged."""
-    files, version = dict[Path, dict[str, Any]](), comparison.format
+    files = dict[Path, dict[str, Any]]()
+    version = comparison.format
     for number, (_, scenario) in enumerate(comparison.sites):
         name = None
         if scenario.floor:
@@ -159,11 +178,26 @@ def load_missions(folder: Path, comparison: Comparison) -> None:
 
 
 def load_comparison(folder: str | Path) -> Comparison:
-    """Saved results. They need none of the files that they were made from."""
+    """Read saved results. They need none of the files that they were made from.
+
+    Args:
+        folder: One that `compare` wrote.
+
+    Returns:
+        The comparison.
+
+    Examples:
+        >>> from star_gym.scripts.comparison import load_comparison
+        >>> saved = star_gym.compare("office-4", agents=["tour"], placements=1, workers=1, out="study")
+        >>> load_comparison("study").rows() == saved.rows()
+        True
+    """
     folder = Path(folder)
     if not (folder / MANIFEST).is_file():
         raise ScenarioError(f"{folder} holds no comparison: it has no {MANIFEST}")
-    manifest, maps, sites = read_stored(folder / MANIFEST), {None: {}}, []  # type: ignore[var-annotated]
+    manifest = read_stored(folder / MANIFEST)
+    maps: dict[str | None, dict[str, Any]] = {None: {}}
+    sites = []
     try:
         for number, entry in enumerate(manifest["settings"]["sites"]):
             data = read_stored(folder / "sites" / f"{number}.json")

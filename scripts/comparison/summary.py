@@ -8,6 +8,8 @@ from star_gym.scripts.comparison.store import Comparison
 from star_gym.scripts.output.tables import Table
 from star_gym.scripts.output.terminal import show
 
+_MILLION = 1e6
+
 
 def excursion_text(summary: Summary) -> str:
     seconds = summary.excursions
@@ -15,8 +17,9 @@ def excursion_text(summary: Summary) -> str:
 
 
 def scores_table(comparison: Comparison, name: str, sites: Sequence[int], summaries: Sequence[Summary]) -> Table:
-    reference, repeats = comparison.reference, comparison.settings["repeats"]
-    millions = any(summary.total_loss.value >= 1e6 for summary in summaries)
+    reference = comparison.reference
+    repeats = comparison.settings["repeats"]
+    millions = any(summary.total_loss.value >= _MILLION for summary in summaries)
     header = ["agent", "total loss" + " (10⁶)" * millions, f"ratio (to {reference})", "wins", "time below (s)"]
     resting = any(comparison.sites[site].scenario.settings.dock_step for site in sites)
     header += ["working (h)"] * resting

@@ -30,11 +30,9 @@ def tune_agent(
     if metric not in _METRICS:
         raise ScenarioError(unknown("metric", metric, _METRICS))
     sites = [load_scenario(source, **overrides) for source in scenarios]
-    placed, fixed = (
-        [site for site in sites if site.follows_its_rule],
-        [site for site in sites if not site.follows_its_rule],
-    )
-    if not placed and len(fixed) < 2:
+    placed = [site for site in sites if site.follows_its_rule]
+    fixed = [site for site in sites if not site.follows_its_rule]
+    if not placed and len(fixed) <= 1:
         raise ScenarioError("tune needs a scenario with a placement rule, or several files, to confirm on others")
 
     def stage(name: str, agents: list[str], half: int) -> tuple[Comparison, list[Summary]]:

@@ -30,7 +30,8 @@ def run_jobs(jobs: Sequence[Job], workers: int, scheduler: str | None) -> Outcom
 
 
 def on_cores(jobs: Sequence[Job], workers: int) -> Outcomes:
-    waiting, sandboxes = deque(jobs), [Sandbox() for _ in range(workers)]
+    waiting = deque(jobs)
+    sandboxes = [Sandbox() for _ in range(workers)]
     threads = ThreadPoolExecutor(workers)
     running: dict[Future[Outcome], Sandbox] = {}
     try:
@@ -57,7 +58,9 @@ def on_cluster(jobs: Sequence[Job], scheduler: str) -> Outcomes:
     except (OSError, ValueError) as error:
         raise ScenarioError(f"no Dask scheduler answers at {scheduler}: {error}") from None
     with client:
-        waiting, running, finished = deque(jobs), dict[str, Job](), distributed.as_completed(loop=client.loop)
+        waiting = deque(jobs)
+        running = dict[str, Job]()
+        finished = distributed.as_completed(loop=client.loop)
         while waiting or running:
             room = 4 * max(sum(client.nthreads().values()), 1) if len(running) % 16 == 0 else len(running) + 1
             while waiting and len(running) < room:

@@ -23,6 +23,8 @@ _POLLUTANT = re.compile(r"(?<![a-z])(e?co[2₂]|pm[ _]?\d|t?voc|no2|ppm|ppb|dust
 _FIRST_MONDAY = 4 * times.DAY  # of 1970
 _ROUGH = 0.025  # a relative error that may put a rate 5% off
 _FAINT = 5  # a change, in standard deviations of the noise, whose restoration can be missed
+_MOST = 0.5  # of the stretches
+_OVERSHOOT = 1  # the spans by which readings may lie outside the scenario's levels
 
 
 class Given(NamedTuple):
@@ -83,14 +85,15 @@ def _estimate(area: AreaFit, limit: float | None, usual: float | None) -> str | 
     area.free = [fit for _, fit in area.fits]
     pooled = pool(stretches, area.free, limit, usual)
     area.fits = list(zip(stretches, pooled.fits, strict=True))
-    if pooled.held and (pooled.error > VAGUE or np.mean([follows_law(*pair) for pair in area.fits]) < 0.5):
+    if pooled.held and (pooled.error > VAGUE or np.mean([follows_law(*pair) for pair in area.fits]) < _MOST):
         return f"The law does not fit with the limit {pooled.limit:g}."
     if pooled.error > VAGUE:
         return (
             "The level does not flatten out enough to show its limit: either the stretches are too short, "
             "or the law does not fit. If you know the limit, give --limit."
         )
-    area.pooled, area.variation = pooled, variation(stretches, pooled.fits)
+    area.pooled = pooled
+    area.variation = variation(stretches, pooled.fits)
     return None
 
 
@@ -98,7 +101,7 @@ def _usual_level(name: str, logs: list[Series], given: Given, scenario: Scenario
     """The scenario's levels, unless they are plainly those of another quantity."""
     level = scenario.area_levels[scenario.names.index(name)]
     middle = float(np.median(np.concatenate([series.levels for series in logs])))
-    if -1 < level.drop_of(middle) < 2 and (given.side or 0) * (level.limit - level.restored) >= 0:
+    if -_OVERSHOOT < level.drop_of(middle) < 1 + _OVERSHOOT and (given.side or 0) * (level.limit - level.restored) >= 0:
         if given.threshold is None or level.drop_of(given.threshold) > 0:
             return level
     elif given.threshold is None:
@@ -116,14 +119,17 @@ def _guess_side(logs: list[Series], given: Given, notes: list[str]) -> int:
     if given.restored is not None and bad is not None and bad != given.restored:
         return 1 if bad > given.restored else -1
     if given.limit is not None:
-        side, reason = 1 if given.limit > np.median(levels) else -1, "the limit lies there"
+        side = 1 if given.limit > np.median(levels) else -1
+        reason = "the limit lies there"
     elif any(_POLLUTANT.search(series.heading) for series in logs):
-        side, reason = 1, "it is named like a pollutant"
+        side = 1
+        reason = "it is named like a pollutant"
     else:
         up, down = (
             sum(s.elapsed[-1] for one in logs for s in survey(one, one.seconds, way).stretches) for way in SIDES
         )
-        side, reason = 1 if up > down else -1, "the level spends no less time going that way"
+        side = 1 if up > down else -1
+        reason = "the level spends no less time going that way"
     notes.append(f"Guessed that the bad side is {SIDES[side]}, since {reason}; if not, give --bad {SIDES[-side]}.")
     return side
 
@@ -176,7 +182,8 @@ def _doubts(area: AreaFit, pooled: Pooled, given: Given) -> Iterator[str]:
 
 def _reach_threshold(area: AreaFit, pooled: Pooled) -> Iterator[str]:
     """Sets the time to the threshold, guessing the levels that nobody gave."""
-    side, limit = area.side, pooled.limit
+    side = area.side
+    limit = pooled.limit
     if area.restored is None:
         area.restored = side * float(np.quantile([side * fit.curve[0] for fit in pooled.fits], 0.25, method="lower"))
         yield f"Took {area.restored:.4g} as restored, from where the stretches start; or give --restored."

@@ -9,12 +9,14 @@ from star_gym.core.compiled import Bools, Floats
 
 _GAP = 10  # usual steps between readings
 _RARE = 0.08  # of the readings
+_FEWEST_LEVELS = 3  # distinct ones, for a second difference
+_NEAR_AN_END = 4  # levels: the last, and those that it is compared with
 
 
 def noise_of(levels: Floats) -> float:
     """The standard deviation of a reading, from second differences without those that restorations cause."""
     distinct = np.unique(levels)
-    if len(distinct) < 3:
+    if len(distinct) < _FEWEST_LEVELS:
         return float(np.ptp(distinct)) if len(distinct) else 0.0
     bends = np.abs(np.diff(levels, 2))
     usual = bends[bends <= 4 * np.quantile(bends, 0.7)]
@@ -26,7 +28,7 @@ def clip_levels(levels: Floats) -> list[float]:
     """The lowest or highest reading, if the sensor sticks at it."""
     values, counts = np.unique(levels, return_counts=True)
     stuck = levels[2:][(levels[2:] == levels[1:-1]) & (levels[2:] == levels[:-2])]
-    ends = ((0, counts[1:4]), (-1, counts[-4:-1])) if len(values) > 4 else ()
+    ends = ((0, counts[1:_NEAR_AN_END]), (-1, counts[-_NEAR_AN_END:-1])) if len(values) > _NEAR_AN_END else ()
     return [float(values[end]) for end, near in ends if counts[end] >= max(5, 3 * near.max()) and values[end] in stuck]
 
 

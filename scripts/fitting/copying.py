@@ -30,11 +30,12 @@ _KEYS = ("decay_rate", "time_to_threshold", "restored", "limit", "threshold")
 Changes = dict[str, float | None]  # None removes a key
 
 
-def write_copy(source: Path, scenario: Scenario, areas: Sequence[AreaFit], out: Path) -> bool:
-    """Returns whether the copy lists areas that the original has in a sheet or makes by a rule."""
-    data, changes = read_document(source), {area.name: _changes(area, scenario) for area in areas}
+def write_copy(source: Path, scenario: Scenario, areas: Sequence[AreaFit], out: Path) -> None:
+    """The copy lists its areas, even where the original has them in a sheet or makes them by a rule."""
+    data = read_document(source)
+    changes = {area.name: _changes(area, scenario) for area in areas}
     top = _moved_paths(data, source.parent, out.parent)
-    if unlisted := not isinstance(data["areas"], list):
+    if not isinstance(data["areas"], list):
         top |= _listed_areas(data, source.parent, scenario)
     wanted = [
         {key: entry.get(key) for key in _KEYS} | changes.get(name, {})
@@ -49,13 +50,13 @@ def write_copy(source: Path, scenario: Scenario, areas: Sequence[AreaFit], out: 
         if problems := build(written, out.parent, out.stem, 0, {}).problems:
             raise ScenarioError(summarise(f"{out} is not written, since it would not load", problems))
     write_file(out, text)
-    return unlisted
 
 
 def _changes(area: AreaFit, scenario: Scenario) -> Changes:
     """An area gets levels of its own only where they differ from those that it has."""
     assert area.pooled and area.restored is not None and area.threshold is not None
-    usual, limit = scenario.area_levels[scenario.names.index(area.name)], area.pooled.limit
+    usual = scenario.area_levels[scenario.names.index(area.name)]
+    limit = area.pooled.limit
     digits = 4 - int(f"{abs(limit - area.threshold):e}".partition("e")[2])
     levels = {"restored": area.restored, "limit": limit, "threshold": area.threshold}
     own = {key: round(value, digits - 1) for key, value in levels.items() if value != getattr(usual, key)}
@@ -92,8 +93,10 @@ def _as_json(source: Path, top: Mapping[str, Any], wanted: Sequence[Changes]) ->
 
 
 def _as_yaml(source: Path, top: Mapping[str, Any], wanted: Sequence[Changes]) -> str:
-    yaml, text = YAML(), read_text(source).replace(":\u00a0", ": ")
-    yaml.preserve_quotes, yaml.width = True, 10_000
+    yaml = YAML()
+    text = read_text(source).replace(":\u00a0", ": ")
+    yaml.preserve_quotes = True
+    yaml.width = 10_000
     yaml.representer.add_representer(type(None), lambda own, _: own.represent_scalar("tag:yaml.org,2002:null", "null"))
 
     def dumped() -> str:

@@ -36,7 +36,8 @@ def fit_law(stretches: Sequence[Stretch], limit: float | None = None) -> Fit:
         np.concatenate(arrays) for arrays in zip(*((s.elapsed, s.levels) for s in stretches), strict=True)
     )
     owner = np.repeat(np.arange(len(stretches)), [len(stretch.levels) for stretch in stretches])
-    shares, origin = elapsed / elapsed.max(), levels.mean() if limit is None else limit
+    shares = elapsed / elapsed.max()
+    origin = levels.mean() if limit is None else limit
 
     def unexplained(values: Floats, left: Floats) -> tuple[Floats, float]:
         """What no choice of the F0s and the limit explains of `values`, and the best limit."""
@@ -58,7 +59,8 @@ def fit_law(stretches: Sequence[Stretch], limit: float | None = None) -> Fit:
     age = float(np.exp(minimize_scalar(squares_at, bounds=bounds, method="bounded").x))
     left = _share_left(age * shares)
     residuals, shift = unexplained(levels - origin, left)
-    curve, squares = levels - residuals, max(float(residuals @ residuals), 1e-60)
+    curve = levels - residuals
+    squares = max(float(residuals @ residuals), 1e-60)
     together = float(np.clip(residuals[1:] @ residuals[:-1] / squares, 0, 0.98))
     variance = squares / (len(levels) - len(stretches) - 1 - (limit is None)) * (1 + together) / (1 - together)
     leverage = float(np.linalg.norm(unexplained((curve - origin - shift) * age * shares, left)[0]))

@@ -2,18 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 
-from star_gym.errors import ScenarioError, brief, warn
+from star_gym.errors import ScenarioError, brief, some_of, warn
 from star_gym.scenarios.readers.log_columns import plain
 from star_gym.scenarios.readers.logs import Series
 
 _NO_BRACKETS = str.maketrans("", "", "()[]")
+_MOST_NAMES = 20  # in a message
 
 
 def by_area(
     logs: Sequence[Sequence[Series]], renamed: Mapping[str, str], by_file: bool, areas: Sequence[str] | None
 ) -> dict[str, list[Series]]:
     """`logs` holds each file's series. Given a scenario's `areas`, series that match none are left out."""
-    groups, strays = dict[str, list[Series]](), dict[str, None]()
+    groups = dict[str, list[Series]]()
+    strays = dict[str, None]()
     for log in logs:
         for series in log:
             name = renamed.get(_match(series.name, list(renamed)) or "", series.name)
@@ -35,7 +37,7 @@ def by_area(
 
 
 def listed(names: Sequence[str]) -> str:
-    return ", ".join(map(brief, names[:20])) + f" and {len(names) - 20} more" * (len(names) > 20)
+    return some_of(list(map(brief, names)), _MOST_NAMES)
 
 
 def _match(name: str, known: Sequence[str]) -> str | None:

@@ -14,12 +14,13 @@ from star_gym.scripts.output.plotting import COLOURS, literal, new_figure, png, 
 
 MOST_PANELS = 24
 _MOST_POINTS = 20_000
+_MOST_IN_A_COLUMN = 6
 
 
 def draw(areas: Sequence[AreaFit]) -> bytes:
     panels = [(area, survey) for area in areas for survey in area.surveys]
     shown = panels[:MOST_PANELS]
-    columns = 1 + (len(shown) > 6)
+    columns = 1 + (len(shown) > _MOST_IN_A_COLUMN)
     rows = -(-len(shown) // columns)
     figure = new_figure(6 + 4 * columns, 1 + 2.2 * rows)
     legend: dict[str, Any] = {}

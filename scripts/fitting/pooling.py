@@ -13,6 +13,7 @@ _PRECISE = 0.01  # one with a smaller error needs no help from the scenario's li
 _MISFIT = 0.15  # the share of a stretch's variance that the law may miss, besides noise
 _JUMP = 2.5  # an age at the second reading by which the drift is over
 _SIGNIFICANT = 36.0  # variances: six standard errors, since one missed restoration can fake four
+_FEWEST_FOR_A_SPREAD = 3  # stretches
 
 
 class Pooled(NamedTuple):
@@ -51,7 +52,7 @@ def pool(stretches: Sequence[Stretch], free: Sequence[Fit], limit: float | None,
 def variation(stretches: Sequence[Stretch], fits: Sequence[Fit]) -> float | None:
     """The rate's sd over its mean as a log-normal factor, without what errors of measuring explain."""
     known = [(np.log(f.rate), f.error**2, s.change) for s, f in zip(stretches, fits, strict=True) if f.error < VAGUE]
-    if len(known) < 3:
+    if len(known) < _FEWEST_FOR_A_SPREAD:
         return None
     logs, errors, weights = np.array(known).T
     variance = float(np.cov(logs, aweights=weights) - np.average(errors, weights=weights))
@@ -60,7 +61,8 @@ def variation(stretches: Sequence[Stretch], fits: Sequence[Fit]) -> float | None
 
 def _pooled(stretches: Sequence[Stretch], fits: Sequence[Fit], limit: float | None) -> Pooled:
     """One fit if the stretches agree, and otherwise their medians, in which each counts by its change."""
-    held, together = limit is not None, fit_law(stretches, limit)
+    held = limit is not None
+    together = fit_law(stretches, limit)
     if _suffices(together.squares, fits, (len(fits) - 1) * (1 if held else 2)):
         own = fits if held or together.error > VAGUE else [fit_law([one], together.limit) for one in stretches]
         return Pooled(together.rate, together.limit, together.error, held, list(own), together)
@@ -72,6 +74,7 @@ def _pooled(stretches: Sequence[Stretch], fits: Sequence[Fit], limit: float | No
 
 def _suffices(squares: float, fits: Sequence[Fit], fewer: int) -> bool:
     """Whether a model with `fewer` parameters than `fits`, and these `squares`, is hardly worse than they are."""
-    own, count = sum(fit.squares for fit in fits), sum(len(fit.curve) for fit in fits)
+    own = sum(fit.squares for fit in fits)
+    count = sum(len(fit.curve) for fit in fits)
     chance = (fewer + 4 * (2 * fewer) ** 0.5) / (count - 3 * len(fits))
     return bool(squares <= own * (1.02 + chance))

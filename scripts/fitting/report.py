@@ -7,6 +7,7 @@ import numpy as np
 
 from star_gym.core.times import length_text
 from star_gym.scenarios.readers.log_times import EPOCH
+from star_gym.scenarios.settings import LARGEST_SPREAD
 from star_gym.scripts.fitting.areas import SIDES, AreaFit
 from star_gym.scripts.fitting.law import Fit
 from star_gym.scripts.fitting.pooling import VAGUE
@@ -31,12 +32,29 @@ def stretch_table(areas: Sequence[AreaFit]) -> Table:
     return Table("Stretches", header, rows)
 
 
-def suggestion(areas: Sequence[AreaFit]) -> str:
+def notes(areas: Sequence[AreaFit]) -> list[str]:
+    """Return each note once, with the areas that share it."""
+    owners: dict[str, list[str]] = {}
+    for area in areas:
+        for note in area.notes:
+            owners.setdefault(note, []).append(area.name)
+    return [
+        f"{'All areas' if len(names) == len(areas) > 1 else ', '.join(names)}: {note}" for note, names in owners.items()
+    ]
+
+
+def variation(areas: Sequence[AreaFit]) -> float | None:
+    """Return the rates' standard deviation over their mean, pooled over the areas that show theirs."""
     known = [(area.variation**2, len(area.fits) - 1) for area in areas if area.variation is not None]
     if not known:
-        return "No area has the three well-measured stretches that it takes to suggest uncertainty.hidden_rates."
+        return None
     squares, weights = zip(*known, strict=True)
-    spread = min(float(np.sqrt(np.average(squares, weights=weights))), 10)
+    return min(float(np.sqrt(np.average(squares, weights=weights))), LARGEST_SPREAD)
+
+
+def suggestion(areas: Sequence[AreaFit]) -> str:
+    if (spread := variation(areas)) is None:
+        return "No area has the three well-measured stretches that it takes to suggest uncertainty.hidden_rates."
     return f"From how the rates vary, besides noise, we suggest uncertainty: {{hidden_rates: {spread:.2f}}}"
 
 
@@ -56,7 +74,8 @@ def _figures(area: AreaFit) -> list[str]:
 
 
 def _stretch_figures(stretch: Stretch, fit: Fit) -> list[str]:
-    start, straight = float(stretch.places[0]), np.isinf(fit.error)
+    start = float(stretch.places[0])
+    straight = np.isinf(fit.error)
     return [
         f"{EPOCH + timedelta(seconds=start):%Y-%m-%d %H:%M}" if stretch.series.dated else length_text(start),
         length_text(float(stretch.elapsed[-1])),

@@ -5,16 +5,19 @@ import numpy as np
 from star_gym.core.compiled import Floats, Ints, kernel
 
 _PENALTY = 13.0  # what a further piece must save, in variances of the noise
-_SHORTEST, _LONGEST = 3, 400  # readings in a piece
+_SHORTEST = 3  # readings in a piece
+_LONGEST = 400
 
 
 def smoothed(seconds: Floats, levels: Floats, noise: float) -> Floats:
     count = len(levels)
-    starts, result = np.zeros(count + 1, np.int64), levels.copy()
+    starts = np.zeros(count + 1, np.int64)
+    result = levels.copy()
     _partition(np.ascontiguousarray(seconds), levels / noise, np.zeros(count + 1), starts)
     while count >= _SHORTEST:
         piece = slice(starts[count], count)
-        since, mean = seconds[piece] - seconds[piece].mean(), levels[piece].mean()
+        since = seconds[piece] - seconds[piece].mean()
+        mean = levels[piece].mean()
         result[piece] = mean + since * (since @ (levels[piece] - mean)) / (since @ since)
         count = piece.start
     return result
@@ -27,10 +30,17 @@ def _partition(seconds: Floats, levels: Floats, costs: Floats, starts: Ints) -> 
         costs[end] = 1e300
         t = y = tt = ty = yy = 0.0
         for start in range(end - 1, max(end - _LONGEST, 0) - 1, -1):
-            time, level, count = seconds[start] - seconds[end - 1], levels[start] - levels[end - 1], end - start
-            t, y, tt, ty, yy = t + time, y + level, tt + time * time, ty + time * level, yy + level * level
+            time = seconds[start] - seconds[end - 1]
+            level = levels[start] - levels[end - 1]
+            count = end - start
+            t = t + time
+            y = y + level
+            tt = tt + time * time
+            ty = ty + time * level
+            yy = yy + level * level
             if count >= _SHORTEST:
                 explained = (ty - t * y / count) ** 2 / (tt - t * t / count)
                 cost = costs[start] + yy - y * y / count - explained + _PENALTY
                 if cost < costs[end]:
-                    costs[end], starts[end] = cost, start
+                    costs[end] = cost
+                    starts[end] = start

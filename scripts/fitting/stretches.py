@@ -15,6 +15,8 @@ FEWEST = 6  # readings in a stretch
 _SMALLEST = 0.1  # a stretch's change, as a share of the log's range
 _SETBACK = 0.25  # the share of its change that the level must go back to end a stretch
 _KNEE = 3.0  # how many times faster the drift must become to start another
+_NO_TIME = 1e-6  # seconds
+_NO_NOISE = 1e-15
 
 
 class Stretch(NamedTuple):
@@ -42,15 +44,16 @@ def survey(series: Series, clock: Floats, side: int) -> Survey:
     if len(levels) < FEWEST:
         return Survey(series, [], [], np.zeros(len(levels), bool), 0)
     spikes = cleaning.spikes_in(levels, cleaning.noise_of(levels))
-    used = np.flatnonzero(~spikes & (np.gradient(clock) > 0) & (np.diff(clock, prepend=-np.inf) > 1e-6))
+    used = np.flatnonzero(~spikes & (np.gradient(clock) > 0) & (np.diff(clock, prepend=-np.inf) > _NO_TIME))
     clips = cleaning.clip_levels(levels[used])
     noise = cleaning.noise_of(levels[used][~np.isin(levels[used], clips)])
-    if len(used) < FEWEST or noise < 1e-15:
+    if len(used) < FEWEST or noise < _NO_NOISE:
         return Survey(series, [], clips, spikes, 0)
     runs = [used[run] for run in cleaning.between_gaps(clock[used])]
     curves = [smoothed(clock[run], side * levels[run], noise) for run in runs]
     smallest = max(_SMALLEST * np.ptp(np.quantile(np.concatenate(curves), [0.005, 0.995])), 2 * noise)
-    stretches, least = [], max(smallest / 2, 1.5 * noise)
+    stretches = []
+    least = max(smallest / 2, 1.5 * noise)
     for run, curve, calm in zip(runs, curves, _without_blips(curves, least), strict=True):
         sound = ~np.isin(levels[run], clips)
         for clip in clips:  # noise carries only some of these past the clip, which would bias the rest

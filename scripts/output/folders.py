@@ -42,7 +42,8 @@ def claim_folder(
     version: int = 1,
 ) -> dict[str, Any]:
     """Mark an empty folder as this work's, or check that it already is. Returns the settings that it holds."""
-    path, wanted = folder / manifest, dict(json.loads(json.dumps(settings)))
+    path = folder / manifest
+    wanted = dict(json.loads(json.dumps(settings)))
     if path.is_file():
         stored = dict(read_stored(path).get("settings", {}))
         differing = [key for key in stored if key not in unchecked and stored[key] != wanted.get(key)]

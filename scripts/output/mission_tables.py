@@ -12,7 +12,8 @@ from star_gym.scripts.output.terminal import show
 
 
 def print_result(result: Result, agent: str) -> None:
-    scenario, fleet = result.scenario, result.scenario.n_robots > 1
+    scenario = result.scenario
+    fleet = result.scenario.n_robots > 1
     start = scenario.problem.rules.start
     when = (lambda time: moment_text(start + time)) if scenario.is_timed else "{:.1f}".format
     visits = [

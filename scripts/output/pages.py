@@ -27,7 +27,9 @@ class Page:
 
     def __init__(self, path: Path, title: str, save_figures: bool = True) -> None:
         self._save_figures = save_figures
-        self._path, self._title, self._parts = path, html.escape(title), list[str]()
+        self._path = path
+        self._title = html.escape(title)
+        self._parts = list[str]()
 
     def heading(self, text: str) -> None:
         self._parts.append(f"<h2>{html.escape(text)}</h2>")
@@ -39,7 +41,8 @@ class Page:
         self._parts.append(table.html())
 
     def figure(self, name: str, caption: str, figure: Figure) -> None:
-        image, caption = png(figure), html.escape(caption)
+        image = png(figure)
+        caption = html.escape(caption)
         if self._save_figures:
             write_file(self._path.parent / "figures" / f"{name}.png", image)
         source = f"data:image/png;base64,{base64.b64encode(image).decode()}"

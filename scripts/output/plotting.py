@@ -18,8 +18,12 @@ from star_gym.scripts.output.fonts import add_fallback_fonts
 
 # Okabe and Ito's palette, which stays distinct under colour blindness.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#D55E00", "#56B4E9", "#000000", "#999999")
-WALL, KEEPOUT, FREE, REACHABLE = "#4a4f57", "#f2b8b0", "#ffffff", "#d9ecf7"
+WALL = "#4a4f57"
+KEEPOUT = "#f2b8b0"
+FREE = "#ffffff"
+REACHABLE = "#d9ecf7"
 _MOST_LEGS = 300  # of a mission; the most travelled ones are drawn
+_MOST_LABELS = 40  # vertices that are drawn with their numbers
 
 
 def colour(index: int) -> str:
@@ -79,7 +83,7 @@ def draw_site(
     """The map, the charger as a square, the areas as numbered discs, and bad vertices as crosses."""
     if floor:
         _draw_floor(axes, floor, reachable)
-    size = 130 if len(positions) <= 40 else 12
+    size = 130 if len(positions) <= _MOST_LABELS else 12
     for marker, fill, vertices in (
         ("s", "#F0E442", positions.keys() & {0} - set(bad)),
         ("o", "white", positions.keys() - {0, *bad}),
@@ -100,11 +104,12 @@ def draw_site(
         if vertex in bad:
             box = {"facecolor": "white", "edgecolor": COLOURS[4], "pad": 1.5}
             axes.annotate(str(vertex or "C"), (x, y), (8, 8), textcoords="offset points", bbox=box, zorder=4)
-        elif len(positions) <= 40:
+        elif len(positions) <= _MOST_LABELS:
             axes.text(x, y, str(vertex or "C"), ha="center", va="center_baseline", fontsize=7, zorder=4)
     extent = np.array([*positions.values(), *(floor.corners() if floor else [])]).reshape(-1, 2)
     if len(extent):
-        low, high = extent.min(0), extent.max(0)
+        low = extent.min(0)
+        high = extent.max(0)
         margin = 0 if floor and not bad else 0.06 * (high - low).max() + 0.1
         axes.set(xlim=(low[0] - margin, high[0] + margin), ylim=(low[1] - margin, high[1] + margin))
     axes.set_aspect("equal")

@@ -58,21 +58,20 @@ def _print_hours(scenario: Scenario) -> None:
 
 
 def _draw(found: Inspection, title: str) -> bytes:
-    figure, floor, reachable = new_figure(9, 7), found.floor, None
-    axes, positions = (
-        figure.subplots(),
-        dict(enumerate(found.scenario.layout) if found.scenario else found.positions.items()),
-    )
+    figure = new_figure(9, 7)
+    floor = found.floor
+    reachable = None
+    axes = figure.subplots()
+    positions = dict(enumerate(found.scenario.layout) if found.scenario else found.positions.items())
     key: list[Any] = [Line2D([], [], marker="X", markersize=11, color=COLOURS[4], linestyle="", label="has a problem")]
     if floor:
         reachable = floor.clear_by(found.settings.robot.radius)
         words = "room for the robot"
         if CHARGER in positions and CHARGER not in found.bad:
-            regions, home = ndimage.label(reachable)[0], floor.cells_of(positions[CHARGER])
-            reachable, words = (
-                reachable & (regions == regions[*np.clip(home, 0, np.array(floor.shape) - 1)]),
-                "reachable from C, the charger",
-            )
+            regions = ndimage.label(reachable)[0]
+            home = floor.cells_of(positions[CHARGER])
+            reachable = reachable & (regions == regions[*np.clip(home, 0, np.array(floor.shape) - 1)])
+            words = "reachable from C, the charger"
         shades = {words: REACHABLE, "free, but out of reach": FREE, "wall or unknown": WALL}
         shades |= {"keep-out": KEEPOUT} if floor.packed_keepout else {}
         key += [Patch(facecolor=shade, edgecolor="grey", label=label) for label, shade in shades.items()]

@@ -13,7 +13,8 @@ from star_gym.scripts.output.tables import Table
 
 
 def show(table: Table) -> None:
-    grid, console = (RichTable(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, 1, 0, 0)), Console(highlight=False))
+    grid = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, 1, 0, 0))
+    console = Console(highlight=False)
     for column, heading in enumerate(table.header):
         grid.add_column(Text(heading.replace(" (", "\n(")), justify="right" if column else "left", overflow="fold")
     for row in table.rows:

@@ -27,7 +27,8 @@ class Recorder:
             raise ScenarioError(f"{path}: a video's name should end in .gif or .mp4")
         check_output(path)
         self._writer = require("imageio.v2", "render") if path.suffix.lower() == ".mp4" else None
-        self._path, self._duration = path, duration
+        self._path = path
+        self._duration = duration
         self._step = max(speed / _FRAMES_PER_SECOND, duration / _MOST_FRAMES)
         self._frames: list[bytes] = []
 

@@ -23,11 +23,9 @@ def print_calibration(scenario: Scenario, legs: int, ros: Mapping[str, Any]) -> 
     """Drives the tour. The paper's planners may repeat one short hop, whose turns would overstate the delay."""
     scenario = replace(scenario, details=tuple(own.model_copy(update={"access": None}) for own in scenario.details))
     endless = min(max(scenario.duration, 100 * legs * scenario.distances.max() * scenario.problem.robot.pace), LARGEST)
-    site, agent, rows = (
-        load_scenario(scenario, duration=endless, uncertainty=None, dock_step=None),
-        make_agent("tour"),
-        [],
-    )
+    site = load_scenario(scenario, duration=endless, uncertainty=None, dock_step=None)
+    agent = make_agent("tour")
+    rows = []
     with closing(make_env(site, "stage", ros)) as env, progress_bar("legs", legs) as advance:
         env.reset(seed=0)
         agent.reset(env.scenario)
@@ -43,7 +41,8 @@ def print_calibration(scenario: Scenario, legs: int, ros: Mapping[str, Any]) -> 
             )
             advance(leg + 1)
     plans, drives = np.array([row[1:] for row in rows]).T
-    delay, scatter = drives.sum() / plans.sum() - 1, (drives / plans).std(ddof=1)
+    delay = drives.sum() / plans.sum() - 1
+    scatter = (drives / plans).std(ddof=1)
     cells = [[name, f"{plan:.1f}", f"{drive:.1f}", f"{drive / plan - 1:+.3f}"] for name, plan, drive in rows]
     show(Table(scenario.name, ["leg", "planned (s)", "measured (s)", "delay"], cells))
     print(f"ε = {delay:.3f} (sd over legs {scatter:.3f}). Put this in the scenario:\ndelay: {max(delay, 0):.3f}")

@@ -12,6 +12,7 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from star_gym.core import model
 from star_gym.core.compiled import Floats
+from star_gym.core.times import DAY
 from star_gym.evaluation.scores import Result
 from star_gym.scripts.output.pages import Page
 from star_gym.scripts.output.plotting import COLOURS, colour, draw_routes, literal, new_figure
@@ -21,6 +22,8 @@ _SHADES = dict(zip(timetable.DOINGS, (COLOURS[1], COLOURS[0], COLOURS[2], "#e3e5
 _TICKS = (10, 30, 60, 300, 600, 1800, 3600, 7200, 10_800, 21_600, 43_200, 86_400)
 _MOST_ROWS = 2000
 _MOST_NAMES = 40
+_MOST_TICKS = 8
+_MANY_AREAS = 200  # from which the levels are drawn more coarsely
 
 
 def write_page(result: Result, count: int | None, path: Path) -> None:
@@ -38,13 +41,16 @@ def write_page(result: Result, count: int | None, path: Path) -> None:
 
 
 def timeline(result: Result) -> Figure:
-    scenario, clock = result.scenario, timetable.clock_of(result.scenario)
+    scenario = result.scenario
+    clock = timetable.clock_of(result.scenario)
     heights = (0.3 + 0.3 * min(scenario.n_robots, 12), 1.2, 0.6 + 0.2 * min(scenario.n_areas, _MOST_NAMES))
     figure = new_figure(10, sum(heights) + 1.1)
     doings, battery, levels = figure.subplots(3, sharex=True, height_ratios=heights)
     _draw_doings(doings, battery, result)
     _draw_levels(figure, levels, result)
-    step = next((tick for tick in _TICKS if result.end / tick <= 8), 86_400 * np.ceil(result.end / 8 / 86_400))
+    step = next(
+        (tick for tick in _TICKS if result.end / tick <= _MOST_TICKS), DAY * np.ceil(result.end / _MOST_TICKS / DAY)
+    )
     levels.xaxis.set(major_locator=MultipleLocator(step), major_formatter=FuncFormatter(lambda time, _: clock(time)))
     levels.set_xlim(0, result.end)
     key = [Patch(facecolor=shade, label=doing) for doing, shade in _SHADES.items()]
@@ -53,7 +59,8 @@ def timeline(result: Result) -> Figure:
 
 
 def _draw_doings(doings: Axes, battery: Axes, result: Result) -> None:
-    scenario, stretches = result.scenario, sorted(timetable.stretches(result))
+    scenario = result.scenario
+    stretches = sorted(timetable.stretches(result))
     for (robot, doing), group in groupby(stretches, key=lambda stretch: stretch[:2]):
         bars = [(begin, end - begin) for *_, begin, end in group if end > begin]
         doings.broken_barh(bars, (robot - 0.4, 0.8), color=_SHADES[doing], linewidth=0)
@@ -61,15 +68,14 @@ def _draw_doings(doings: Axes, battery: Axes, result: Result) -> None:
     robots = range(0, scenario.n_robots, 1 + scenario.n_robots // 13)
     doings.set_yticks(robots, [f"robot {robot}" for robot in robots])
     for robot, capacity in enumerate(scenario.capacities):
-        visits, own = [visit for visit in result.log if visit.robot == robot], scenario.settings.team[robot]
+        visits = [visit for visit in result.log if visit.robot == robot]
+        own = scenario.settings.team[robot]
         points = [(0.0, capacity if robot else result.start.battery)]
         charges = iter(sorted(s[2:] for s in stretches if s[:2] == (robot, "charging")))
         for visit in visits:
             if visit.target == model.CHARGER:
-                (plugged, full), use = (
-                    next(charges),
-                    model.battery_use(own, model.CHARGER, visit.distance * own.pace, 0.0),
-                )
+                plugged, full = next(charges)
+                use = model.battery_use(own, model.CHARGER, visit.distance * own.pace, 0.0)
                 points += [(plugged, points[-1][1] - use), (full, visit.battery)]
             points.append((visit.end, visit.battery))
         times, charge = np.array(points).T
@@ -85,7 +91,7 @@ def _draw_levels(figure: Figure, axes: Axes, result: Result) -> None:
         over=COLOURS[4]
     )
     extent = (0, result.end, scenario.n_areas + 0.5, 0.5)
-    shares = _shares_used(result, np.linspace(0, result.end, 900 if scenario.n_areas < 200 else 200))
+    shares = _shares_used(result, np.linspace(0, result.end, 900 if scenario.n_areas < _MANY_AREAS else 200))
     image = axes.imshow(shares, shades, vmin=0, vmax=1 + 1e-9, aspect="auto", interpolation="nearest", extent=extent)
     if scenario.n_areas <= _MOST_NAMES:
         names = [f"{literal(name, 22)} ({number})" for number, name in enumerate(scenario.names, 1)]
@@ -96,7 +102,9 @@ def _draw_levels(figure: Figure, axes: Axes, result: Result) -> None:
 
 def _shares_used(result: Result, times: Floats) -> Floats:
     """For each area and time, how far its level has gone from restored to the threshold."""
-    problem, cycles, shares = result.scenario.problem, result.cycles, np.empty((result.scenario.n_areas, len(times)))
+    problem = result.scenario.problem
+    cycles = result.cycles
+    shares = np.empty((result.scenario.n_areas, len(times)))
     for area, level in enumerate(result.scenario.area_levels):
         restored = [
             -np.inf,

@@ -1,95 +1,215 @@
-"""The fewest robots that hold the threshold."""
+"""`size`: the fewest robots that hold the threshold."""
 
 import math
 import sys
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from star_gym.agents import make_agent
 from star_gym.core import model
-from star_gym.core.times import DAY, WEEK, length_text
-from star_gym.errors import ScenarioError
+from star_gym.core.hours import PERIOD
+from star_gym.core.parameters import Count, Section, parse
+from star_gym.core.times import DAY, MINUTE, WEEK, length_text
+from star_gym.errors import ScenarioError, some_of
 from star_gym.evaluation.fleet_bound import is_too_small, why_hopeless
 from star_gym.evaluation.scores import Result
-from star_gym.scenarios.loading import load_scenario
+from star_gym.scenarios.loading import Source, load_scenario
 from star_gym.scenarios.scenario import Scenario
 from star_gym.scripts.missions import play
 from star_gym.scripts.output.tables import Table
 from star_gym.scripts.output.terminal import show
 from star_gym.scripts.planning.timetable import overdue
 
-_STEADY_DEADLINES, _STEADY_CHARGES = 10, 20  # in a mission so long that its fresh start hardly helps
-_MOST_STEADY_HOPS = 30_000
+# A mission so long that its fresh start hardly helps.
+_STEADY_DEADLINES = 10
+_STEADY_CHARGES = 20
+_MOST_STEADY_VISITS = 30_000
+
+_MARGIN = 0.1  # with uncertainty
+_MOST_NAMES = 4  # in a row of the table
+_FORCED = "the work, travel and charging that the deadlines force"
 
 
-def print_sizes(scenario: Scenario, most: int, repeats: int, steady: bool = False) -> None:
-    """Fleets take the scenario's robots in order, and then more of the last."""
-    scenario = load_scenario(scenario, duration=steady_duration(scenario)) if steady else scenario
-    members, rows, least, enough = scenario.settings.robots, [], 1, None
-    for count in range(1, most + 1):
-        try:
-            site = load_scenario(scenario, robots=(members + members[-1:] * count)[:count])
-        except ScenarioError:
-            if count >= len(members):
-                raise
-            rows.append([str(count), "cannot", "-", "-", "some are out of these robots' range"])
-            least = count + 1
+class _Options(Section):
+    most: Count
+    repeats: Count
+    steady: bool
+
+
+class Trial(NamedTuple):
+    """The missions of one size of fleet.
+
+    Attributes:
+        robots: How many.
+        holds: Whether every mission held every threshold.
+        time_below: The mean over the missions, in seconds. It is None if some area is out of these robots' range.
+        total_loss: The mean over the missions, or likewise None.
+        late_areas: The names of the areas that passed their threshold in some mission.
+    """
+
+    robots: int
+    holds: bool
+    time_below: float | None
+    total_loss: float | None
+    late_areas: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Size:
+    """What `size` returns. Printing it gives the answer in words.
+
+    Attributes:
+        at_least: No smaller fleet can hold the thresholds, by proof. It is None if no fleet at all can.
+        enough: The first size for which a plan held them, or None if none up to `most` did.
+        obstacle: Why no fleet at all can hold them, or None.
+        trials: Each size that was planned for.
+        most: The largest size that was allowed.
+        scenario: The scenario that was planned, which `steady` has made longer.
+        steady: Whether it judged lasting service.
+
+    Examples:
+        >>> print(star_gym.size("office-4"))
+        1 is enough, and that is proven the fewest.
+    """
+
+    at_least: int | None
+    enough: int | None
+    obstacle: str | None
+    trials: tuple[Trial, ...] = field(repr=False)
+    most: int = field(repr=False)
+    scenario: Scenario = field(repr=False)
+    steady: bool = field(repr=False)
+
+    def __str__(self) -> str:
+        if self.obstacle:
+            return f"No fleet of up to {self.most} holds the threshold, nor any larger one: {self.obstacle}."
+        if self.enough is None:
+            return (
+                f"No fleet of up to {self.most} holds the threshold. It takes at least {self.at_least}, by {_FORCED}."
+            )
+        if self.enough != self.at_least:
+            return f"It takes at least {self.at_least}, by {_FORCED}, and {self.enough} is enough."
+        why = f": fewer cannot do {_FORCED}" if self.enough > 1 else ""
+        return f"{self.enough} is enough, and that is proven the fewest{why}."
+
+
+def size(
+    scenario: Source,
+    *,
+    most: int = 12,
+    repeats: int = 3,
+    steady: bool = False,
+    placement: int | None = None,
+    progress: bool = False,
+    **overrides: Any,
+) -> Size:
+    """Find how many robots it takes at least to hold a site's thresholds, and how many are enough.
+
+    Fleets take the scenario's robots in order, and then more of the last.
+
+    Args:
+        scenario: A built-in name, a file, a dict or a `Scenario`.
+        most: The largest fleet to try.
+        repeats: The missions that each size must hold, if the scenario has uncertainty.
+        steady: Judge lasting service, and not one mission from a fresh start.
+        placement: Which placement, where a rule places the areas.
+        progress: Say on standard error which size is being planned.
+        **overrides: Keys of the scenario to replace.
+
+    Returns:
+        Both numbers, and the trials that led to them.
+
+    Examples:
+        >>> size = star_gym.size("clinic")
+        >>> size.at_least, size.enough
+        (1, 1)
+    """
+    options = parse(_Options, {"most": most, "repeats": repeats, "steady": steady}, "size")
+    given = load_scenario(scenario, placement, **overrides)
+    if steady:
+        given = load_scenario(given, duration=steady_duration(given))
+    at_least = 1
+    trials = []
+    for count in range(1, options.most + 1):
+        site = _with_robots(given, count)
+        if site is None:
+            trials.append(Trial(count, False, None, None, ()))
+        elif count >= given.n_robots and (obstacle := why_hopeless(site, steady)):
+            return Size(None, None, obstacle, (), most, given, steady)
+        if site is None or is_too_small(site, steady):
+            at_least = count + 1
             continue
-        if count >= len(members) and (cause := why_hopeless(site, steady)):
-            print(f"No fleet of up to {most} holds the threshold, nor any larger one: {cause}.")
-            return
-        if is_too_small(site, steady):
-            least = count + 1
-            continue
-        print(f"Planning {length_text(site.duration)} for {_robots(count)}...", file=sys.stderr, flush=True)
-        results = _missions(site, repeats)
-        late = list(dict.fromkeys(name for result in results for name in overdue(result)))
-        below, loss = np.mean([(result.time_below, result.total_loss) for result in results], axis=0)
-        names = ", ".join(late[:4]) + (f" and {len(late) - 4} more" if len(late) > 4 else "")
-        rows.append([str(count), "no" if late else "yes", f"{below:,.1f}", f"{loss:,.0f}", names])
-        if not late:
-            enough = count
-            break
-    if rows:
-        note = (
-            ""
-            if steady
-            else "A mission starts with all areas restored and the robots full; --steady judges lasting service."
-        )
-        show(Table(scenario.name, ["robots", "holds", "time below (s)", "total loss", "areas past it"], rows, note))
-    forced = "the work, travel and charging that the deadlines force"
-    if enough is None:
-        print(f"No fleet of up to {most} holds the threshold. It takes at least {least}, by {forced}.")
-        return
-    if enough == least:
-        print(f"{enough} is enough, and that is proven the fewest{f': fewer cannot do {forced}' * (enough > 1)}.")
-    else:
-        print(f"It takes at least {least}, by {forced}, and {enough} is enough.")
-    print(f"Fewest robots that hold the threshold for {scenario.duration:g} s: {enough}.")
+        if progress:
+            robots = f"{count} robot{'s' * (count > 1)}"
+            print(f"Planning {length_text(site.duration)} for {robots}...", file=sys.stderr, flush=True)
+        trials.append(_trial(site, options.repeats))
+        if trials[-1].holds:
+            return Size(at_least, count, None, tuple(trials), most, given, steady)
+    return Size(at_least, None, None, tuple(trials), most, given, steady)
+
+
+def print_size(found: Size) -> None:
+    if found.trials:
+        note = "A mission starts with all areas restored and the robots full; --steady judges lasting service."
+        header = ["robots", "holds", "time below (s)", "total loss", "areas past it"]
+        show(Table(found.scenario.name, header, list(map(_cells, found.trials)), "" if found.steady else note))
+    print(found)
+    if found.enough:
+        print(f"Fewest robots that hold the threshold for {found.scenario.duration:g} s: {found.enough}.")
+
+
+def _cells(trial: Trial) -> list[str]:
+    if trial.time_below is None:
+        return [str(trial.robots), "cannot", "-", "-", "some are out of these robots' range"]
+    figures = [f"{trial.time_below:,.1f}", f"{trial.total_loss:,.0f}"]
+    return [str(trial.robots), "yes" if trial.holds else "no", *figures, some_of(trial.late_areas, _MOST_NAMES)]
 
 
 def steady_duration(scenario: Scenario) -> float:
+    """Return a duration that stands for lasting service, in whole periods of the site's hours."""
     problem = scenario.problem
     in_use = np.array([model.ageing(problem, area, 0.0, WEEK) for area in range(scenario.n_areas)]) / WEEK
-    charge = max(scenario.capacities) / problem.robot.charge_rate
-    wanted = max(_STEADY_DEADLINES * float((scenario.times_to_threshold / in_use).max()), _STEADY_CHARGES * charge)
-    hop = np.sort(scenario.distances, axis=1)[:, 1].mean() * problem.robot.pace + problem.traits["service"].mean()
-    period = float(problem.windows[:, -1].max(initial=DAY if wanted > DAY else 60))
-    return max(scenario.duration, math.ceil(min(wanted, _MOST_STEADY_HOPS * hop) / period) * period)
+    longest_deadline = float((scenario.times_to_threshold / in_use).max())
+    full_charge = max(scenario.capacities) / problem.robot.charge_rate
+    wanted = max(_STEADY_DEADLINES * longest_deadline, _STEADY_CHARGES * full_charge)
+    to_nearest = np.sort(scenario.distances, axis=1)[:, 1].mean() * problem.robot.pace
+    affordable = _MOST_STEADY_VISITS * (to_nearest + problem.traits["service"].mean())
+    period = float(problem.windows[:, PERIOD].max(initial=DAY if wanted > DAY else MINUTE))
+    return max(scenario.duration, math.ceil(min(wanted, affordable) / period) * period)
+
+
+def _with_robots(scenario: Scenario, count: int) -> Scenario | None:
+    """Return the scenario with so many robots, or None if they leave an area out of range."""
+    members = scenario.settings.robots
+    try:
+        return load_scenario(scenario, robots=(members + members[-1:] * count)[:count])
+    except ScenarioError:
+        if count >= len(members):
+            raise
+        return None
+
+
+def _trial(site: Scenario, repeats: int) -> Trial:
+    results = _missions(site, repeats)
+    late = tuple(dict.fromkeys(name for result in results for name in overdue(result)))
+    return Trial(
+        robots=site.n_robots,
+        holds=not late,
+        time_below=float(np.mean([result.time_below for result in results])),
+        total_loss=float(np.mean([result.total_loss for result in results])),
+        late_areas=late,
+    )
 
 
 def _missions(site: Scenario, repeats: int) -> list[Result]:
     """A robot that can rest is first planned for as `plan` does. With uncertainty, plans keep a margin."""
-    uncertain = site.settings.uncertainty.delay_spread or site.settings.uncertainty.rates_vary
-    for objective in ("work", "time_below")[not site.settings.dock_step :]:
-        agent = make_agent(
-            "joint" if site.n_robots > 1 else "beam", objective=objective, margin=0.1 if uncertain else 0
-        )
-        results = [play(site, agent, seed) for seed in range(repeats if uncertain else 1)]
+    is_uncertain = site.settings.uncertainty.delay_spread or site.settings.uncertainty.rates_vary
+    name = "joint" if site.n_robots > 1 else "beam"
+    for objective in ("work", "time_below") if site.settings.dock_step else ("time_below",):
+        agent = make_agent(name, objective=objective, margin=_MARGIN if is_uncertain else 0)
+        results = [play(site, agent, seed) for seed in range(repeats if is_uncertain else 1)]
         if not any(map(overdue, results)):
             break
     return results
-
-
-def _robots(count: int) -> str:
-    return f"{count} robot{'s' * (count > 1)}"

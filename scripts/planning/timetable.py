@@ -1,7 +1,7 @@
 """A plan as tables: its visits in clock times, each day's totals, and the areas with the least slack."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,23 +17,63 @@ DOINGS = ("driving", "working", "charging", "resting")
 
 _MOST_AREAS = 5
 _MOST_LATE_AREAS = 20
+_DECIMALS = 3
+_ROUNDING = 1e-6  # seconds
 
 
 def overdue(result: Result) -> dict[str, float]:
     """The seconds past the threshold of each area that has any."""
     pairs = zip(result.scenario.names, result.time_below_by_area.tolist(), strict=True)
-    return {name: round(seconds, 3) for name, seconds in pairs if seconds > 1e-6}
+    return {name: round(seconds, _DECIMALS) for name, seconds in pairs if seconds > _ROUNDING}
 
 
-def visit_rows(result: Result) -> list[dict[str, Any]]:
-    """For programs: every action, with its times in seconds from now."""
-    scenario, rows = result.scenario, []
-    for number, (visit, travel) in enumerate(_in_order(result, result.log), 1):
+class PlannedVisit(NamedTuple):
+    """One action of a plan. Times are seconds from the plan's start.
+
+    Attributes:
+        step: Its place in the plan, from 1.
+        robot: The robot's number, from 0.
+        visit: The vertex: 0 for the charger, and else the area's number.
+        name: That vertex's.
+        depart: When the robot sets off.
+        arrive: When it gets there.
+        done: When the area is restored, or the stay at the charger ends.
+        battery: What the robot has then.
+        x: Metres in the map's frame, or None if the scenario has no positions.
+        y: Likewise.
+    """
+
+    step: int
+    robot: int
+    visit: int
+    name: str
+    depart: float
+    arrive: float
+    done: float
+    battery: float
+    x: float | None
+    y: float | None
+
+
+def planned_visits(result: Result) -> list[PlannedVisit]:
+    scenario = result.scenario
+    visits = []
+    for step, (visit, travel) in enumerate(_in_order(result, result.log), 1):
         x, y = (None, None) if scenario.positions is None else scenario.positions[visit.target].tolist()
-        row = {"step": number, "robot": visit.robot, "visit": visit.target, "name": scenario.vertex_name(visit.target)}
-        numbers = {"depart": visit.start, "arrive": visit.start + travel, "done": visit.end, "battery": visit.battery}
-        rows.append(row | {key: round(value, 3) for key, value in numbers.items()} | {"x": x, "y": y})
-    return rows
+        planned = PlannedVisit(
+            step=step,
+            robot=visit.robot,
+            visit=visit.target,
+            name=scenario.vertex_name(visit.target),
+            depart=round(visit.start, _DECIMALS),
+            arrive=round(visit.start + travel, _DECIMALS),
+            done=round(visit.end, _DECIMALS),
+            battery=round(visit.battery, _DECIMALS),
+            x=x,
+            y=y,
+        )
+        visits.append(planned)
+    return visits
 
 
 def clock_of(scenario: Scenario) -> Callable[[float], str]:
@@ -45,8 +85,11 @@ def clock_of(scenario: Scenario) -> Callable[[float], str]:
 
 
 def timetable(result: Result, count: int | None) -> Table:
-    scenario, clock, rows = result.scenario, clock_of(result.scenario), []
-    visits, fleet = _in_order(result, with_rests_merged(result.log)), scenario.n_robots > 1
+    scenario = result.scenario
+    clock = clock_of(result.scenario)
+    rows = []
+    visits = _in_order(result, with_rests_merged(result.log))
+    fleet = scenario.n_robots > 1
     for visit, travel in visits[:count]:
         where = scenario.vertex_name(visit.target)
         if visit.target == model.CHARGER and scenario.settings.dock_step:
@@ -62,15 +105,19 @@ def timetable(result: Result, count: int | None) -> Table:
 
 def stretches(result: Result) -> Iterator[tuple[int, str, float, float]]:
     """What each robot does from when to when. At the charger it rests once it is full, or while it queues."""
-    scenario, batteries = result.scenario, [result.start.battery, *result.scenario.capacities[1:]]
+    scenario = result.scenario
+    batteries = [result.start.battery, *result.scenario.capacities[1:]]
     for visit, travel in _in_order(result, result.log):
-        robot, arrival, charging = scenario.settings.team[visit.robot], visit.start + travel, 0.0
+        robot = scenario.settings.team[visit.robot]
+        arrival = visit.start + travel
+        charging = 0.0
         yield visit.robot, "driving", visit.start, arrival
         if visit.target != model.CHARGER:
             yield visit.robot, "working", arrival, visit.end
         else:
             left = batteries[visit.robot] - model.battery_use(robot, model.CHARGER, visit.distance * robot.pace, 0.0)
-            charging, step = (visit.battery - left) / robot.charge_rate, scenario.settings.dock_step
+            charging = (visit.battery - left) / robot.charge_rate
+            step = scenario.settings.dock_step
             plugged = visit.end - (step or min(charging * (1 + scenario.settings.delay), visit.end - arrival))
             full = min(plugged + charging, visit.end) if step else visit.end
             yield visit.robot, "resting", arrival, plugged
@@ -80,8 +127,11 @@ def stretches(result: Result) -> Iterator[tuple[int, str, float, float]]:
 
 
 def day_totals(result: Result) -> Table:
-    days, clock = int(np.ceil(result.end / DAY - 1e-9)), clock_of(result.scenario)
-    totals, metres, visits = np.zeros((days, len(DOINGS))), np.zeros(days), np.zeros(days, np.int64)
+    days = int(np.ceil(result.end / DAY - 1e-9))
+    clock = clock_of(result.scenario)
+    totals = np.zeros((days, len(DOINGS)))
+    metres = np.zeros(days)
+    visits = np.zeros(days, np.int64)
     for _, doing, begin, end in stretches(result):
         for day in range(int(begin // DAY), min(int(end // DAY) + 1, days)):
             totals[day, DOINGS.index(doing)] += max(min(end, (day + 1) * DAY, result.end) - max(begin, day * DAY), 0)
@@ -104,13 +154,16 @@ def day_totals(result: Result) -> Table:
 
 def slacks(result: Result) -> Floats:
     """For each area, the least time that it had left when it was restored, or when the plan ends."""
-    cycles, longest = result.cycles, np.zeros(result.scenario.n_areas)
+    cycles = result.cycles
+    longest = np.zeros(result.scenario.n_areas)
     np.maximum.at(longest, cycles.areas, cycles.ends - cycles.begins)
     return result.scenario.times_to_threshold - longest
 
 
 def tightest_areas(result: Result) -> Table:
-    scenario, slack, late = result.scenario, slacks(result), overdue(result)
+    scenario = result.scenario
+    slack = slacks(result)
+    late = overdue(result)
     order = np.argsort(-result.time_below_by_area if late else slack / scenario.times_to_threshold, kind="stable")
     shown = order[: min(len(late), _MOST_LATE_AREAS) or _MOST_AREAS].tolist()
     rows = [
@@ -133,7 +186,8 @@ def tightest_areas(result: Result) -> Table:
 
 
 def verdict(result: Result) -> str:
-    thresholds, late = {level.threshold for level in result.scenario.area_levels}, overdue(result)
+    thresholds = {level.threshold for level in result.scenario.area_levels}
+    late = overdue(result)
     what = f"the threshold of {min(thresholds):g}" if len(thresholds) == 1 else "the thresholds"
     span = f"{what} over the next {length_text(result.end)}"
     if not late:

@@ -14,10 +14,26 @@ __all__ = ["train"]
 def train(
     recipe: str | Path = "maskable-ppo", *, out: str | Path | None = None, verbose: bool = False, **changes: Any
 ) -> Path:
-    """Train by a built-in recipe or a file, with `changes` to its keys. Returns the folder, which is an agent."""
+    """Train a policy, with checkpoints and a learning curve. It needs the extra `train`.
+
+    Args:
+        recipe: `maskable-ppo`, `ppo`, `dqn`, `fleet`, `learned`, or your own recipe's file.
+        out: The folder to save in. A later call resumes there. By default it is one in `policies`.
+        verbose: Show a progress bar, and the result beside the planners'.
+        **changes: Keys of the recipe to replace, such as `scenario`, `robots`, `reward`, `steps` or `seed`.
+
+    Returns:
+        The folder, which `make_agent`, `compare` and `plan` take as an agent.
+
+    Examples:
+        >>> folder = star_gym.train(scenario="office-4", steps=512, envs=8, out="policy")
+        >>> star_gym.compare("office-4", agents=[folder], placements=1, workers=1).failures
+        []
+    """
     plan = load_recipe(recipe, changes)
     folder = Path(out or f"policies/{Path(recipe).stem}-{plan.label}")
-    require("sb3_contrib", "train"), require("tensorboard", "train")
+    require("sb3_contrib", "train")
+    require("tensorboard", "train")
     import torch
 
     from star_gym.scripts.training import baseline, generalist

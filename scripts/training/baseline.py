@@ -43,7 +43,9 @@ class _Scaled(VecEnvWrapper):
 class _Checkpoints(BaseCallback):
     def __init__(self, recipe: Baseline, session: Session, scenario: Scenario) -> None:
         super().__init__()
-        self._recipe, self._session, self._scenario = recipe, session, scenario
+        self._recipe = recipe
+        self._session = session
+        self._scenario = scenario
 
     def _on_step(self) -> bool:
         self._session.progress(self.num_timesteps)

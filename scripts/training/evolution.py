@@ -20,12 +20,14 @@ from star_gym.scenarios.scenario import Scenario
 _MOVED = ("logit.weight", "embed.in.bias")
 _PAIRS = 6
 _SPREAD = 0.1
-_USUAL_GAP, _WIDEST_GAP = 0.05, 0.15  # between the logarithms of a pair's losses
+_USUAL_GAP = 0.05  # between the logarithms of a pair's losses
+_WIDEST_GAP = 0.15
 
 
 def evolve(policy: Policy, site: Scenario, random: np.random.Generator, rate: float) -> int:
     """Change the policy's weights by what one site shows, and return the steps that took."""
-    weights, varied = policy.weights, dict(policy.weights)
+    weights = policy.weights
+    varied = dict(policy.weights)
     moves = {name: random.standard_normal((_PAIRS, *np.atleast_2d(weights[name]).shape), np.float32) for name in _MOVED}
     varied |= {name: weights[name] + _SPREAD * np.concatenate([move, -move]) for name, move in moves.items()}
     losses, steps = _race(policy, varied, site)
@@ -40,7 +42,9 @@ def _race(policy: Policy, varied: dict[str, Singles], site: Scenario) -> tuple[F
     with warnings.catch_warnings(action="ignore", category=ScenarioWarning):  # a site just outside the surveyed range
         (first := Learned(policy)).reset(site)
     players = [(copy.copy(first), StarEnv(site)) for _ in range(2 * _PAIRS)]
-    losses, going, steps = np.full(len(players), 1e-300), list(range(len(players))), 0
+    losses = np.full(len(players), 1e-300)
+    going = list(range(len(players)))
+    steps = 0
     for _, env in players:
         env.reset(seed=0)
     while going:
@@ -53,7 +57,8 @@ def _race(policy: Policy, varied: dict[str, Singles], site: Scenario) -> tuple[F
         for one, state, view, row in zip(going[:], states, views, logits, strict=True):
             agent, env = players[one]
             *_, over, info = env.step(agent.choose(state, view, row))
-            losses[one], steps = losses[one] + info["accrued_loss"], steps + 1
+            losses[one] = losses[one] + info["accrued_loss"]
+            steps = steps + 1
             if over:
                 going.remove(one)
     return losses, steps

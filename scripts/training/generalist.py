@@ -40,9 +40,12 @@ def _header(recipe: Generalist) -> Header:
 
 def train_generalist(recipe: Generalist, folder: Path, progress: Callable[[int], None]) -> Session:
     session = Session(folder, recipe, trial_sites(recipe), progress)
-    saved, steps, random = session.saved, session.steps, np.random.default_rng([recipe.seed, session.steps, 2**32])
+    saved = session.saved
+    steps = session.steps
+    random = np.random.default_rng([recipe.seed, session.steps, 2**32])
     weights = {name: weight.detach().numpy() for name, weight in saved["weights"].items()} if saved else imitate(recipe)
-    policy, sizes = Policy(_header(recipe), weights), cycle(recipe.sizes)
+    policy = Policy(_header(recipe), weights)
+    sizes = cycle(recipe.sizes)
 
     def save() -> None:
         session.checkpoint(steps, policy, {"weights": {name: torch.tensor(array) for name, array in weights.items()}})

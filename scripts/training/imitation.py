@@ -23,6 +23,7 @@ from star_gym.scripts.training.sites import random_site
 _MOST_STEPS = 1500  # on one site
 _SLOPES = (0.0, 1.0, 3.0, 6.0)  # each attention head's first preference for near vertices
 _BATCH = 384  # decisions
+_MATRIX = 2  # dimensions
 
 
 class Samples(NamedTuple):
@@ -35,7 +36,10 @@ class Samples(NamedTuple):
 
 def lesson(site: Scenario, effort: float) -> list[tuple[State, int]]:
     """`beam`'s mission."""
-    teacher, env, steps, over = Beam(effort=effort), StarEnv(site), list[tuple[State, int]](), False
+    teacher = Beam(effort=effort)
+    env = StarEnv(site)
+    steps = list[tuple[State, int]]()
+    over = False
     teacher.reset(site)
     env.reset(seed=0)
     while not over and len(steps) < _MOST_STEPS:
@@ -49,7 +53,8 @@ def demonstrations(recipe: Generalist, index: int) -> Samples:
     rows = []
     for number in range(recipe.demonstrations):
         site = random_site(random := np.random.default_rng([recipe.seed, index, number]), recipe.sizes[index])
-        encoder, robot = ENCODERS[recipe.algorithm](site), site.problem.robot
+        encoder = ENCODERS[recipe.algorithm](site)
+        robot = site.problem.robot
         steps = lesson(site, recipe.teacher_effort)
         if robot.travel_drain > 0.1 * robot.charge_rate and not site.settings.dock_step:
             steps += _overdue_charges(site, steps, random)
@@ -64,7 +69,8 @@ def _overdue_charges(
     site: Scenario, steps: list[tuple[State, int]], random: np.random.Generator
 ) -> list[tuple[State, int]]:
     """Where charging is slow, `beam` never lets the battery run low. Wherever it docks, it would have with less."""
-    problem, made = site.problem, []
+    problem = site.problem
+    made = []
     for state in [state for state, action in steps if action == CHARGER] * 4:
         least = problem.robot.reserve + way_home(problem, state.location)
         battery = problem.robot.capacity - (problem.robot.capacity - state.battery) * 10 ** random.random()
@@ -80,8 +86,10 @@ def imitate(recipe: Generalist) -> dict[str, Singles]:
     for name, (inputs, outputs) in shapes(ENCODERS[recipe.algorithm].features, recipe.width, recipe.layers).items():
         weights[f"{name}.weight"] = torch.randn(inputs, outputs) * 0.7 / math.sqrt(inputs)
         weights[f"{name}.bias"] = torch.zeros(outputs)
-    optimisers, random = _optimisers(weights), np.random.default_rng(recipe.seed)
-    total, done = recipe.imitation_epochs * sum(len(group.choices) for group in groups), 0
+    optimisers = _optimisers(weights)
+    random = np.random.default_rng(recipe.seed)
+    total = recipe.imitation_epochs * sum(len(group.choices) for group in groups)
+    done = 0
     for _ in range(recipe.imitation_epochs):
         for tokens, gaps, choices in _batches(groups, random):
             done += len(choices)
@@ -97,7 +105,7 @@ def imitate(recipe: Generalist) -> dict[str, Singles]:
 
 def _optimisers(weights: Mapping[str, Tensor]) -> list[torch.optim.Optimizer]:
     """Muon for the matrices, which it trains faster than Adam does."""
-    matrices = [one.requires_grad_() for one in weights.values() if one.ndim == 2 and min(one.shape) > 1]
+    matrices = [one.requires_grad_() for one in weights.values() if one.ndim == _MATRIX and min(one.shape) > 1]
     others = [one.requires_grad_() for one in weights.values() if not one.requires_grad]
     return [torch.optim.Muon(matrices, weight_decay=0.02, adjust_lr_fn="match_rms_adamw"), torch.optim.Adam(others)]
 

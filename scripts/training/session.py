@@ -43,22 +43,31 @@ class Session:
         # More steps make the same training go on for longer.
         settings = recipe.model_dump(mode="json", exclude={"steps"})
         claim_folder(folder, "recipe.json", "training", settings | {"sites": list(map(scenario_digest, trials))})
-        self.folder, self.progress, self._trials = folder, progress, trials
-        self.steps, self.saved, self.best_loss = 0, None, math.inf
-        self.relative, self._units = recipe.algorithm == "shortlist", np.ones(len(trials))
+        self.folder = folder
+        self.progress = progress
+        self._trials = trials
+        self.steps = 0
+        self.saved = None
+        self.best_loss = math.inf
+        self.relative = recipe.algorithm == "shortlist"
+        self._units = np.ones(len(trials))
         self.curve: list[tuple[int, float]] = []
-        self._undrawn, self._drawn_at = False, -math.inf
+        self._undrawn = False
+        self._drawn_at = -math.inf
         if (path := folder / "checkpoint.pt").exists():
             try:
                 checkpoint = torch.load(path, weights_only=True)
             except Exception as error:
                 raise ScenarioError(f"{path}: damaged ({type(error).__name__}); delete it to start again") from None
             check_format(path, checkpoint.get("format"), _CHECKPOINT_FORMAT)
-            self.steps, self.saved, self.curve = checkpoint["steps"], checkpoint["saved"], checkpoint["curve"]
+            self.steps = checkpoint["steps"]
+            self.saved = checkpoint["saved"]
+            self.curve = checkpoint["curve"]
         robots = trials[0].n_robots
         names = [for_robots(name, robots) for name in _REFERENCES if name != "tree" or robots == 1]
         if self.relative:
-            names, self._units = ["tour:dock_every=auto"], self._losses(make_agent("beam"))
+            names = ["tour:dock_every=auto"]
+            self._units = self._losses(make_agent("beam"))
         self.references = {name: self._loss(make_agent(name)) for name in names} | (
             {"beam": 1.0} if self.relative else {}
         )
@@ -73,12 +82,15 @@ class Session:
         return self.saved is not None and self.best_loss == math.inf
 
     def checkpoint(self, steps: int, policy: Policy, saved: dict[str, Any]) -> None:
-        loss, path = self._loss(agent_for(policy, self.folder)), self.folder / FILE_NAME
+        loss = self._loss(agent_for(policy, self.folder))
+        path = self.folder / FILE_NAME
         if loss < self.best_loss:
             save_policy(path, policy)
             self.best_loss = loss
-        self.steps, self.curve = steps, [*(point for point in self.curve if point[0] != steps), (steps, loss)]
-        file, best = io.BytesIO(), torch.frombuffer(bytearray(path.read_bytes()), dtype=torch.uint8)
+        self.steps = steps
+        self.curve = [*(point for point in self.curve if point[0] != steps), (steps, loss)]
+        file = io.BytesIO()
+        best = torch.frombuffer(bytearray(path.read_bytes()), dtype=torch.uint8)
         state = {"steps": steps, "saved": saved, "curve": self.curve, "policy": best}
         torch.save({"format": _CHECKPOINT_FORMAT, **state}, file)
         write_file(self.folder / "checkpoint.pt", file.getvalue())
@@ -110,7 +122,8 @@ class Session:
         """Bring the picture of the curve up to date."""
         if self._undrawn:
             write_file(self.folder / "curve.png", self._picture())
-        self._undrawn, self._drawn_at = False, time.monotonic()
+        self._undrawn = False
+        self._drawn_at = time.monotonic()
 
     def _loss(self, agent: Any) -> float:
         losses = self._losses(agent) / self._units

@@ -58,7 +58,9 @@ def _uneven(random: Generator, areas: int) -> Data:
 
 def _slow_charging(random: Generator, areas: int) -> Data:
     """A robot that must charge fully each time, and whose work grows with the decay."""
-    side, runtime, period = _between(random, 20, 70), _between(random, 1.5, 8), 2800 * areas**0.65
+    side = _between(random, 20, 70)
+    runtime = _between(random, 1.5, 8)
+    period = 2800 * areas**0.65
     deadlines = period * _between(random, 0.6, 2) * _between(random, 1.01, 5) ** random.uniform(-0.5, 0.5, areas)
     return {
         "charger": [0, 0] if random.random() < 0.3 else [-side / 2 - 2, -side / 2 - 2],
@@ -80,8 +82,10 @@ def _slow_charging(random: Generator, areas: int) -> Data:
 
 
 def _resting(random: Generator, areas: int) -> Data:
-    site, hours = real_site(random, areas, "48h", 0), _HOURS[max(int(random.integers(-3, len(_HOURS))), 0)]
-    share, pace = random.choice([0, 0.6, 1]), _between(random, 0.3, 1.5)
+    site = real_site(random, areas, "48h", 0)
+    hours = _HOURS[max(int(random.integers(-3, len(_HOURS))), 0)]
+    share = random.choice([0, 0.6, 1])
+    pace = _between(random, 0.3, 1.5)
     for room in site["areas"]:
         room["service_time"] = 60 * pace * random.uniform(6, 12)
         room |= (
@@ -97,9 +101,11 @@ def _resting(random: Generator, areas: int) -> Data:
 
 def _anything(random: Generator, areas: int) -> Data:
     """In units of a hop, which takes about 10 s."""
-    side, service = 13 * math.sqrt(areas), 0 if random.random() < 0.5 else _between(random, 1, 1000)
+    side = 13 * math.sqrt(areas)
+    service = 0 if random.random() < 0.5 else _between(random, 1, 1000)
     visit = 10 + service
-    charging, drop = _between(random, 0.003, 2), _between(random, 0.01, 0.6)
+    charging = _between(random, 0.003, 2)
+    drop = _between(random, 0.01, 0.6)
     rates = drop / (areas * visit * (1 + charging)) * _between(random, 1.01, 30) ** random.uniform(-0.5, 0.5, areas)
     weights = random.lognormal(0, random.choice([0, 0.3, 0.8]), areas)
     runtime = visit * _between(random, 4, 400) + 3 * side

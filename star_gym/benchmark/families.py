@@ -41,7 +41,8 @@ def paper_site(random: Generator, areas: int, rule: Any) -> Data:
 
 def scatter(random: Generator, areas: int, width: float, depth: float) -> list[list[float]]:
     """Points around the origin, at most one in each square metre and none in the origin's."""
-    columns, rows = 2 * math.ceil(width / 2) + 1, 2 * math.ceil(depth / 2) + 1
+    columns = 2 * math.ceil(width / 2) + 1
+    rows = 2 * math.ceil(depth / 2) + 1
     cells = random.choice(columns * rows - 1, areas, replace=False)
     cells += cells >= columns * rows // 2
     centres = np.column_stack([cells // rows - columns // 2, cells % rows - rows // 2])

@@ -20,10 +20,25 @@ FOLDER = CONFIGS / f"benchmark-{VERSION}"
 
 
 class Case(NamedTuple):
+    """A test site of the benchmark.
+
+    Attributes:
+        family: Its family's name.
+        scenario: The site.
+        best_loss: The total loss of the best plan known.
+        best_actions: That plan. For a fleet, it is in the order in which the AEC env asks for actions.
+
+    Examples:
+        >>> case = benchmark.cases("paper-4")[0]
+        >>> env = gym.make("Star-v1", scenario=case.scenario)
+        >>> star_gym.rollout(env, make_agent("tree")).total_loss > case.best_loss
+        True
+    """
+
     family: str
     scenario: Scenario
     best_loss: float
-    best_actions: tuple[int, ...]  # for a fleet, in the order in which its AEC env asks for them
+    best_actions: tuple[int, ...]
 
 
 def check_version(version: object) -> None:
@@ -36,7 +51,18 @@ def tier_of(family: str) -> str:
 
 
 def families(part: str | None = None) -> list[str]:
-    """Those of a tier or, without one, of all. A family's own name gives just that."""
+    """Return the names of the benchmark's families.
+
+    Args:
+        part: A tier, for only its families. A family's own name gives just that.
+
+    Returns:
+        The names.
+
+    Examples:
+        >>> benchmark.families("paper")
+        ['paper-4', 'paper-9']
+    """
     found = [family for family in FAMILIES if part in (None, family, tier_of(family))]
     if not found:
         raise ScenarioError(unknown("tier", part, (*TIERS, *FAMILIES)))
@@ -44,12 +70,34 @@ def families(part: str | None = None) -> list[str]:
 
 
 def cases(part: str | None = None) -> list[Case]:
-    """The test sites of a tier, of a family, or of the whole benchmark."""
+    """Return test sites. Do not train or tune on them.
+
+    Args:
+        part: A tier or a family. By default, the whole benchmark.
+
+    Returns:
+        Each site with its best known plan.
+
+    Examples:
+        >>> len(benchmark.cases("paper-9"))
+        12
+    """
     return [case for family in families(part) for case in _cases(family)]
 
 
 def training_sites(part: str) -> Callable[[np.random.Generator], Scenario]:
-    """A function that draws a site of a tier or a family. That of a family fits an env's `scenario`."""
+    """Return a source of sites that are like the test sites, and never among them.
+
+    Args:
+        part: A tier or a family.
+
+    Returns:
+        A function from a NumPy generator to a scenario. That of a family fits an env's `scenario`.
+
+    Examples:
+        >>> gym.make("Star-v1", scenario=benchmark.training_sites("paper-4")).action_space
+        Discrete(5)
+    """
     return partial(_draw, tuple(families(part)))
 
 

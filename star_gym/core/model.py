@@ -148,22 +148,26 @@ def area_drop(problem: Problem, area: int, elapsed: float) -> float:
 @inlined
 def drop_integral(problem: Problem, area: int, elapsed: float) -> float:
     """The integral of an area's drop over the seconds since it was restored."""
-    rate, drop = problem.rates[area], area_drop(problem, area, elapsed)
+    rate = problem.rates[area]
+    drop = area_drop(problem, area, elapsed)
     return float(elapsed - (drop - 0.5 * drop * drop if problem.rules.linear else drop) / rate)
 
 
 @inlined
 def area_loss(problem: Problem, area: int, elapsed: float) -> float:
     """L of the area at index `area`, `elapsed` seconds after it was restored."""
-    rules, age = problem.rules, problem.rates[area] * elapsed
+    rules = problem.rules
+    age = problem.rates[area] * elapsed
     return float(rules.loss_scale * problem.weights[area] * unit_loss(rules, age, drop_at(rules, age)))
 
 
 @inlined
 def area_scores(problem: Problem, area: int, elapsed: float) -> tuple[float, float]:
     """The total loss and the time below that an area has run up since it was restored."""
-    rules, rate = problem.rules, problem.rates[area]
-    age, seconds = rate * elapsed, 1.0 / rate
+    rules = problem.rules
+    rate = problem.rates[area]
+    age = rate * elapsed
+    seconds = 1.0 / rate
     integral = unit_loss_integral(rules, age, drop_at(rules, age))
     return (
         rules.loss_scale * problem.weights[area] * integral * seconds,
@@ -228,7 +232,8 @@ def battery_after(problem: Problem, target: int, battery: float, use: float) -> 
 @inlined
 def visit(problem: Problem, origin: int, target: int, battery: float, drop: float, delay: float) -> tuple[float, float]:
     """A visit's duration and battery use."""
-    travel, work = travel_time(problem, origin, target), work_time(problem, target, battery, drop)
+    travel = travel_time(problem, origin, target)
+    work = work_time(problem, target, battery, drop)
     return visit_time(problem.rules, target, travel, work, delay), battery_use(problem.robot, target, travel, work)
 
 
@@ -277,7 +282,8 @@ def grow_older(problem: Problem, elapsed: Floats, now: float, seconds: float) ->
 @inlined
 def restore(elapsed: Floats, drops: Floats, target: int) -> None:
     if target != CHARGER:
-        elapsed[target - 1], drops[target - 1] = 0.0, 0.0
+        elapsed[target - 1] = 0.0
+        drops[target - 1] = 0.0
 
 
 @inlined

@@ -82,7 +82,8 @@ def encode_site(problem: model.Problem, positions: Floats, out: Singles) -> None
         out[row + Y] = squash(positions[vertex, 1] - positions[0, 1], METRES_SCALE)
         encode_rate(vertex - 1, problem.rates[vertex - 1], out)
         if problem.rules.timed:
-            row, traits = _timed_row(len(problem.rates), vertex - 1), problem.traits[vertex - 1]
+            row = _timed_row(len(problem.rates), vertex - 1)
+            traits = problem.traits[vertex - 1]
             out[row + THRESHOLD] = model.drop_at(problem.rules, traits["threshold_age"])
             out[row + SERVICE] = squash(traits["service"], HOUR)
 
@@ -110,7 +111,8 @@ def _sine(turns: float) -> float:
     """Return the sine of so many whole turns, to 1e-9. `math.sin` takes no lanes."""
     turns -= (turns + _WHOLE) - _WHOLE
     angle = math.tau * where(abs(turns) < _QUARTER_TURN, turns, where(turns > 0.0, 0.5, -0.5) - turns)
-    square, series = angle * angle, 1.0 + 0.0 * angle
+    square = angle * angle
+    series = 1.0 + 0.0 * angle
     for degree in range(_SINE_DEGREE, 0, -2):
         series = 1.0 - series * square * (1.0 / (degree * (degree + 1.0)))
     return angle * series
@@ -166,14 +168,16 @@ def encode(
 
 
 def drops_and_mask(problem: model.Problem, state: State) -> tuple[Floats, Bools]:
-    drops, mask = np.empty(len(state.elapsed)), np.empty(len(state.elapsed) + 1, np.bool_)
+    drops = np.empty(len(state.elapsed))
+    mask = np.empty(len(state.elapsed) + 1, np.bool_)
     feasibility.survey(problem, state.location, state.battery, state.time, state.elapsed, drops, mask)
     return drops, mask
 
 
 def observe(scenario: "Scenario", state: State) -> tuple[Singles, Bools]:
     """The observation and the action mask that the env gives in `state`."""
-    problem, out = scenario.problem_at(state), np.empty(size(scenario.n_areas, scenario.is_timed), np.float32)
+    problem = scenario.problem_at(state)
+    out = np.empty(size(scenario.n_areas, scenario.is_timed), np.float32)
     drops, mask = drops_and_mask(problem, state)
     encode(
         problem,

@@ -122,7 +122,7 @@ def _days_in_words(days: tuple[int, ...]) -> str:
     phrases = []
     for _, group in groupby(days, key=lambda day: day - days.index(day)):
         names = [DAYS[day] for day in group]
-        phrases += [f"{names[0]} to {names[-1]}"] if len(names) > 2 else names
+        phrases += [f"{names[0]} to {names[-1]}"] if names[1:-1] else names
     return ", ".join(phrases)
 
 
@@ -185,7 +185,7 @@ def _paired(runs: list[_Run], part: int) -> Iterator[_Entry]:
         runs = [_Run("days", ["mon-sun"]), *runs]
     for place in range(0, len(runs), 2):
         pair = {run.kind: run.words for run in runs[place : place + 2]}
-        if "days" not in pair or len(pair) < 2:
+        if "days" not in pair or len(pair) == 1:
             _days(pair.get("days", []))  # an unknown word is the likelier cause
             raise ValueError(_EXAMPLES)
         yield _Entry(_days(pair["days"]), tuple(_ranges(pair.get("range", []))), part)

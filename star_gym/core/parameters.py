@@ -15,6 +15,11 @@ from star_gym.core.opening_hours import check_hours
 from star_gym.errors import ScenarioError, brief, unknown
 from star_gym.limits import LARGEST, SMALLEST
 
+_LONGEST_NAME = 200
+_MOST_HOURS = 100  # in a list
+_A_TURN = 6.3  # radians, rounded up
+_MOST_PROBLEMS = 3  # in a message
+
 
 def _not_boolean(value: object) -> object:
     if isinstance(value, bool | np.bool_):
@@ -38,8 +43,8 @@ def _text(value: object) -> object:
     text = str(value) if isinstance(value, int | float) else value
     if isinstance(text, str):
         text = " ".join(text.split())
-        if not text or len(text) > 200 or any(c < " " or "\ud800" <= c <= "\udfff" for c in text):
-            raise ValueError("should be 1 to 200 printable characters")
+        if not text or len(text) > _LONGEST_NAME or any(c < " " or "\ud800" <= c <= "\udfff" for c in text):
+            raise ValueError(f"should be 1 to {_LONGEST_NAME} printable characters")
     return text
 
 
@@ -49,7 +54,7 @@ def _moment(text: str) -> str:
 
 def _hours(value: object) -> object:
     hours = tuple(value) if isinstance(value, list | tuple) else (value,)
-    if not 0 < len(hours) <= 100 or not all(isinstance(text, str) for text in hours):
+    if not 0 < len(hours) <= _MOST_HOURS or not all(isinstance(text, str) for text in hours):
         raise ValueError("should be hours such as 08:00-18:00, or a list of those")
     check_hours(hours)
     return hours
@@ -63,7 +68,7 @@ def _radians(value: object) -> object:
 
 
 def _within_a_turn(value: float) -> float:
-    if abs(value) > 6.3:
+    if abs(value) > _A_TURN:
         raise ValueError("should be in radians, or be written as in 90deg")
     return value
 
@@ -96,7 +101,8 @@ class Section(BaseModel):
 
     def __setstate__(self, state: dict[Any, Any]) -> None:
         """A pickle from an earlier release lacks the keys that were added since."""
-        fields, known = type(self).model_fields, state["__dict__"]
+        fields = type(self).model_fields
+        known = state["__dict__"]
         values = {key: known.get(key, field.default) for key, field in fields.items()}
         super().__setstate__(state | {"__dict__": values})
 
@@ -128,14 +134,16 @@ def guess(text: str) -> object:
 
 
 def summarise(source: object, problems: list[str]) -> str:
-    more = f"; and {len(problems) - 3} more" if len(problems) > 3 else ""
-    return f"{source}: {'; '.join(problems[:3])}{more}"
+    more = f"; and {len(problems) - _MOST_PROBLEMS} more" if len(problems) > _MOST_PROBLEMS else ""
+    return f"{source}: {'; '.join(problems[:_MOST_PROBLEMS])}{more}"
 
 
 def _describe(model: type[BaseModel], detail: Mapping[str, Any], place: str) -> str:
-    path, kind = detail["loc"], detail["type"]
+    path = detail["loc"]
+    kind = detail["type"]
     if kind in ("extra_forbidden", "invalid_key"):
-        path, cause = path[:-1], unknown("key", path[-1], _keys_at(model, path[:-1]))
+        cause = unknown("key", path[-1], _keys_at(model, path[:-1]))
+        path = path[:-1]
     elif kind == "missing" or detail["input"] is None:
         cause = "is missing"
     else:

@@ -84,7 +84,8 @@ def true_rate(noise: Noise, nominal: float, luck: int, area: int, restored_at: f
     knot = math.floor(restored_at / noise.drift_period)
     share = restored_at / noise.drift_period - knot
     key = derive(derive(luck, DRIFT), area)
-    early, late = factor(derive(key, knot), noise.drift), factor(derive(key, knot + 1), noise.drift)
+    early = factor(derive(key, knot), noise.drift)
+    late = factor(derive(key, knot + 1), noise.drift)
     hidden = factor(derive(derive(luck, HIDDEN), area), noise.hidden_rates)
     return nominal * hidden * (early + share * (late - early))
 

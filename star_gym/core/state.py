@@ -26,10 +26,21 @@ class _ComparedByValue:
 
 @dataclass(frozen=True, eq=False, init=False)
 class State(_ComparedByValue):
-    """One robot between two visits.
+    """What a lone robot knows between two visits.
 
-    `elapsed` holds the seconds since each area was restored. `decay_rates` holds the robot's
-    estimates when rates are hidden or drift, and is otherwise None.
+    Args:
+        time: The seconds since the mission began.
+        location: The vertex where the robot is.
+        battery: What is left of its battery.
+        elapsed: For each area, the seconds that it has been in use since it was restored.
+        decay_rates: The robot's estimates, where rates are hidden or drift. Otherwise None.
+
+    Examples:
+        >>> state = star_gym.State(time=0, location=2, battery=60, elapsed=[300, 0, 120, 45])
+        >>> env = gym.make("Star-v1", scenario="office-4")
+        >>> observation, info = env.reset(options={"state": state})
+        >>> env.unwrapped.state == state
+        True
     """
 
     time: float
@@ -71,17 +82,36 @@ def trusted_state(
 
 @dataclass(frozen=True, eq=False)
 class FleetState(_ComparedByValue):
-    """A fleet at the moment when `robot` must decide. Arrays run over robots, or else over areas."""
+    """What a fleet knows at the moment when one robot must decide.
+
+    Attributes:
+        time: The seconds since the mission began.
+        robot: The number of the robot that decides.
+        locations: For each robot, the vertex where it is or last was.
+        batteries: For each robot, its battery. For one on a visit, that is as expected at the visit's end.
+        goals: For each robot, the vertex that it is visiting, or -1.
+        arrivals: For each robot, the seconds until its visit is expected to end.
+        elapsed: For each area, the seconds that it has been in use since it was restored.
+        decay_rates: The robots' estimates, where rates are hidden or drift. Otherwise None.
+        action_mask: Which actions the deciding robot may take. The last is to wait.
+
+    Examples:
+        >>> env = fleet_v1.env("office-4", robots=2)
+        >>> env.reset(seed=0)
+        >>> env.step(3)
+        >>> env.state_of("robot_1").goals.tolist()
+        [3, -1]
+    """
 
     time: float
     robot: int
-    locations: "Ints"  # where each robot is, or last was
-    batteries: "Floats"  # for a robot on a visit, as expected at its end
-    goals: "Ints"  # the vertex that each is visiting, or -1
-    arrivals: "Floats"  # the seconds until each visit is expected to end
+    locations: "Ints"
+    batteries: "Floats"
+    goals: "Ints"
+    arrivals: "Floats"
     elapsed: "Floats"
     decay_rates: "Floats | None"
-    action_mask: "Bools"  # the deciding robot's
+    action_mask: "Bools"
 
     def __post_init__(self) -> None:
         """One made by hand may hold lists."""

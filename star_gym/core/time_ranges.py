@@ -6,7 +6,7 @@ Each has two readings: by the 24-hour clock, and as a door sign would mean it. T
 import re
 from typing import NamedTuple
 
-from star_gym.core.times import DAY, HOUR, time_of_day
+from star_gym.core.times import DAY, DIAL, HOUR, time_of_day
 
 _CLOCK = r"(?:\d{3,4}(?:\s?h\b)?|\d\d?(?:[:.h]\d\d(?::\d\d)?)?(?:\s?h\b)?)(?:\s*[ap]m?\b)?"
 PATTERN = rf"{_CLOCK}-{_CLOCK}"
@@ -14,6 +14,7 @@ PATTERN = rf"{_CLOCK}-{_CLOCK}"
 _PARTS = re.compile(r"(\d\d?)(?:([:.h]?)(\d\d)(?::(\d\d))?)?\s?(h?)\s*(?:([ap])m?)?")
 _NOON = DAY / 2
 _EARLIEST_OPENING = 6 * HOUR  # on a door sign, an earlier time is one of the afternoon
+_NEXT_DAY = range(24, 48)  # hours
 
 
 class TimeRange(NamedTuple):
@@ -58,10 +59,13 @@ def _read_clock(text: str, may_pass_midnight: bool) -> _Clock:
     assert parts
     hours, separator, minutes, seconds, suffix, letter = parts.groups()
     half = letter and f"{letter}m"
-    next_day = may_pass_midnight and not half and 24 <= int(hours) < 48
-    time = time_of_day(str(int(hours) - 24) if next_day else hours, minutes or "00", seconds, half) + DAY * next_day
-    compact = bool(minutes) and not separator and len(hours) == 2
-    military = not half and (compact or "h" in (separator, suffix) or not 1 <= int(hours) <= 12)
+    next_day = may_pass_midnight and not half and int(hours) in _NEXT_DAY
+    time = (
+        time_of_day(str(int(hours) - _NEXT_DAY.start) if next_day else hours, minutes or "00", seconds, half)
+        + DAY * next_day
+    )
+    compact = bool(minutes) and not separator and len(hours) > 1
+    military = not half and (compact or "h" in (separator, suffix) or int(hours) not in DIAL)
     return _Clock(time, half, hours.startswith("0"), military)
 
 

@@ -9,6 +9,7 @@ HOUR = 3600.0
 DAY = 86_400.0
 WEEK = 604_800.0
 DAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+DIAL = range(1, 13)  # the hours of the 12-hour clock
 UNITS = {
     name: seconds
     for seconds, names in (
@@ -56,7 +57,7 @@ def moment_of(text: str) -> float:
 def day_number(word: str) -> int:
     """Return 0 for Monday, and so on. The word is in lower case, and may be cut short or in the plural."""
     for number, day in enumerate(DAYS):
-        if len(word) >= 2 and f"{day.lower()}s".startswith("wed" if word == "weds" else word):
+        if len(word) > 1 and f"{day.lower()}s".startswith("wed" if word == "weds" else word):
             return number
     raise ValueError(f"has the unknown day {word!r}; write Mon, Tue, Wed, Thu, Fri, Sat or Sun")
 
@@ -65,7 +66,7 @@ def time_of_day(hours: str, minutes: str, seconds: str | None, half: str | None)
     """Return the seconds since midnight. `half` is am or pm."""
     hour = int(hours) % 12 + 12 * (half == "pm") if half else int(hours)
     time = HOUR * hour + MINUTE * int(minutes) + int(seconds or 0)
-    if time > DAY or int(minutes) > 59 or int(seconds or 0) > 59 or (half and not 1 <= int(hours) <= 12):
+    if time > DAY or max(int(minutes), int(seconds or 0)) >= MINUTE or (half and int(hours) not in DIAL):
         raise ValueError(f"has {hours}:{minutes}, which is no time of day")
     return time
 

@@ -9,10 +9,25 @@ from star_gym.scenarios.scenario import Scenario
 
 
 def cost_bounds(scenario: Scenario, state: State, depth: int, discount: float) -> tuple[float, float]:
-    """A lower and an upper bound on Q for schedules of `depth` visits from `state`.
+    """Return the bounds of the paper's section IV-C on a schedule's discounted opportunity cost Q.
 
     The lower one always holds. The upper one holds only if visits take their travel time alone (no
     work and no delay) and none is to the charger: it counts n − 1 areas, and charging leaves n.
+
+    Args:
+        scenario: One without hours or a `dock_step`.
+        state: Where the schedule begins.
+        depth: Its number of visits.
+        discount: From 0 to 1.
+
+    Returns:
+        The lower bound and the upper.
+
+    Examples:
+        >>> site = star_gym.load_scenario("office-4")
+        >>> lower, upper = star_gym.cost_bounds(site, site.start, depth=4, discount=0.25)
+        >>> 0 < lower < upper
+        True
     """
     if not (isinstance(depth, int | np.integer) and depth >= 0 and 0 <= discount <= 1):
         raise ScenarioError(f"depth should be a whole number, and discount 0 to 1 (got {depth!r} and {discount!r})")

@@ -10,12 +10,15 @@ from star_gym.scenarios.scenario import Scenario
 
 _ROUNDING = 1 + 1e-6
 _MOST_WINDOWS = 24
+_MOST_VERTICES = 1000  # for all shortest ways, which cost areas³
 
 
 def why_hopeless(scenario: Scenario, steady: bool = False) -> str | None:
     """An area that no number of these robots can hold."""
-    problem, deadlines = scenario.problem, scenario.times_to_threshold * _ROUNDING
-    pace, stretch = min(robot.pace for robot in scenario.settings.team), 1 + problem.rules.delay
+    problem = scenario.problem
+    deadlines = scenario.times_to_threshold * _ROUNDING
+    pace = min(robot.pace for robot in scenario.settings.team)
+    stretch = 1 + problem.rules.delay
     shortest = (_nearest(scenario) * pace + problem.traits["service"]) * stretch
     end = 2 * WEEK if steady else scenario.duration
     for area, (name, deadline, traits) in enumerate(zip(scenario.names, deadlines, problem.traits, strict=True)):
@@ -43,11 +46,16 @@ def _nearest(scenario: Scenario) -> Floats:
 
 def _overworked(scenario: Scenario, steady: bool) -> bool:
     """The visits that the deadlines force, and the charging for those, take more time than the robots have."""
-    problem, team, deadlines = scenario.problem, scenario.settings.team, scenario.times_to_threshold * _ROUNDING
-    robot, stretch, span = problem.robot, 1 + problem.rules.delay, WEEK if steady else scenario.duration
+    problem = scenario.problem
+    team = scenario.settings.team
+    deadlines = scenario.times_to_threshold * _ROUNDING
+    robot = problem.robot
+    stretch = 1 + problem.rules.delay
+    span = WEEK if steady else scenario.duration
     used = np.array([model.ageing(problem, area, 0.0, span) for area in range(scenario.n_areas)])
     visits = used / deadlines if steady else np.maximum(np.ceil(used / deadlines) - 1, 0)
-    travel, service = visits * _nearest(scenario) * min(r.pace for r in team), visits * problem.traits["service"]
+    travel = visits * _nearest(scenario) * min(r.pace for r in team)
+    service = visits * problem.traits["service"]
     # Decay is concave, so each second in use before the robot sets off causes at least this much work.
     thresholds = np.array([level.drop_of(level.threshold) for level in scenario.area_levels])
     load = thresholds / deadlines * robot.restore_time * problem.traits["span"]
@@ -65,11 +73,14 @@ def _overworked(scenario: Scenario, steady: bool) -> bool:
 
 def _overstretched(scenario: Scenario, steady: bool) -> bool:
     """In any span of time the robots must reach all areas that last no longer, and their ways are a forest on those."""
-    problem, robots, deadlines = scenario.problem, scenario.n_robots, scenario.times_to_threshold * _ROUNDING
+    problem = scenario.problem
+    robots = scenario.n_robots
+    deadlines = scenario.times_to_threshold * _ROUNDING
     always = problem.traits["use_first"] == problem.traits["use_last"]
     spans = np.unique(deadlines[always & (steady | (deadlines < scenario.duration))])
-    ways, pace = np.minimum(scenario.distances, scenario.distances.T), min(r.pace for r in scenario.settings.team)
-    if len(ways) > 1000:  # the shortest ways below cost areas³
+    ways = np.minimum(scenario.distances, scenario.distances.T)
+    pace = min(r.pace for r in scenario.settings.team)
+    if len(ways) > _MOST_VERTICES:
         return False
     ways = csgraph.floyd_warshall(ways)[1:, 1:]
     for span in spans[np.unique(np.linspace(0, len(spans) - 1, min(len(spans), _MOST_WINDOWS)).astype(int))]:

@@ -11,6 +11,8 @@ from gymnasium import spaces
 from star_gym.core.compiled import Mask
 from star_gym.errors import ScenarioError
 
+_WITH_MASK = 2  # arguments of a policy that takes it
+
 
 class Observer(ABC):
     name: str
@@ -27,11 +29,13 @@ class FunctionPolicy(Observer):
     """`function(observation)` or `function(observation, mask)`."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
-        self.function, self.name = function, getattr(function, "__name__", type(function).__name__)
-        self.observation, needed = getattr(function, "observation", "flat"), required_arguments(function)
-        if len(needed) > 2:
+        self.function = function
+        self.name = getattr(function, "__name__", type(function).__name__)
+        self.observation = getattr(function, "observation", "flat")
+        needed = required_arguments(function)
+        if len(needed) > _WITH_MASK:
             raise ScenarioError(f"policy {self.name} should take an observation and at most a mask, not {needed}")
-        self._takes_mask = len(needed) == 2 or any("mask" in name for name in list(_parameters(function))[1:2])
+        self._takes_mask = len(needed) == _WITH_MASK or any("mask" in name for name in list(_parameters(function))[1:2])
 
     def choose(self, observation: Any, mask: Mask) -> Any:
         return self.function(observation, mask) if self._takes_mask else self.function(observation)
@@ -41,7 +45,9 @@ class ModelPolicy(Observer):
     """A Stable-Baselines3 network's most likely action. `last_seen` is an observation from its training."""
 
     def __init__(self, name: str, network: Any, normaliser: Any = None, last_seen: Any = None) -> None:
-        self.name, self._network, self._normaliser = name, network, normaliser
+        self.name = name
+        self._network = network
+        self._normaliser = normaliser
         self.observation = "graph" if isinstance(network.observation_space, spaces.Dict) else "flat"
         self._takes_mask = "action_masks" in _parameters(network.predict)
         if normaliser is None and is_normalised(last_seen, network.observation_space):
@@ -51,7 +57,8 @@ class ModelPolicy(Observer):
             )
 
     def start(self, site: str, observations: spaces.Space[Any], actions: spaces.Space[Any]) -> None:
-        own, given = _sizes(self._network.observation_space, self._network.action_space), _sizes(observations, actions)
+        own = _sizes(self._network.observation_space, self._network.action_space)
+        given = _sizes(observations, actions)
         if own != given:
             raise ScenarioError(f"the model {self.name} takes {own}, but {site} has {given}")
         self._memory = None  # of a recurrent network
@@ -77,7 +84,8 @@ def as_player(agent: Any, label: str | None = None) -> Any:
         return agent
     if _has(agent, "predict") and hasattr(agent, "observation_space"):
         normaliser = agent.get_vec_normalize_env() if _has(agent, "get_vec_normalize_env") else None
-        name, last_seen = label or type(agent).__name__, getattr(agent, "_last_obs", None)
+        name = label or type(agent).__name__
+        last_seen = getattr(agent, "_last_obs", None)
         return ModelPolicy(name, getattr(agent, "policy", agent), normaliser, last_seen)
     if callable(agent) and not isinstance(agent, type) and not _has(agent, "act"):
         return FunctionPolicy(agent)

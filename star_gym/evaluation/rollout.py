@@ -29,7 +29,9 @@ class _Record:
 
     def __init__(self, env: Any, agent: Any, seed: int | None, spaces: tuple[Any, Any]) -> None:
         self.scenario: Scenario = env.scenario
-        self.luck, self.agent, self.observes = env.luck, agent, isinstance(agent, Observer)
+        self.luck = env.luck
+        self.agent = agent
+        self.observes = isinstance(agent, Observer)
         self.log: list[Visit] = []
         self.planning_time = 0.0
         if self.observes:
@@ -60,9 +62,22 @@ class _Record:
 
 
 def rollout(env: Any, agent: Any, seed: int | None = None, options: dict[str, Any] | None = None) -> Result:
-    """One whole mission in a single-robot env, or in the fleet's AEC env, with any wrappers. `options` go to `reset`.
+    """Play one whole mission, and score it.
 
-    `agent` is a `Decider`, a Stable-Baselines3 model, or a function of the observation and, if it likes, the mask.
+    Args:
+        env: A single-robot env, or the fleet's AEC env, with any wrappers.
+        agent: An `Agent`, a Stable-Baselines3 model, or a function of the observation and, if it likes, the mask.
+        seed: For the env and the agent.
+        options: For the env's `reset`, such as `{"state": state}`.
+
+    Returns:
+        The mission's visits and scores.
+
+    Examples:
+        >>> env = gym.make("Star-v1", scenario="office-9")
+        >>> tour, tree = (star_gym.rollout(env, make_agent(name), seed=0) for name in ("tour", "tree"))
+        >>> tour.total_loss < tree.total_loss
+        True
     """
     if isinstance(env, gymnasium.Env):
         return _alone(env, as_player(agent), seed, options)
@@ -73,8 +88,10 @@ def _alone(env: gymnasium.Env[Any, Any], agent: Any, seed: int | None, options: 
     inner: Any = env.unwrapped
     if not hasattr(inner, "record"):
         raise ScenarioError(f"rollout takes one of star-gym's envs (got {type(inner).__name__})")
-    (seen, info), over = env.reset(seed=seed, options=options), False
-    record, start = _Record(inner, agent, seed, (env.observation_space, env.action_space)), inner.state
+    seen, info = env.reset(seed=seed, options=options)
+    over = False
+    record = _Record(inner, agent, seed, (env.observation_space, env.action_space))
+    start = inner.state
     record.log = inner.record()
     while not over:
         known = (seen, inner.action_masks()) if record.observes else (info.get("state") or inner.state,)
@@ -88,7 +105,8 @@ def _together(env: Any, agent: Any, seed: int | None, options: dict[str, Any] | 
     if not hasattr(env, "agent_iter"):
         raise ScenarioError(f"rollout takes a Gymnasium env or the fleet's AEC env (got {type(env).__name__})")
     env.reset(seed=seed, options=options)
-    inner, robot = env.unwrapped, env.agent_selection
+    inner = env.unwrapped
+    robot = env.agent_selection
     record = _Record(inner, agent, seed, (env.observation_space(robot), env.action_space(robot)))
     while not (env.terminations[robot] or env.truncations[robot]):
         if record.observes:

@@ -37,7 +37,32 @@ class Cycles(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """One mission. Scores are exact integrals from `start.time` to `end`, and use the true decay rates."""
+    """One mission. Its scores are exact integrals from `start.time` to `end`, and use the true decay rates.
+
+    Attributes:
+        total_loss: The integral over time of all areas' loss. The paper ranks planners by it.
+        time_below: The seconds past the threshold, added up over the areas.
+        time_below_by_area: The same for each area.
+        working_time: The seconds spent travelling or restoring, delay included, added up over the robots.
+        charges: How often a robot came to charge. Stays in a row count once.
+        distance: The metres driven.
+        planning_time: The seconds that the agent took, on the wall clock.
+        excursions: How long an area had been past its threshold, each time that it was restored from there.
+        mean_levels: Of each area, over its hours of use.
+        lowest_levels: The worst level of each area, which for a rising property is the highest.
+        visits: The vertices that were visited, in order.
+        log: Each visit with its `robot`, `origin`, `target`, `start`, `end`, `battery` afterwards and `distance`.
+        scenario: The mission's.
+        start: The state in which it began.
+        end: The time at which its scores stop.
+        cut_short: Whether a wrapper ended it before its duration, so that its scores cover less time.
+        failure: Why a mission on a real robot ended early, or None.
+
+    Examples:
+        >>> result = star_gym.rollout(gym.make("Star-v1", scenario="office-4"), make_agent("tour"), seed=0)
+        >>> result.time_below, result.visits[:4]
+        (0.0, [4, 1, 2, 3])
+    """
 
     total_loss: float
     time_below: float
@@ -46,18 +71,18 @@ class Result:
     planning_time: float
     end: float
     visits: list[int] = field(repr=False)
-    excursions: list[float] = field(repr=False)  # seconds past the threshold, at each such restoration
+    excursions: list[float] = field(repr=False)
     mean_levels: Floats = field(repr=False)
-    lowest_levels: Floats = field(repr=False)  # for a rising property, the highest
+    lowest_levels: Floats = field(repr=False)
     time_below_by_area: Floats = field(repr=False)
     log: list[Visit] = field(repr=False)
     scenario: Scenario = field(repr=False)
     start: State = field(repr=False)
     luck: int = field(repr=False)
     cycles: Cycles = field(repr=False)
-    failure: str | None = None  # why a mission on a real robot ended early
-    cut_short: bool = False  # a wrapper ended it before its duration, so its scores cover less time
-    working_time: float = 0.0  # seconds spent travelling or restoring, summed over robots
+    failure: str | None = None
+    cut_short: bool = False
+    working_time: float = 0.0
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle from an earlier release lacks `working_time`."""
@@ -66,8 +91,16 @@ class Result:
             vars(self)["working_time"] = _working_time(self.scenario, self.start, self.log, self.luck, self.end, False)
 
     def loss_until(self, times: Floats) -> Floats:
-        """The total loss that has accrued by each of `times`."""
-        problem, times = _by_cycle(self.scenario, self.cycles), numbers("times", times)
+        """Return the total loss that has accrued by some times.
+
+        Args:
+            times: Seconds on the mission's clock.
+
+        Returns:
+            A loss for each.
+        """
+        problem = _by_cycle(self.scenario, self.cycles)
+        times = numbers("times", times)
         scratch = np.empty((4, len(self.cycles.areas)))
         totals = np.empty(len(times))
         for number, time in enumerate(times):
@@ -128,7 +161,8 @@ def score(
 
 def with_rests_merged(log: Sequence[Visit]) -> list[Visit]:
     """A robot's stays at the charger, one after another, as one visit."""
-    merged, last = list[Visit](), dict[int, int]()
+    merged = list[Visit]()
+    last = dict[int, int]()
     for visit in log:
         if visit.origin == visit.target and visit.robot in last:
             merged[last[visit.robot]] = merged[last[visit.robot]]._replace(end=visit.end, battery=visit.battery)
@@ -142,7 +176,9 @@ def travel_times(scenario: Scenario, log: Sequence[Visit], luck: int) -> list[fl
     """The seconds that the model's robots were on the way in each visit, delay included."""
     shared = scenario.new_problem()
     problems = [shared._replace(robot=robot) for robot in scenario.settings.team]
-    counts, noise, seconds = [0] * scenario.n_robots, scenario.settings.noise, []
+    counts = [0] * scenario.n_robots
+    noise = scenario.settings.noise
+    seconds = []
     for visit in log:
         delay = randomness.sampled_delay(noise, scenario.settings.delay, luck, visit.robot, counts[visit.robot])
         seconds.append(model.travel_time(problems[visit.robot], visit.origin, visit.target) * (1 + delay))
@@ -153,7 +189,9 @@ def travel_times(scenario: Scenario, log: Sequence[Visit], luck: int) -> list[fl
 def _working_time(
     scenario: Scenario, start: State, log: Sequence[Visit], luck: int, end: float, measured: bool
 ) -> float:
-    problem, battery, total = scenario.new_problem(), start.battery, 0.0
+    problem = scenario.new_problem()
+    battery = start.battery
+    total = 0.0
     for visit, travel in zip(log, travel_times(scenario, log, luck), strict=True):
         docked = visit.end - model.work_time(problem, model.CHARGER, battery, 0.0) if measured else visit.start + travel
         total += max(min(docked if visit.target == model.CHARGER else visit.end, end) - visit.start, 0.0)
@@ -167,11 +205,14 @@ def _share_done(visit: Visit, end: float) -> float:
 
 def _cycles(scenario: Scenario, start: State, visits: Sequence[Visit], luck: int, end: float) -> Cycles:
     """The cycles that a restoration ended, then each area's last one."""
-    problem, noise = scenario.new_problem(), scenario.settings.noise
-    nominal, rates = problem.rates, np.empty(scenario.n_areas)
+    problem = scenario.new_problem()
+    noise = scenario.settings.noise
+    nominal = problem.rates
+    rates = np.empty(scenario.n_areas)
     begins = [model.own_clock(problem, area, start.time) - start.elapsed[area] for area in range(scenario.n_areas)]
     randomness.first_rates(noise, nominal, luck, start.time, rates)
-    rows, vary = [], randomness.rates_vary(noise)
+    rows = []
+    vary = randomness.rates_vary(noise)
     for visit in visits:
         if (area := visit.target - 1) >= 0:
             restored = model.own_clock(problem, area, visit.end)
@@ -198,7 +239,9 @@ def _integrate(problem: model.Problem, cycles: Cycles, since: float, until: floa
     for cycle in range(len(cycles.areas)):
         early = max(model.own_clock(problem, cycle, since) - cycles.begins[cycle], 0.0)
         late = max(min(cycles.ends[cycle], model.own_clock(problem, cycle, until)) - cycles.begins[cycle], early)
-        before, after = model.area_scores(problem, cycle, early), model.area_scores(problem, cycle, late)
-        out[0, cycle], out[1, cycle] = after[0] - before[0], after[1] - before[1]
+        before = model.area_scores(problem, cycle, early)
+        after = model.area_scores(problem, cycle, late)
+        out[0, cycle] = after[0] - before[0]
+        out[1, cycle] = after[1] - before[1]
         out[2, cycle] = model.drop_integral(problem, cycle, late) - model.drop_integral(problem, cycle, early)
         out[3, cycle] = model.area_drop(problem, cycle, late)

@@ -60,7 +60,10 @@ def load_floor(written: object, folder: Path) -> Floor:
 
 
 def build(data: Mapping[str, Any], folder: Path, name: str, placement: int, area_changes: AreaChanges) -> Inspection:
-    findings, floor, scenario, positions = Findings(), None, None, Positions()
+    findings = Findings()
+    floor = None
+    scenario = None
+    positions = Positions()
     settings, faulty = _read_settings(data, findings)
     if "distances" in data and (other := next((key for key in ("map", "graph") if key in data), None)):
         findings.problems.append(f"give {other} or distances, not both")
@@ -104,7 +107,9 @@ def _read_charger(data: Mapping[str, Any], findings: Findings) -> Positions:
 
 
 def _placed_by_rule(draft: _Draft, placement: int, findings: Findings) -> tuple[Scenario | None, Positions]:
-    rule, floor, radius = findings.parse(Rule, draft.data["areas"], "areas"), draft.floor, draft.settings.robot.radius
+    rule = findings.parse(Rule, draft.data["areas"], "areas")
+    floor = draft.floor
+    radius = draft.settings.robot.radius
     if "map" not in draft.data:
         raise ScenarioError("areas: a placement rule needs a map")
     if rule is None or floor is None:
@@ -156,7 +161,8 @@ def _encoding(data: Mapping[str, Any]) -> str | None:
 
 
 def _on_graph(draft: _Draft, findings: Findings) -> tuple[Sequence[Listed], Geometry, Positions]:
-    graph, written = read_graph(locate(draft.folder, draft.data["graph"])), draft.data.get("areas")
+    graph = read_graph(locate(draft.folder, draft.data["graph"]))
+    written = draft.data.get("areas")
     if draft.floor and draft.floor.packed_keepout:
         graph = geometry.around_keepout(graph, draft.floor)
     home = draft.data.get("charger", graph.vertices[0])
@@ -173,7 +179,8 @@ def _on_graph(draft: _Draft, findings: Findings) -> tuple[Sequence[Listed], Geom
 
 
 def _in_metres(draft: _Draft, findings: Findings) -> tuple[Sequence[Listed], Geometry, Positions]:
-    data, encoding = draft.data, _encoding(draft.data)
+    data = draft.data
+    encoding = _encoding(draft.data)
     listed = list_areas(data.get("areas"), draft.folder, encoding, draft.area_changes, findings)
     areas = {vertex: entry.area for vertex, entry in enumerate(listed, 1) if entry.area}
     findings.note((v, "has a vertex, but the scenario has no graph") for v, area in areas.items() if area.vertex)

@@ -22,6 +22,8 @@ from star_gym.scenarios.readers.text import locate
 
 Positions = dict[int, tuple[float, float]]  # by vertex
 
+_MOST_NAMED = 6  # edges in a message
+
 
 class Geometry(NamedTuple):
     vertices: list[int]  # those that lie somewhere sound
@@ -47,7 +49,8 @@ def on_floor(floor: Floor, radius: float, positions: Positions, findings: Findin
 
 
 def from_matrix(written: object, folder: Path, encoding: str | None, names: Sequence[str]) -> Geometry:
-    size, labels = len(names) + 1, None
+    size = len(names) + 1
+    labels = None
     if isinstance(written, str | Path):
         written, labels = read_matrix(locate(folder, written), encoding)
     wanted = f"distances: should be a {size} × {size} matrix (the charger, then {size - 1} areas)"
@@ -87,7 +90,8 @@ def on_graph(graph: Graph, home: object, listed: Sequence[Listed], findings: Fin
     order = list(chosen.values())
     positions = {vertex: tuple(graph.positions[row].tolist()) for vertex, row in chosen.items()}
     distances = graph.distances(order)
-    there, back = np.isfinite(distances[0]), np.isfinite(distances[:, 0])
+    there = np.isfinite(distances[0])
+    back = np.isfinite(distances[:, 0])
     for vertex, reached in zip(np.array(list(chosen))[there != back].tolist(), there[there != back], strict=True):
         way = "from it back to the charger" if reached else "to it from the charger"
         findings.note([(vertex, f"is cut off: edges are one-way, and none lead {way}")])
@@ -108,7 +112,8 @@ def _padded_zones(floor: Floor) -> Bools:
 
 def around_keepout(graph: Graph, floor: Floor) -> Graph:
     """Without the edges that cross a keep-out zone."""
-    lengths, closed = graph.lengths.copy(), []
+    lengths = graph.lengths.copy()
+    closed = []
     for start, end in np.argwhere(np.isfinite(lengths)).tolist():
         ends = graph.positions[[start, end]]
         steps = min(int(2 * np.hypot(*(ends[1] - ends[0])) / floor.resolution), 10 * max(floor.shape)) + 2
@@ -116,6 +121,6 @@ def around_keepout(graph: Graph, floor: Floor) -> Graph:
             lengths[start, end] = np.inf
             closed.append(f"{graph.vertices[start]} to {graph.vertices[end]}")
     if closed:
-        more = f" and {len(closed) - 6} more" * (len(closed) > 6)
-        warn(f"graph: leaving out the edges that cross a keep-out zone: {', '.join(closed[:6])}{more}")
+        more = f" and {len(closed) - _MOST_NAMED} more" * (len(closed) > _MOST_NAMED)
+        warn(f"graph: leaving out the edges that cross a keep-out zone: {', '.join(closed[:_MOST_NAMED])}{more}")
     return graph._replace(lengths=lengths)

@@ -40,14 +40,16 @@ def list_areas(
         raise ScenarioError(f"areas: {got}; give a list of areas, a CSV or .xlsx file, or a placement rule")
     if len(written) > MAX_AREAS:
         raise ScenarioError(f"areas: there are {len(written):,}, and the limit is {MAX_AREAS:,}")
-    listed, seen = [], {"charger": CHARGER}
+    listed = []
+    seen = {"charger": CHARGER}
     for vertex, entry in enumerate(changed_entries(written, changes), 1):
         given = entry.get("name") if isinstance(entry, Mapping) else None
         findings.labels.append(f"area {vertex}" + ("" if given is None else f" ({brief(given)})"))
         area = None if from_file and entry is None else findings.parse(Area, entry, findings.labels[-1])
         if area is None:
             findings.bad.add(vertex)
-        name, spot = area.name if area and area.name else f"area {vertex}", area or problems_in(_Spot, entry)[0]
+        name = area.name if area and area.name else f"area {vertex}"
+        spot = area or problems_in(_Spot, entry)[0]
         if (first := seen.setdefault(name, vertex)) != vertex:
             findings.note([(vertex, f"has the same name as {findings.labels[first]}")])
         listed.append(Listed(name, area, spot.position if spot else None))

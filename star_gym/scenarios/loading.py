@@ -22,8 +22,22 @@ Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 def load_scenario(source: Source = "office-4", placement: int | None = None, **overrides: Any) -> Scenario:
     """Read and check a scenario.
 
-    `placement` numbers the draw where a rule places the areas (default 0). `overrides` replace
-    keys of the file, such as `duration=3600`; a section such as `robot={"speed": 2}` is merged.
+    Args:
+        source: A built-in name, a YAML or JSON file, a dict with the keys of such a file, or a `Scenario`.
+        placement: Which placement, where a rule places the areas. By default it is 0, or the `Scenario`'s own.
+        **overrides: Keys to replace, such as `duration="1h"`. A section such as `robot={"speed": 2}` is merged, and
+            `areas={"lab": {"threshold": 60}}` changes one area.
+
+    Returns:
+        The scenario.
+
+    Raises:
+        ScenarioError: With the cause, if anything in it is wrong.
+
+    Examples:
+        >>> site = star_gym.load_scenario("clinic", duration="8h")
+        >>> site.n_areas, site.duration
+        (12, 28800.0)
     """
     if placement is not None and (
         not isinstance(placement, int | np.integer) or isinstance(placement, bool) or not 0 <= placement < 2**63
@@ -76,7 +90,8 @@ def _changed(scenario: Scenario, placement: int, overrides: Mapping[str, Any]) -
     if placement == scenario.placement and not overrides:
         return scenario
     data = scenario.settings.model_dump(exclude_defaults=True)
-    robot, radius = overrides.get("robot", {}), scenario.settings.robot.radius
+    robot = overrides.get("robot", {})
+    radius = scenario.settings.robot.radius
     resized = "keepout" in overrides or not isinstance(robot, Mapping) or robot.get("radius", radius) != radius
     if scenario.placer and scenario.follows_its_rule:
         data |= {"map": scenario.floor, "charger": scenario.placer.charger}

@@ -59,7 +59,8 @@ class Placer:
         taken = np.empty((count + 1, 2))
         taken[0] = self.charger
         for index in range(count):
-            zone, draws = zones[index % len(zones)], randomness.derive(randomness.derive(key, randomness.PLACE), index)
+            zone = zones[index % len(zones)]
+            draws = randomness.derive(randomness.derive(key, randomness.PLACE), index)
             for attempt in range(_TRIES):
                 cell = divmod(int(zone[randomness.choice(draws, attempt, len(zone))]), self.floor.shape[1])
                 taken[index + 1] = self.floor.centres_of(cell).round(6)
@@ -73,7 +74,8 @@ class Placer:
 @lru_cache(maxsize=8)
 def _zones(placer: Placer) -> list[Ints]:
     """The flat numbers of the cells where an area may lie, for each zone."""
-    floor, clearance = placer.floor, max(placer.rule.clearance, placer.radius)
+    floor = placer.floor
+    clearance = max(placer.rule.clearance, placer.radius)
     row, column = floor.cells_of(placer.charger)
     served = distance_field(floor, placer.radius, (row, column)) < placer.reach
     cells = np.flatnonzero(served & floor.clear_by(clearance))
@@ -117,21 +119,25 @@ def draw_rates(ranges: Floats, key: int, rates: Floats) -> None:
 @kernel
 def draw_from_pool(pool: Pool, key: int, positions: Floats, problem: model.Problem, spots: Ints) -> None:
     """Fill `positions` and `problem` with a fresh placement, using `spots` as scratch."""
-    draws, attempt = randomness.derive(key, randomness.PLACE), 0
+    draws = randomness.derive(key, randomness.PLACE)
+    attempt = 0
     spots[0] = model.CHARGER
     for vertex in range(1, len(spots)):
         zone = (vertex - 1) % (len(pool.zone_starts) - 1)
-        first, count = pool.zone_starts[zone], pool.zone_starts[zone + 1] - pool.zone_starts[zone]
+        first = pool.zone_starts[zone]
+        count = pool.zone_starts[zone + 1] - pool.zone_starts[zone]
         taken = True
         while taken:
             spots[vertex] = first + randomness.choice(draws, attempt, count)
-            attempt, taken = attempt + 1, False
+            attempt = attempt + 1
+            taken = False
             for other in range(vertex):
                 taken |= spots[other] == spots[vertex]
     for vertex in range(len(spots)):
         positions[vertex, 0] = pool.positions[spots[vertex], 0]
         positions[vertex, 1] = pool.positions[spots[vertex], 1]
-        row, known = problem.distances[vertex], pool.distances[spots[vertex]]
+        row = problem.distances[vertex]
+        known = pool.distances[spots[vertex]]
         for other in range(len(spots)):
             row[other] = known[unsigned(spots[other])]
     draw_rates(pool.rate_ranges, key, problem.rates)

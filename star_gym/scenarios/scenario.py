@@ -22,7 +22,25 @@ from star_gym.scenarios.traits import NO_DETAILS, make_problem
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """Immutable; make one with `load_scenario`. Vertex 0 is the charger, and vertex j is `names[j - 1]`."""
+    """A site with its robots and its mission. Make one with `load_scenario`; it never changes.
+
+    Vertex 0 is the charger, and vertex j is the area `names[j - 1]`. Arrays over areas begin with vertex 1.
+
+    Attributes:
+        name: That of its file.
+        settings: The file's keys other than the map and the areas, such as `settings.robot.speed`.
+        names: Of the areas.
+        decay_rates: Of the areas, per second.
+        weights: Of the areas' losses.
+        distances: The shortest ways between the vertices, in metres.
+        positions: Of the vertices, in metres; None if the scenario gives only distances.
+        placement: The number of its placement, where a rule placed the areas.
+
+    Examples:
+        >>> site = star_gym.load_scenario("office-4")
+        >>> site.vertex_name(2), site.levels(site.start).tolist()
+        ('area 2', [100.0, 100.0, 100.0, 100.0])
+    """
 
     name: str
     settings: Settings
@@ -93,10 +111,12 @@ class Scenario:
 
     @property
     def n_areas(self) -> int:
+        """The number of areas."""
         return len(self.names)
 
     @property
     def n_robots(self) -> int:
+        """The number of robots."""
         return len(self.settings.robots)
 
     @cached_property
@@ -105,6 +125,7 @@ class Scenario:
 
     @property
     def duration(self) -> float:
+        """The length of a mission, in seconds."""
         return self.settings.duration
 
     @property
@@ -113,6 +134,14 @@ class Scenario:
         return State(0.0, model.CHARGER, self.capacities[0], np.zeros(self.n_areas))
 
     def vertex_name(self, vertex: int) -> str:
+        """Return a vertex's name.
+
+        Args:
+            vertex: 0 for the charger, or an area's number.
+
+        Returns:
+            `charger`, or the area's name.
+        """
         vertex = index("a vertex", vertex, self.n_areas + 1)
         return "charger" if vertex == model.CHARGER else self.names[vertex - 1]
 
@@ -131,8 +160,16 @@ class Scenario:
         return self.problem if state.decay_rates is None else self.problem._replace(rates=state.decay_rates)
 
     def levels(self, state: State | FleetState) -> Floats:
-        """Each area's level F in `state`."""
-        problem, drops = self.problem_at(state), np.empty(self.n_areas)
+        """Return the areas' levels in a state.
+
+        Args:
+            state: One that fits this scenario.
+
+        Returns:
+            A level for each area.
+        """
+        problem = self.problem_at(state)
+        drops = np.empty(self.n_areas)
         model.fill_drops(problem, state.elapsed, drops)
         return self.level_of(drops)
 
@@ -178,7 +215,16 @@ class Scenario:
         return points
 
     def path(self, origin: int, target: int, radius: float | None = None) -> Floats:
-        """The points of a shortest way between two vertices, in metres; a straight line without a map."""
+        """Return a shortest way between two vertices. Without a map it is a straight line.
+
+        Args:
+            origin: A vertex.
+            target: Another.
+            radius: The metres to keep from walls. By default, the robot's radius.
+
+        Returns:
+            The way's points, as rows of x and y in metres.
+        """
         ends: Floats = self.layout[[index("a vertex", end, self.n_areas + 1) for end in (origin, target)]]
         if self.floor is None:
             return ends

@@ -26,7 +26,9 @@ from star_gym.core.robot import Robot as KernelRobot
 from star_gym.core.robot import RobotSettings
 from star_gym.limits import MAX_AREAS, MAX_ROBOTS, SMALLEST
 
-Spread = Annotated[NonNegative, Field(le=10)]
+LARGEST_SPREAD = 10
+
+Spread = Annotated[NonNegative, Field(le=LARGEST_SPREAD)]
 Robot = RobotSettings  # the name under which pickles know it
 
 
@@ -100,7 +102,11 @@ class Settings(Section):
     def _a_count_means_identical_robots(cls, robots: object) -> object:
         if not isinstance(robots, int | str | np.integer):
             return robots
-        if not (str(robots).isdecimal() and len(str(robots)) < 9 and 1 <= int(robots) <= MAX_ROBOTS):
+        if not (
+            str(robots).isdecimal()
+            and len(str(robots).lstrip("0")) <= len(str(MAX_ROBOTS))
+            and 1 <= int(robots) <= MAX_ROBOTS
+        ):
             raise ValueError(f"should be a list of robots, or a count from 1 to {MAX_ROBOTS}")
         return [{}] * int(robots)
 

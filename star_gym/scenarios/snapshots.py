@@ -39,7 +39,8 @@ def floor_snapshot(floor: Floor) -> dict[str, Any]:
 
 def format_needed(scenario: Scenario) -> int:
     """The first format version of results that can hold this scenario."""
-    robot, zones = scenario.settings.robot, scenario.floor and scenario.floor.packed_keepout
+    robot = scenario.settings.robot
+    zones = scenario.floor and scenario.floor.packed_keepout
     faces = any(heading is not None for heading in scenario.headings)
     return 2 if scenario.is_timed or faces or robot.runtime or robot.charge_time or zones else 1
 

@@ -16,7 +16,9 @@ def make_problem(
     settings: Settings, details: Sequence[Details], distances: Floats, rates: Floats, weights: Floats
 ) -> model.Problem:
     """For the first robot, with arrays of its own. `details` is empty if no area has any."""
-    rules, windows, places = settings.rules, list[Window](), dict[tuple[str, ...] | None, tuple[int, int]]()
+    rules = settings.rules
+    windows = list[Window]()
+    places = dict[tuple[str, ...] | None, tuple[int, int]]()
 
     def place(hours: tuple[str, ...] | None) -> tuple[int, int]:
         if hours not in places:

@@ -24,7 +24,9 @@ Faults = Iterator[tuple[int, str]]
 
 
 def misplaced(floor: Floor, radius: float, positions: dict[int, tuple[float, float]]) -> Faults:
-    free, zones, drivable = floor.free, floor.keepout, floor.clear_by(radius)
+    free = floor.free
+    zones = floor.keepout
+    drivable = floor.clear_by(radius)
     regions = ndimage.label(drivable)[0]
     home = 0
     for vertex, (x, y) in positions.items():
@@ -46,7 +48,8 @@ def misplaced(floor: Floor, radius: float, positions: dict[int, tuple[float, flo
 
 
 def _extent(floor: Floor) -> str:
-    (left, bottom), (right, top) = floor.corners().min(0).round(3) + 0, floor.corners().max(0).round(3) + 0
+    left, bottom = floor.corners().min(0).round(3) + 0
+    right, top = floor.corners().max(0).round(3) + 0
     extent = f"which spans x {left:g} to {right:g}, y {bottom:g} to {top:g}"
     if not floor.origin[2]:
         return extent

@@ -21,7 +21,8 @@ Message = Dict[str, Any]  # noqa: UP006
 
 _HEARTBEAT = 0.1  # seconds of wall time
 _STATUS = {"battery": "std_msgs/Float32", "levels": "std_msgs/Float32MultiArray", "goal": "std_msgs/Int32"}
-_TRIGGER, _EMPTY = "std_srvs/Trigger", "std_srvs/Empty"
+_TRIGGER = "std_srvs/Trigger"
+_EMPTY = "std_srvs/Empty"
 
 
 class Server:
@@ -32,7 +33,8 @@ class Server:
         self._replies = os.fdopen(os.dup(1), "w")
         os.dup2(2, 1)  # whatever ROS prints must not mix with replies
         self._requests: queue.Queue[Message] = queue.Queue()
-        self._abandoned, self._beat = threading.Event(), 0.0
+        self._abandoned = threading.Event()
+        self._beat = 0.0
         self.ros: Ros | None = None
         self._driver: Follower | Navigator | None = None
         self._status: dict[str, Callable[[Any], None]] = {}
@@ -72,7 +74,8 @@ class Server:
     def _progress(self) -> Message:
         if not self._driver:
             return {}
-        robot, charge = self._robot, self._sensors.charge()
+        robot = self._robot
+        charge = self._sensors.charge()
         moment = {"now": robot.now, "odometer": robot.odometer, "pose": robot.pose}
         return {**moment, "retries": self._driver.retries, "charge": charge}
 
@@ -136,7 +139,8 @@ class Server:
         robot = self._robot
         self._await(service, kind)
         robot.resume()
-        answer, deadline = robot.ros.call(service, kind), robot.now + time_limit
+        answer = robot.ros.call(service, kind)
+        deadline = robot.now + time_limit
         while not answer.done():
             robot.tick()
             if robot.now > deadline:
@@ -145,10 +149,12 @@ class Server:
 
     def _drive(self, leg: Message) -> Message:
         """Ends early, and without a fault, when the battery is empty or its `range` is used up."""
-        robot, driver = self._robot, self._driver
+        robot = self._robot
+        driver = self._driver
         assert driver
         robot.resume()
-        deadline, flat_at = robot.now + leg["time_limit"], robot.odometer + leg["range"]
+        deadline = robot.now + leg["time_limit"]
+        flat_at = robot.odometer + leg["range"]
         try:
             for _ in driver.drive(leg):
                 robot.check_streams()
@@ -157,7 +163,8 @@ class Server:
                 if robot.now > deadline:
                     raise BlockedError(f"the robot has not arrived after {leg['time_limit']:.0f} s")
         except FaultError as fault:
-            (x, y), words = leg["path"][-1], driver.words()
+            x, y = leg["path"][-1]
+            words = driver.words()
             where = f"It was last at {robot.place}, on its way to {leg['name']} at ({x:.1f}, {y:.1f})"
             story = f"{fault}. {where}" + f". The navigator says: {words}" * bool(words)
             if isinstance(fault, BlockedError):

@@ -25,7 +25,8 @@ class Patience:
     """Waits on the wall clock, since a simulator's may stand still."""
 
     def __init__(self, timeout: float, heartbeat: Callable[[], None]) -> None:
-        self.timeout, self._heartbeat = timeout, heartbeat
+        self.timeout = timeout
+        self._heartbeat = heartbeat
         self.complaint = ""  # a fault that a callback found on another thread
 
     def breathe(self) -> None:
@@ -118,7 +119,11 @@ def read_pose(place: Any, turn: Any) -> Pose:
 
 def write_pose(stamped: Any, frame: str, stamp: Any, pose: Pose) -> None:
     """rclpy silently corrupts an int in a float's field."""
-    stamped.header.frame_id, stamped.header.stamp = frame, stamp
-    place, turn = stamped.pose.position, stamped.pose.orientation
-    place.x, place.y = float(pose.x), float(pose.y)
-    turn.z, turn.w = math.sin(pose.heading / 2), math.cos(pose.heading / 2)
+    stamped.header.frame_id = frame
+    stamped.header.stamp = stamp
+    place = stamped.pose.position
+    turn = stamped.pose.orientation
+    place.x = float(pose.x)
+    place.y = float(pose.y)
+    turn.z = math.sin(pose.heading / 2)
+    turn.w = math.cos(pose.heading / 2)

@@ -22,20 +22,28 @@ class Follower:
     """Pure pursuit on `cmd_vel`. A robot that stalls backs off and tries again."""
 
     def __init__(self, robot: Robot, options: Mapping[str, Any]) -> None:
-        self._robot, self._move, self.retries = robot, robot.ros.wheels(robot.topics["cmd_vel"]), 0
+        self._robot = robot
+        self._move = robot.ros.wheels(robot.topics["cmd_vel"])
+        self.retries = 0
 
     def drive(self, leg: Mapping[str, Any]) -> Iterator[None]:
-        robot, pursuit = self._robot, Pursuit(leg["path"], leg["speed"], leg["lookahead"], leg["heading"])
-        anchor, moved_at, reversing_until, self.retries = robot.pose, robot.now, 0.0, 0
+        robot = self._robot
+        pursuit = Pursuit(leg["path"], leg["speed"], leg["lookahead"], leg["heading"])
+        anchor = robot.pose
+        moved_at = robot.now
+        reversing_until = 0.0
+        self.retries = 0
         while True:
             fresh = robot.tick()  # never steer by an old pose
             if not fresh and robot.is_blind:
                 self.halt()
                 moved_at = robot.now
             elif robot.now < reversing_until or math.dist(anchor, robot.pose) > min(0.1, leg["speed"]):
-                anchor, moved_at = robot.pose, robot.now
+                anchor = robot.pose
+                moved_at = robot.now
             elif robot.now - moved_at > _STALL:
-                self.retries, reversing_until = self.retries + 1, robot.now + _BACK_OFF
+                self.retries = self.retries + 1
+                reversing_until = robot.now + _BACK_OFF
                 if self.retries == _ATTEMPTS:
                     raise BlockedError(f"the robot is stuck at {robot.place}")
             if fresh and robot.now < reversing_until:
@@ -57,14 +65,19 @@ class Navigator:
     """`move_base` or Nav2, which alone commands the wheels. A goal that is aborted is sent again."""
 
     def __init__(self, robot: Robot, options: Mapping[str, Any]) -> None:
-        self._robot, self._frame, self._name = robot, options["frame"], options["driver"]
-        self._active, self._said, self.retries = False, "", 0
+        self._robot = robot
+        self._frame = options["frame"]
+        self._name = options["driver"]
+        self._active = False
+        self._said = ""
+        self.retries = 0
         self._client = robot.ros.navigation(action := robot.topics[self._name])
         robot.ros.subscribe("/rosout", robot.ros.log_type, self._on_log, 100)
         robot.patience.until(self._client.is_ready, f"no {self._name} action server answers at {action}")
 
     def drive(self, leg: Mapping[str, Any]) -> Iterator[None]:
-        (from_x, from_y), (x, y) = leg["path"][-10:][0], leg["path"][-1]
+        from_x, from_y = leg["path"][-10:][0]
+        x, y = leg["path"][-1]
         goal = Pose(x, y, math.atan2(y - from_y, x - from_x) if leg["heading"] is None else leg["heading"])
         self._said = ""
         for self.retries in range(_ATTEMPTS):
@@ -96,7 +109,8 @@ class Navigator:
 
     def _confirm(self, goal: Pose) -> Iterator[None]:
         """A navigator that has lost its way, or works in another frame, also reports success."""
-        robot, deadline = self._robot, time.monotonic() + 2.5
+        robot = self._robot
+        deadline = time.monotonic() + 2.5
         while math.dist(robot.pose[:2], goal[:2]) > _AT_THE_GOAL:
             if time.monotonic() > deadline:
                 raise FaultError(

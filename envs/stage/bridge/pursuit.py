@@ -13,16 +13,22 @@ _TURN_ON_THE_SPOT = 0.7  # radians off course
 
 class Pursuit:
     def __init__(self, path: Sequence[Sequence[float]], speed: float, lookahead: float, facing: float | None) -> None:
-        self._path, self._speed, self._lookahead = path, speed, lookahead
-        self._aim, self._facing, self._arrived = 0, facing, False
+        self._path = path
+        self._speed = speed
+        self._lookahead = lookahead
+        self._aim = 0
+        self._facing = facing
+        self._arrived = False
 
     def command(self, x: float, y: float, heading: float) -> tuple[float, float] | None:
         """The forward and turning speeds for this pose, or None on arrival."""
         last = len(self._path) - 1
         while self._aim < last and math.dist(self._path[self._aim], (x, y)) < self._lookahead:
             self._aim += 1
-        east, north = self._path[self._aim][0] - x, self._path[self._aim][1] - y
-        gap, error = math.hypot(east, north), math.remainder(math.atan2(north, east) - heading, math.tau)
+        east = self._path[self._aim][0] - x
+        north = self._path[self._aim][1] - y
+        gap = math.hypot(east, north)
+        error = math.remainder(math.atan2(north, east) - heading, math.tau)
         self._arrived |= self._aim == last and gap < ARRIVED
         if self._arrived:
             error = 0.0 if self._facing is None else math.remainder(self._facing - heading, math.tau)

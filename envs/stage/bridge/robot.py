@@ -13,7 +13,9 @@ from typing import Any
 from .api import FaultError, Patience, Ros, read_pose
 from .tracking import Frames, Pose, Tracker
 
-_ODOMETRY, _FIX, _TF = "nav_msgs/Odometry", "geometry_msgs/PoseWithCovarianceStamped", "tf2_msgs/TFMessage"
+_ODOMETRY = "nav_msgs/Odometry"
+_FIX = "geometry_msgs/PoseWithCovarianceStamped"
+_TF = "tf2_msgs/TFMessage"
 _NO_TIME = "no time arrives on /clock"
 _BLIND = 0.3  # seconds on either clock without a pose, after which the follower stands still
 _LOST = 2.0  # seconds on both, after which that is a fault
@@ -21,12 +23,18 @@ _LOST = 2.0  # seconds on both, after which that is a fault
 
 class Robot:
     def __init__(self, ros: Ros, options: Mapping[str, Any], patience: Patience) -> None:
-        self.ros, self.patience = ros, patience
+        self.ros = ros
+        self.patience = patience
         self.topics: Mapping[str, str] = options["topics"]
-        self._frame, self._base = options["frame"].lstrip("/"), options["base_frame"].lstrip("/")
-        self._fresh, self._lock, self._frames = threading.Event(), threading.RLock(), Frames()
+        self._frame = options["frame"].lstrip("/")
+        self._base = options["base_frame"].lstrip("/")
+        self._fresh = threading.Event()
+        self._lock = threading.RLock()
+        self._frames = Frames()
         self._heard: dict[str, tuple[float, float]] = {}  # of each stream, when news last came: on both clocks
-        self._tracker, self._stamp, name = Tracker(options["speed"]), 0.0, self.topics["pose"]
+        self._tracker = Tracker(options["speed"])
+        self._stamp = 0.0
+        name = self.topics["pose"]
         patience.until(lambda: name in ros.published(), f"nothing publishes the pose on {name}")
         ros.join()
         if (kind := ros.published().get(name)) not in (_ODOMETRY, _FIX, _TF):
@@ -39,7 +47,8 @@ class Robot:
                 Patience(10, patience.breathe).until(ros.is_simulated, "")
         self.simulated = ros.is_simulated()
         patience.until(ros.now, _NO_TIME)
-        self.now, self._ticked = ros.now(), time.monotonic()
+        self.now = ros.now()
+        self._ticked = time.monotonic()
 
     def _await_pose(self, kind: str) -> None:
         name = self.topics["pose"]
@@ -59,7 +68,8 @@ class Robot:
         if self.ros.published().get(odom) != _ODOMETRY or odom == self.topics["pose"]:
             return
         with self._lock:
-            self._tracker.has_odometry, self._tracker.sparse = True, kind == _FIX
+            self._tracker.has_odometry = True
+            self._tracker.sparse = kind == _FIX
             if self._tracker.sparse:
                 del self._heard["pose"]
         self.ros.subscribe(odom, _ODOMETRY, self._on_odometry)
@@ -100,13 +110,15 @@ class Robot:
         """Wait briefly for a new pose, and say whether one came. Never sleeps on the simulator's clock."""
         fresh = self._fresh.wait(0.02)
         self._fresh.clear()
-        now, timeout = self.ros.now(), self.patience.timeout
+        now = self.ros.now()
+        timeout = self.patience.timeout
         if now < self.now - (0 if self.simulated else 1):  # a wall clock may be set back a little
             raise FaultError(
                 f"the clock jumped back from {self.now:.1f} s to {now:.1f} s; was the simulator restarted?"
             )
         if now > self.now:
-            self.now, self._ticked = now, time.monotonic()
+            self.now = now
+            self._ticked = time.monotonic()
         elif time.monotonic() - self._ticked > timeout:
             raise FaultError(f"the clock has stood still for {timeout:g} s; is the simulator paused or dead?")
         self.patience.breathe()

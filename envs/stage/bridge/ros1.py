@@ -21,7 +21,9 @@ class Ros:
 
     def __init__(self, options: Mapping[str, Any], patience: Patience) -> None:
         socket.setdefaulttimeout(patience.timeout)
-        self._name, self._patience, self._master = options["node"], patience, rosgraph.Master("/star_gym")
+        self._name = options["node"]
+        self._patience = patience
+        self._master = rosgraph.Master("/star_gym")
         patience.until(self._master.is_online, f"no ROS master answers at {rosgraph.get_master_uri()}")
 
     def published(self) -> dict[str, str]:
@@ -61,7 +63,8 @@ class Ros:
 
         def move(forward: float, turn: float) -> None:
             command = twist()
-            command.linear.x, command.angular.z = forward, turn
+            command.linear.x = forward
+            command.angular.z = turn
             publisher.publish(command)
 
         return move
@@ -117,7 +120,8 @@ class MoveBase:
     def __init__(self, action: str) -> None:
         import actionlib
 
-        self._action, states = action, actionlib.GoalStatus
+        self._action = action
+        states = actionlib.GoalStatus
         self._client = actionlib.SimpleActionClient(action, interface("move_base_msgs/MoveBaseAction"))
         self._outcomes = {
             states.PENDING: Outcome.DRIVING,

@@ -22,7 +22,11 @@ from .tracking import Pose
 
 _DISCOVERY = 0.7  # seconds without a new topic, after which we take it that all are known
 _LATCHED = DurabilityPolicy.TRANSIENT_LOCAL
-_ACCEPTED, _EXECUTING, _SUCCEEDED, _ABORTED = 1, 2, 4, 6  # of action_msgs/GoalStatus
+# Of action_msgs/GoalStatus.
+_ACCEPTED = 1
+_EXECUTING = 2
+_SUCCEEDED = 4
+_ABORTED = 6
 _SERVERS = ("bt_navigator", "planner_server", "controller_server", "behavior_server", "costmap")
 _ERRORS = {
     102: "no transform",
@@ -42,7 +46,9 @@ class Ros:
 
     def __init__(self, options: Mapping[str, Any], patience: Patience) -> None:
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
-        self.patience, self._clock, self._simulated = patience, 0.0, False
+        self.patience = patience
+        self._clock = 0.0
+        self._simulated = False
         self.node = rclpy.create_node(options["node"], enable_rosout=False, start_parameter_services=False)
         self._clients: dict[str, Any] = {}
         self._executor = SingleThreadedExecutor()
@@ -65,7 +71,8 @@ class Ros:
         self.subscribe("/clock", "rosgraph_msgs/Clock", self._on_clock)
 
     def is_simulated(self) -> bool:
-        known, deadline = None, time.monotonic() + 5 * _DISCOVERY
+        known = None
+        deadline = time.monotonic() + 5 * _DISCOVERY
         while not self._simulated and known != (known := self.published()) and time.monotonic() < deadline:
             self.patience.breathe()
             time.sleep(_DISCOVERY)
@@ -74,7 +81,8 @@ class Ros:
         return self._simulated
 
     def _on_clock(self, message: Any) -> None:
-        self._clock, self._simulated = self.seconds(message.clock), True
+        self._clock = self.seconds(message.clock)
+        self._simulated = True
 
     def now(self) -> float:
         return self._clock if self._simulated else time.time()
@@ -112,8 +120,10 @@ class Ros:
         def move(forward: float, turn: float) -> None:
             twist = command = kind()
             if stamped:
-                twist, command.header.stamp = command.twist, self.stamp()
-            twist.linear.x, twist.angular.z = float(forward), float(turn)
+                twist = command.twist
+                command.header.stamp = self.stamp()
+            twist.linear.x = float(forward)
+            twist.angular.z = float(turn)
             publisher.publish(command)
 
         return move
@@ -140,7 +150,8 @@ class Ros:
             going = (entry for entry in message.status_list if entry.status in (_ACCEPTED, _EXECUTING))
             hear([bytes(entry.goal_info.goal_id.uuid) for entry in going])
 
-        kind, quality = interface("action_msgs/GoalStatusArray"), QoSProfile(depth=1, durability=_LATCHED)
+        kind = interface("action_msgs/GoalStatusArray")
+        quality = QoSProfile(depth=1, durability=_LATCHED)
         self.node.create_subscription(kind, f"{action}/_action/status", on_status, quality)
 
     def cancel(self, action: str, goal: bytes) -> None:
@@ -148,7 +159,8 @@ class Ros:
         request = interface("action_msgs/CancelGoal", "srv").Request()
         request.goal_info.goal_id.uuid = list(goal)
         for _ in range(3):  # the server may not have the goal yet
-            answer, deadline = client.call_async(request), time.monotonic() + 0.3
+            answer = client.call_async(request)
+            deadline = time.monotonic() + 0.3
             while not answer.done() and time.monotonic() < deadline:
                 time.sleep(0.01)
             if answer.done() and answer.result().goals_canceling:
@@ -181,9 +193,13 @@ class Nav2:
     """The result's fields differ between distributions, so only its status decides."""
 
     def __init__(self, ros: Ros, action: str) -> None:
-        self._ros, self._action, self._kind = ros, action, interface("nav2_msgs/NavigateToPose", "action")
-        self._client, self._mark = ActionClient(ros.node, self._kind, action), _mark(ros.node.get_name())
-        self._id, self._heard = b"", 0.0
+        self._ros = ros
+        self._action = action
+        self._kind = interface("nav2_msgs/NavigateToPose", "action")
+        self._client = ActionClient(ros.node, self._kind, action)
+        self._mark = _mark(ros.node.get_name())
+        self._id = b""
+        self._heard = 0.0
         self._handle: Any = None
         self._result: Any = None
         self._going: list[bytes] = []
@@ -195,10 +211,13 @@ class Nav2:
         return bool(self._client.server_is_ready()) and self._ros.offers(cancel, "action_msgs/CancelGoal")
 
     def send(self, frame: str, goal: Pose) -> None:
-        message, self._id = self._kind.Goal(), self._mark + uuid.uuid4().bytes[8:]
+        message = self._kind.Goal()
+        self._id = self._mark + uuid.uuid4().bytes[8:]
         write_pose(message.pose, frame, self._ros.stamp(), goal)
         identity = interface("unique_identifier_msgs/UUID")(uuid=list(self._id))
-        self._result, self._heard, self._strangers = None, time.monotonic(), set(self._going)
+        self._result = None
+        self._heard = time.monotonic()
+        self._strangers = set(self._going)
         self._handle = self._client.send_goal_async(message, self._on_feedback, identity)
 
     def outcome(self) -> Outcome:
@@ -223,7 +242,8 @@ class Nav2:
         if self._result is None or not self._result.done():
             return ""
         result = self._result.result().result
-        code, text = getattr(result, "error_code", 0), getattr(result, "error_msg", "") or ""
+        code = getattr(result, "error_code", 0)
+        text = getattr(result, "error_msg", "") or ""
         return f"{text or _ERRORS.get(code, '')} (error {code})" if code else text
 
     def speaks_as(self, logger: str) -> bool:

@@ -13,11 +13,13 @@ from .robot import Robot
 _ARRAYS = ("std_msgs/Float32MultiArray", "std_msgs/Float64MultiArray")
 _FULL = 0.99  # many batteries never report more
 _SILENCES = 4  # timeouts without a reading of the battery, which some robots send seldom
+_OVERSHOOT = 0.1  # by which a gauge may read past empty or full
 
 
 class Sensors:
     def __init__(self, robot: Robot, areas: int) -> None:
-        self._robot, self._heard = robot, 0.0
+        self._robot = robot
+        self._heard = 0.0
         self._charge: float | None = None
         self.levels: list[tuple[float, float] | None] = [None] * areas  # when each was measured, and its value
         if topic := robot.topics.get("measurements"):
@@ -43,12 +45,13 @@ class Sensors:
         share = message.percentage
         if math.isnan(share) and message.capacity > 0:
             share = message.charge / message.capacity
-        if share > 1.1 or share < -0.1:
+        if share > 1 + _OVERSHOOT or share < -_OVERSHOOT:
             topic = self._robot.topics["battery_state"]
             self._robot.patience.complaint = f"{topic} gives a percentage of {share:g}; it should be 0 to 1"
         elif not math.isnan(share):
             full = share >= _FULL or message.power_supply_status == message.POWER_SUPPLY_STATUS_FULL
-            self._charge, self._heard = 1.0 if full else max(float(share), 0.0), time.monotonic()
+            self._charge = 1.0 if full else max(float(share), 0.0)
+            self._heard = time.monotonic()
 
     def _on_levels(self, message: Any) -> None:
         if len(message.data) != len(self.levels):

@@ -29,7 +29,9 @@ class Tracker:
     """With `sparse`, as from AMCL, each fix corrects the odometry of its own moment, and odometry fills the gaps."""
 
     def __init__(self, speed: float) -> None:
-        self._speed, self.sparse, self.has_odometry = speed, False, False
+        self._speed = speed
+        self.sparse = False
+        self.has_odometry = False
         self.pose: Pose | None = None
         self.odometer = 0.0
         self._fix: tuple[float, Pose] | None = None
@@ -42,7 +44,8 @@ class Tracker:
             return False
         if self._fix and not self.has_odometry:
             self._count(self._fix, stamp, pose)
-        self._fix, self._anchor = (stamp, pose), None
+        self._fix = (stamp, pose)
+        self._anchor = None
         if not self.sparse:
             self.pose = pose
         return not self.sparse
@@ -79,12 +82,14 @@ class Frames:
 
     def locate(self, child: str, frame: str) -> tuple[float, Pose] | None:
         """The stamp of the moving link nearest the robot, and the pose; or None if a link is missing or stale."""
-        pose, stamp = Pose(0.0, 0.0, 0.0), math.inf
+        pose = Pose(0.0, 0.0, 0.0)
+        stamp = math.inf
         for _ in self._links:
             if child not in self._links:
                 break
             child, made, link = self._links[child]
-            pose, stamp = link.then(pose), made if math.isinf(stamp) else stamp
+            pose = link.then(pose)
+            stamp = made if math.isinf(stamp) else stamp
             if made < stamp - _STALE:
                 break
             if child == frame:

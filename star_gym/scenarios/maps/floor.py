@@ -81,7 +81,8 @@ class Floor:
         return file.getvalue()
 
     def _axes(self) -> NDArray[np.float64]:
-        cos, sin = math.cos(self.origin[2]), math.sin(self.origin[2])
+        cos = math.cos(self.origin[2])
+        sin = math.sin(self.origin[2])
         return np.array([[cos, -sin], [sin, cos]])
 
 

@@ -9,12 +9,13 @@ from star_gym.scenarios.maps.floor import Floor
 
 _WIDEST_DOOR = 2.0  # metres
 _SMALLEST_BUILDING = 0.02  # as a share of the free space
+_OPEN_EDGE = 0.25  # the share of the map's edge that is free where it shows the outdoors
 
 
 def indoors(floor: Floor) -> Floor:
     """Without what a ball too wide for doors touches when it rolls in from the edge; or all, if nothing is enclosed."""
     free = floor.free
-    if np.concatenate([free[0], free[-1], free[:, 0], free[:, -1]]).mean() < 0.25:
+    if np.concatenate([free[0], free[-1], free[:, 0], free[:, -1]]).mean() < _OPEN_EDGE:
         return floor
     radius = max(_WIDEST_DOOR / 2, 2 * floor.resolution)
     reach = math.ceil(radius / floor.resolution) + 1

@@ -17,6 +17,7 @@ Cell = tuple[int, int]
 
 _DIAGONAL = math.sqrt(2.0)
 _WALL, _OPEN, _GOAL, _SETTLED = range(4)
+_ROUNDING = 1e-6  # cells
 
 
 @kernel
@@ -26,7 +27,10 @@ def _search(
     """Fill `length` outwards from `source` until `goals` cells marked as goals are settled."""
     length[source] = 0.0
     queues[0, 0] = source
-    straight_head, straight_tail, slanted_head, slanted_tail = 0, 1, 0, 0
+    straight_head = 0
+    straight_tail = 1
+    slanted_head = 0
+    slanted_tail = 0
     while goals > 0:
         straight = length[queues[0, straight_head]] if straight_head < straight_tail else math.inf
         slanted = length[queues[1, slanted_head]] if slanted_head < slanted_tail else math.inf
@@ -42,7 +46,8 @@ def _search(
             continue
         goals -= marks[cell] == _GOAL
         marks[cell] = _SETTLED
-        near, far = length[cell] + 1.0, length[cell] + _DIAGONAL
+        near = length[cell] + 1.0
+        far = length[cell] + _DIAGONAL
         for step in (-width, -1, 1, width):
             if marks[cell + step] != _WALL and near < length[cell + step] - 1e-9:
                 length[cell + step] = near
@@ -60,20 +65,25 @@ def _search(
 @kernel
 def _descend(drivable: Bools, width: int, length: Floats, start: int, end: int, trail: Ints) -> int:
     """Walk downhill from `start` to `end`, along the shortest way that keeps nearest the straight line."""
-    cell, count = start, 0
-    rise, run = end // width - start // width, end % width - start % width
+    cell = start
+    count = 0
+    rise = end // width - start // width
+    run = end % width - start % width
     while cell != end:
         trail[count] = cell
         count += 1
-        best, least = cell, math.inf
+        best = cell
+        least = math.inf
         for up in (-width, 0, width):
             for side in (-1, 0, 1):
-                other, step = cell + up + side, _DIAGONAL if up and side else 1.0
-                on_a_shortest_way = abs(length[other] + step - length[cell]) < 1e-6
+                other = cell + up + side
+                step = _DIAGONAL if up and side else 1.0
+                on_a_shortest_way = abs(length[other] + step - length[cell]) < _ROUNDING
                 if on_a_shortest_way and drivable[cell + up] and drivable[cell + side]:
                     astray = abs((other // width - end // width) * run - (other % width - end % width) * rise)
                     if astray < least:
-                        best, least = other, astray
+                        best = other
+                        least = astray
         cell = best
     trail[count] = end
     return count + 1

@@ -55,7 +55,8 @@ class Heading(NamedTuple):
 def read_heading(text: str) -> Heading | None:
     """The unit stands in brackets, or last, as in `x_cm` and `service time in min`."""
     text = spaced(text[:200])
-    words, unit = _BRACKETS.sub("", text).strip(), found[1].strip() if (found := _BRACKETS.search(text)) else ""
+    words = _BRACKETS.sub("", text).strip()
+    unit = found[1].strip() if (found := _BRACKETS.search(text)) else ""
     if meaning := _KEYS.get(re.sub(r"[\W_]", "", words)):
         return None if meaning[0] == "name" and meaning[1] and unit else Heading(*meaning, unit)  # not Area (m²)
     for start in (match.start() for match in re.finditer(r"[\s_,]+", words)):

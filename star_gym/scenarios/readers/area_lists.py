@@ -55,7 +55,8 @@ def read_areas(path: Path, encoding: str | None, problems: list[str]) -> list[di
 def _columns(sheet: Sheet, header: Row, rows: list[Row]) -> dict[str, _Column]:
     """The best column for each key. The others are named in a warning."""
     found = [(heading, place) for place, text in enumerate(header.cells) if (heading := read_heading(text))]
-    columns, taken = dict[str, _Column](), set[tuple[str, int]]()
+    columns = dict[str, _Column]()
+    taken = set[tuple[str, int]]()
     for (key, rank, unit), place in sorted(found):
         cells = [row.cell(place) for row in rows if row.cell(place)]
         if (key, rank) in taken:

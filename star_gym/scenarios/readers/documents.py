@@ -75,7 +75,8 @@ class _Builder:
     """Builds plain data from parser events, and stops as soon as a limit is passed."""
 
     def __init__(self, source: object, events: Iterator[Any]) -> None:
-        self.source, self.events = source, events
+        self.source = source
+        self.events = events
         self.anchors: dict[str, tuple[object, int, int]] = {}  # value, size, height
         self.values = self.aliased = self.deepest = 0
 
@@ -94,8 +95,10 @@ class _Builder:
             return self.alias(event, depth)
         if event.tag not in _PLAIN_TAGS:
             raise self.error(event, f"the tag {brief(event.tag)} is not allowed")
-        values_before, deepest_before = self.values, self.deepest
-        self.values, self.deepest = self.values + 1, 0
+        values_before = self.values
+        deepest_before = self.deepest
+        self.values = self.values + 1
+        self.deepest = 0
         self.reach(event, depth)
         value: object
         if isinstance(event, yaml.ScalarEvent):
@@ -113,7 +116,8 @@ class _Builder:
         if event.anchor not in self.anchors:
             raise self.error(event, f"*{event.anchor} refers to nothing that is complete before it")
         value, size, height = self.anchors[event.anchor]
-        self.values, self.aliased = self.values + size, self.aliased + size
+        self.values = self.values + size
+        self.aliased = self.aliased + size
         if self.aliased > MAX_ALIASED_VALUES:
             raise self.error(event, f"aliases expand to more than {MAX_ALIASED_VALUES:,} values")
         self.reach(event, depth + height)

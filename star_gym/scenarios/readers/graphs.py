@@ -31,7 +31,8 @@ class Graph(NamedTuple):
 
 class _Tokens:
     def __init__(self, path: Path, text: str) -> None:
-        self.path, self.line = path, 1
+        self.path = path
+        self.line = 1
         lines = enumerate(text.split("\n"), 1)
         self.rest: Iterator[tuple[int, str]] = ((n, word) for n, line in lines for word in line.split())
 
@@ -69,7 +70,8 @@ def read_graph(path: Path) -> Graph:
     resolution = tokens.number("the resolution", 1 / LARGEST)
     offset = np.array([tokens.number("offset_x"), tokens.number("offset_y")])
     index: dict[str, int] = {}
-    pixels, edges = [], []
+    pixels = []
+    edges = []
     for row in range(count):
         vertex = tokens.vertex("a vertex id")
         if index.setdefault(vertex, row) != row:
@@ -117,13 +119,12 @@ class _Node(BaseModel):
 
 def _from_geojson(path: Path, data: object) -> Graph:
     """As in Nav2, an edge leads one way, and straight from node to node whatever its own geometry."""
-    points, edges = dict[str, list[float]](), []
+    points = dict[str, list[float]]()
+    edges = []
     for number, feature in enumerate(parse(_Routes, data, path).features, 1):
-        own, shape, place = (
-            feature.properties or _Properties(),
-            feature.geometry or _Shape(),
-            f"{path}, feature {number}",
-        )
+        own = feature.properties or _Properties()
+        shape = feature.geometry or _Shape()
+        place = f"{path}, feature {number}"
         if shape.type == "Point":
             node = (own.id or feature.id or "").removesuffix(".0")
             if not node or node in points:
@@ -133,9 +134,10 @@ def _from_geojson(path: Path, data: object) -> Graph:
             edges.append((place, own.startid.removesuffix(".0"), own.endid.removesuffix(".0")))
         elif own.startid or own.endid or "LineString" in shape.type:
             raise ScenarioError(f"{place}: an edge needs a startid and an endid")
-    if not 2 <= len(points) <= MAX_AREAS + 1:
+    if not 1 < len(points) <= MAX_AREAS + 1:
         raise ScenarioError(f"{path}: should have 2 to {MAX_AREAS + 1:,} nodes (got {len(points):,})")
-    rows, lengths = {node: row for row, node in enumerate(points)}, np.full((len(points),) * 2, np.inf)
+    rows = {node: row for row, node in enumerate(points)}
+    lengths = np.full((len(points),) * 2, np.inf)
     for place, start, end in edges:
         if missing := {start, end} - rows.keys():
             raise ScenarioError(

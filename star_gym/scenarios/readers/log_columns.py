@@ -14,6 +14,8 @@ from star_gym.scenarios.readers.spreadsheet import Row, Sheet, looks_numeric
 _TIME_WORDS = {"t", "ts", "time", "timestamp", "date", "datetime", "elapsed", "epoch", "zeit", "datum", "fecha"}
 _AREA_HEADINGS = {"sensor", "sensorid", "device", "deviceid", "entityid", "roomid", "areaid", "station", "site"}
 _HEAD = 30  # rows
+_TIME_AND_LEVEL = 2  # columns
+_LIKE_DATA = 0.5  # the share of a row's cells that are numbers or times
 
 
 class Columns(NamedTuple):
@@ -64,7 +66,7 @@ def split_header(sheet: Sheet, time: str | None) -> Columns:
     width = median_high(map(_width, [row for row in sheet.rows[: 10 * _HEAD] if _width(row) > 1]))
     wordy = [row for row in head if not any(map(looks_dated, row.cells)) and not looks_numeric(row.cell(0))]
     timed = [row for row in wordy if any(plain(cell) == plain(time) if time else _is_time(cell) for cell in row.cells)]
-    first = next((row for row in head if _width(row) >= width and likeness([row]) >= 0.5), head[-1])
+    first = next((row for row in head if _width(row) >= width and likeness([row]) >= _LIKE_DATA), head[-1])
     above = [row for row in head if row.line < first.line and not any(map(_is_value, row.cells))]
     header = max(timed or above[-1:], key=lambda row: (min(_width(row), width), not likeness([row])), default=None)
     if header is None:
@@ -78,7 +80,8 @@ def split_header(sheet: Sheet, time: str | None) -> Columns:
     if longer := next((row for row in rows if _width(row) > len(headings)), None):
         raise sheet.error(longer, "has more cells than the header; put quotes round a cell with a comma")
     if rows and _holds_units(rows[0]):
-        units, rows = rows[0], rows[1:]
+        units = rows[0]
+        rows = rows[1:]
         headings = [
             f"{own} ({unit})" if (unit := units.cell(n).strip("[]()-")) else own for n, own in enumerate(headings)
         ]
@@ -114,7 +117,11 @@ def area_place(sheet: Sheet, columns: Columns, heading: str | None) -> int | Non
         cells = columns.sample(place)
         if sum(map(looks_numeric, cells)) < len(cells) / 2:
             return place
-        if all(map(str.isdecimal, cells)) and len(set(cells)) < len(cells) / 4 and len(columns.headings) > 2:
+        if (
+            all(map(str.isdecimal, cells))
+            and len(set(cells)) < len(cells) / 4
+            and len(columns.headings) > _TIME_AND_LEVEL
+        ):
             warn(f"{sheet.path}: reading the numbers under {brief(columns.headings[place])} as the names of areas")
             return place
     return None

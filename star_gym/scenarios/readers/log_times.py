@@ -195,7 +195,8 @@ def _midnights(sheet: Sheet, first_rows: dict[str, Row], order: str | None) -> d
             known[date] = options[name]
     for date in dates:
         if len({known[date] for known in readings.values()}) > 1:
-            row, choices = first_rows[date], " or ".join(f"--dates {name}" for name in readings)
+            row = first_rows[date]
+            choices = " or ".join(f"--dates {name}" for name in readings)
             raise sheet.error(row, f"the date {brief(row.cell(0))} is ambiguous; give {choices}")
     return next(iter(readings.values()))
 

@@ -137,7 +137,8 @@ def _rows_by_area(
 
 
 def _timed_rows(sheet: Sheet, rows: list[Row], clock: list[int]) -> list[Row]:
-    timed, others = list[Row](), list[Row]()
+    timed = list[Row]()
+    others = list[Row]()
     for row in rows:
         has_time = all(re.search(r"\d", row.cell(place)) for place in clock)
         is_note = not any(row.cells[1:]) and not looks_numeric(row.cell(0))
@@ -171,7 +172,8 @@ def _level_places(sheet: Sheet, columns: Columns, layout: Layout, taken: set[int
 
 def _levels(sheet: Sheet, rows: list[Row], place: int, heading: str) -> Iterator[float]:
     """Not a number where there is no reading."""
-    words, what = list[Row](), brief(heading)
+    words = list[Row]()
+    what = brief(heading)
     for row in rows:
         cell = _UNIT.sub("", row.cell(place))
         if cell == NOT_CALCULATED:

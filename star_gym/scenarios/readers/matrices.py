@@ -14,6 +14,8 @@ from star_gym.scenarios.readers.spreadsheet import Row, Sheet, looks_numeric, re
 from star_gym.scenarios.readers.workbooks import shown_unit
 
 _NO_DISTANCE = ("", "-", "--", "\u2013", "\u2014", "n/a", "n.a.", "#n/a", "na", "nan")  # on the diagonal
+_SMALLEST = 2  # rows: the charger and an area
+_MOST_WORDS = 2  # in a row of distances: a label and a note
 
 
 class Matrix(NamedTuple):
@@ -29,13 +31,15 @@ def read_matrix(path: Path, encoding: str | None) -> Matrix:
     start = next((index for index, row in enumerate(sheet.rows) if _is_data(row)), None)
     if start is None:
         raise ScenarioError(f"{path}: holds no rows of distances")
-    header, body = (sheet.rows[start - 1] if start else None), sheet.rows[start:]
+    header = sheet.rows[start - 1] if start else None
+    body = sheet.rows[start:]
     if len(body) > MAX_AREAS + 2:
         raise ScenarioError(f"{path}: has {len(body):,} rows; the limit is {MAX_AREAS:,} areas")
     margin = min(next(c for c, cell in enumerate(row.cells) if cell) for row in body)
     header, body = _labels_first(header, body, margin)
     if _is_numbered_header(body, margin):
-        header, body = body[0], body[1:]
+        header = body[0]
+        body = body[1:]
     size = len(body)
     labelled = not _starts_with_diagonal(body, margin)
     first = margin + labelled
@@ -92,7 +96,7 @@ def _is_data(row: Row) -> bool:
     numbers = sum(map(looks_numeric, cells))
     return (
         numbers >= 1
-        and len(cells) - numbers <= 2
+        and len(cells) - numbers <= _MOST_WORDS
         and (looks_numeric(cells[:2][-1]) or _is_zero(cells[0]) or numbers == len(cells) - 1 > 1)
     )
 
@@ -117,7 +121,7 @@ def _is_numbered_header(rows: list[Row], margin: int) -> bool:
     if len(diagonal) == 1 and _is_zero(rows[0].cell(margin)) and not _is_zero(rows[0].cell(margin + 1)):
         return False  # a symmetric matrix's first row equals its first column, as labels do
     labels = [row.cell(margin) for row in rows[1:]]
-    if len(rows) > 2 and sorted(labels) == sorted(rows[0].cells[margin + 1 : margin + len(rows)]):
+    if len(rows) > _SMALLEST and sorted(labels) == sorted(rows[0].cells[margin + 1 : margin + len(rows)]):
         return True
     width = sum(map(looks_numeric, rows[-1].cells))
     return (

@@ -21,6 +21,9 @@ from star_gym.scenarios.readers.text import is_file, locate, read_bytes
 
 _UNKNOWN_GREY = 205
 _FORMATS = ("PNG", "PPM", "BMP", "JPEG", "GIF", "TIFF")
+_FULL = 255  # of a channel
+_NOTICEABLE = 1e-3  # a share of the map
+_POSE = 3  # numbers: x, y and yaw
 
 
 class _Header(BaseModel):
@@ -42,7 +45,7 @@ def read_map(path: Path) -> Floor:
     is_free = ~(occupancy > header.occupied_thresh) & (occupancy < header.free_thresh)
     grey = channels * _UNKNOWN_GREY * (brightest // 255)
     swapped = header.free_thresh > header.occupied_thresh
-    if is_free[grey] and not swapped and not header.negate and (sums == grey).mean() > 1e-3:
+    if is_free[grey] and not swapped and not header.negate and (sums == grey).mean() > _NOTICEABLE:
         warn(
             f"{path}: free_thresh {header.free_thresh:g} makes the usual unknown grey (205) free space; "
             "use 0.196 to keep the robot out of it"
@@ -62,7 +65,8 @@ def with_keepout(floor: Floor, path: Path) -> Floor:
     sums, channels, brightest, opaque = _read_image(_find_image(path, header.image))
     occupancy = _occupancy(header, channels, brightest)
     occupied = (((occupancy > header.occupied_thresh) & (occupancy <= 1))[sums] & opaque)[::-1]
-    mask, forbidden = Floor.from_cells(occupied, header.resolution, header.origin), np.zeros(floor.shape, np.bool_)
+    mask = Floor.from_cells(occupied, header.resolution, header.origin)
+    forbidden = np.zeros(floor.shape, np.bool_)
     # Both ways round, so that it does not matter which grid is the finer.
     for row in range(floor.shape[0]):
         centres = floor.centres_of(np.column_stack([np.full(floor.shape[1], row), np.arange(floor.shape[1])]))
@@ -88,7 +92,7 @@ def _read_header(path: Path) -> _Header:
         raise ScenarioError(f"{path}: is an image; name the map's YAML file, which gives its scale")
     data = read_document(path)
     origin = data.get("origin")
-    if isinstance(origin, list) and len(origin) == 3 and str(origin[2]).lstrip("+-.").lower() == "nan":
+    if isinstance(origin, list) and len(origin) == _POSE and str(origin[2]).lstrip("+-.").lower() == "nan":
         warn(f"{path}: the origin's yaw is nan, as some versions of map_saver wrote it; reading it as 0")
         origin[2] = 0
     return parse(_Header, data, path)
@@ -103,7 +107,8 @@ def _occupancy(header: _Header, channels: int, brightest: int) -> NDArray[np.flo
 
 
 def _find_image(path: Path, written: str) -> Path:
-    named, beside = locate(path.parent, written), path.parent / PureWindowsPath(written).name
+    named = locate(path.parent, written)
+    beside = path.parent / PureWindowsPath(written).name
     if is_file(named):
         return named
     if not is_file(beside):
@@ -133,7 +138,9 @@ def _read_image(path: Path) -> tuple[NDArray[np.uint16], int, int, NDArray[np.bo
 def _check_rows(png: bytes, width: int, height: int) -> None:
     """Pillow fills in black for rows that a PNG's header promises and its data lacks."""
     bits = png[24] * {2: 3, 4: 2, 6: 4}.get(png[25], 1)
-    lacking, stream, start = height * (1 + math.ceil(width * bits / 8)), zlib.decompressobj(), 8
+    lacking = height * (1 + math.ceil(width * bits / 8))
+    stream = zlib.decompressobj()
+    start = 8
     while lacking > 0 and start < len(png):
         end = start + 8 + int.from_bytes(png[start : start + 4])
         if png[start + 4 : start + 8] == b"IDAT":
@@ -148,7 +155,7 @@ def _channel_sums(image: Image.Image) -> tuple[NDArray[np.uint16], int, int, NDA
         shades = np.asarray(image).astype(np.uint16)
         return shades, 1, 65535, shades != image.info.get("transparency", -1)
     if image.mode in ("1", "L") and not image.has_transparency_data:
-        return np.asarray(image.convert("L"), dtype=np.uint16), 1, 255, True
+        return np.asarray(image.convert("L"), dtype=np.uint16), 1, _FULL, True
     pixels = np.asarray(image.convert("RGBA"))
     sums = pixels[..., 0].astype(np.uint16) + pixels[..., 1] + pixels[..., 2]
-    return sums, 3, 255, pixels[..., 3] == 255
+    return sums, 3, _FULL, pixels[..., 3] == _FULL

@@ -48,7 +48,8 @@ class Sheet:
         """Take the mark from a number that can be read one way only, or else from the separator."""
         if not self.separator:  # a workbook's numbers have no marks
             return
-        marks, seen = set(), set()
+        marks = set()
+        seen = set()
         for cell in cells:
             mark = "," if cell.rfind(",") > cell.rfind(".") else "."
             if mark in cell and mark not in marks and looks_numeric(cell):

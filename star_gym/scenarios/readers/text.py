@@ -96,7 +96,8 @@ def _decode(path: Path, data: bytes, code_page: str | None) -> str:
 
 def _unmarked(head: bytes) -> str:
     """UTF-16 without a byte-order mark shows itself by a zero in every other byte."""
-    even, odd = head[::2].count(0), head[1::2].count(0)
+    even = head[::2].count(0)
+    odd = head[1::2].count(0)
     if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
         return "utf-16-be" if even > odd else "utf-16-le"
     return "utf-8"

@@ -22,6 +22,7 @@ Table = list[tuple[int, list[str]]]  # each row's number and cells
 
 
 _LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[[^\]]*\]|[_*].|([^\W\d]|[/°])')
+_DAY_ZERO = datetime(1899, 12, 31)  # a length of time reads as a date soon after it
 
 
 class _WithUnit(str):
@@ -63,7 +64,8 @@ def read_workbook(path: Path) -> dict[str, Table]:
 def _rows(path: Path, sheet: Any, written: Any) -> Iterator[tuple[int, list[str]]]:
     for one in filter(None, (sheet, written)):
         one.reset_dimensions()  # some writers state them wrongly
-    sources, count = written.iter_rows() if written else None, 0
+    sources = written.iter_rows() if written else None
+    count = 0
     for number, row in enumerate(sheet.iter_rows(), 1):
         if (count := count + len(row) + 1) > MAX_SHEET_CELLS:
             raise ScenarioError(f"{path}: has more than the limit of {MAX_SHEET_CELLS:,} cells in a sheet")
@@ -93,13 +95,18 @@ def _unit_in(style: str) -> str:
 
 
 def _text(value: object, style: str) -> str:
-    if isinstance(value, datetime) and value.year < 1901 and "y" not in style.lower():  # a length of over a day
-        value = value - datetime(1899, 12, 31)
+    if (
+        isinstance(value, datetime) and value.year <= _DAY_ZERO.year + 1 and "y" not in style.lower()
+    ):  # a length of over a day
+        value = value - _DAY_ZERO
     if isinstance(value, time):
         value = datetime.combine(date.min, value) - datetime.min
     if isinstance(value, timedelta):
         minutes, seconds = divmod(round(abs(value.total_seconds()), 3), 60)
-        return "-" * (value.days < 0) + f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{'0' * (seconds < 10)}{seconds:g}"
+        return (
+            "-" * (value.days < 0)
+            + f"{minutes // 60:02.0f}:{minutes % 60:02.0f}:{seconds // 10:.0f}{round(seconds % 10, 3):g}"
+        )
     if isinstance(value, float):
         percent = "%" in style
         value = round(100 * value, 10) if percent else value
