@@ -6,7 +6,7 @@ unexport PYTHONDONTWRITEBYTECODE
 QUICK := tests/agents $(addprefix tests/envs/test_,single.py vector.py fleet.py version_1.py) \
 	$(addprefix tests/star_gym/test_,model.py lanes.py real_sites.py reference.py)
 
-.PHONY: demo test quick lint wheel-check oldest-check
+.PHONY: demo test quick lint docs wheel-check oldest-check
 
 demo: .venv/core
 	@echo "The first run compiles the model and the planners, which takes about a minute."
@@ -25,6 +25,9 @@ lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
+
+docs: .venv/dev
+	$(BIN)/mkdocs build --strict
 
 # The wheel, built without the links and with the core dependencies only, from a folder outside the checkout.
 wheel-check:

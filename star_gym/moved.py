@@ -12,7 +12,7 @@ from typing import Any
 MOVED = {
     "agents.annealing": "agents.search.annealing",
     "agents.beam": "agents.planners.beam",
-    "agents.beam_search": "agents.search.construct.beam_search",
+    "agents.beam_search": "agents.search.construct.starts",
     "agents.cycles": "agents.search.tours",
     "agents.dp": "agents.planners.dp",
     "agents.fleet.schedules": "agents.search.sweep",
@@ -22,7 +22,7 @@ MOVED = {
     "agents.policy_file": "agents.policies.policy_file",
     "agents.random": "agents.planners.random",
     "agents.routes": "agents.search.objective",
-    "agents.search.beam_search": "agents.search.construct.beam_search",
+    "agents.search.beam_search": "agents.search.construct.starts",
     "agents.search.cycles": "agents.search.tours",
     "agents.search.docking": "agents.search.construct.docking",
     "agents.search.driving": "agents.search.simulation",

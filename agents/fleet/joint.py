@@ -10,7 +10,7 @@ class Joint(FleetAgent):
     """`beam`'s search, for all robots' routes together."""
 
     name = "joint"
-    revision = 2
+    revision = 3
     Options = SearchOptions  # type: ignore[assignment]
 
     def check(self, scenario: Scenario) -> None:

@@ -16,7 +16,7 @@ class Beam(Agent):
     """
 
     name = "beam"
-    revision = 2
+    revision = 3
     Options = SearchOptions  # type: ignore[assignment]
 
     def check(self, scenario: Scenario) -> None:

@@ -1,4 +1,4 @@
-"""The search, for one robot or many. Its stages are: construct, race, cool, repair lateness, polish, and restart."""
+"""The search, for one robot or many. Its stages are: construct, race, cool and polish."""
 
 import math
 from typing import NamedTuple
@@ -17,35 +17,20 @@ _SWEEPS = 70
 _SWEEPS_WITH_RESTS = 200
 _LEAST_TRIALS = 250_000  # in all, so that a short mission gets more sweeps,
 _MOST_SWEEPS = 400  # up to this
-_SHARE_WITH_DEADLINES = 3  # divides `_LEAST_TRIALS`, since a search for deadlines may restart
+_SHARE_WITH_DEADLINES = 3  # divides `_LEAST_TRIALS` where the objective has deadlines
 
 _RACERS = 3  # the best starts
 _RACE_SHARE = 0.3  # of the sweeps
-_REPAIR_SHARE = 0.4  # attempts at a late gap, for each sweep
 _POLISH_SHARE = 0.3  # of the sweeps that a short mission gets
 _LEAST_POLISH = 3  # sweeps
 _POLISH_LOOKAHEAD = 100  # stops
 _POLISH_COOLING = 0.1
-
-_ATTEMPTS = 4  # from fresh starts, while deadlines are only just missed
-_NEAR_MISS = 0.002  # the share of their time that the areas may be late
-_LEAST_EFFORT_TO_RESTART = 0.1
 
 # Soft deadlines, over the course of the cooling.
 _FIRST_WORK_LATENESS = 0.1  # seconds of work that a second late costs
 _HARDENING = 35  # times as much at the end
 _FIRST_SOFTNESS = 0.1
 _SHARPENING = 0.1
-
-_REPAIR_LOOKAHEAD = 20  # stops
-_REPAIR_TEMPERATURES = (0.1, 0.0)
-_REPAIR_TRIALS = (2, 100)  # at each stop, at least and at most
-_REPAIR_WORK = 3  # trials for each stop of the plan, all spent on the late gap
-# Each attempt takes the next of each of these, so that many mixes come up.
-_REPAIR_LEADS = (0.0, 0.5, 1.0)  # how far before the late gap it begins, in that gap's lengths
-_REPAIR_PRICES = (1, 10)  # times the last price of lateness
-_REPAIR_SOFTNESS = tuple(0.0075 * step for step in range(5))
-_REPAIR_TRADES = (False, False, False, True)
 
 
 class Cooling(NamedTuple):
@@ -71,36 +56,18 @@ class Layout(NamedTuple):
 
 def search(simulator: Simulator, layout: Layout, effort: float) -> Plan:
     """Return the best plan found. It is never worse than the plain rules' in `starts`."""
-    task = simulator.task
     plain = starts.plain_rules(simulator, layout.tour, layout.parts)
-    loss_rate = simulator.loss_rate
-    best = cheapest(plain)
-    near_miss = _NEAR_MISS * task.objective.late_price * (task.objective.horizon - task.time) * len(task.elapsed)
-    for attempt in range(_ATTEMPTS):
-        plans = construct(simulator, layout, effort, attempt, plain, loss_rate)
-        best = cheapest([best, improve(simulator, plans, layout, effort)])
-        if not best.late or best.cost > near_miss or effort < _LEAST_EFFORT_TO_RESTART:
-            break
-    return best
+    return cheapest([*plain, improve(simulator, construct(simulator, layout, effort, plain), layout, effort)])
 
 
-def construct(
-    simulator: Simulator, layout: Layout, effort: float, attempt: int, plain: list[Plan], loss_rate: float
-) -> list[Plan]:
-    """Return the starts that suit the objective. Each attempt gets others."""
+def construct(simulator: Simulator, layout: Layout, effort: float, plain: list[Plan]) -> list[Plan]:
+    """Return the starts that suit the objective."""
     objective = simulator.task.objective
-    if objective.work_price and attempt % 2 == 0:
-        return starts.by_deadline(simulator, layout.parts, attempt)
-    has_deadlines = objective.late_price > 0
-    plans = []
-    if attempt == (1 if has_deadlines else 0):
-        plans += starts.by_beam_search(simulator, layout.tour, loss_rate, effort)
-    few = bool(plans) or (has_deadlines and attempt == 0 and len(layout.parts) == 1)
-    plans += starts.periodic(simulator, layout.parts, effort, attempt, few)
-    if attempt == 0:
-        plans += plain
-    if has_deadlines and simulator.task.problem.rules.dock_step:
-        plans += starts.by_deadline(simulator, layout.parts, attempt)
+    if objective.work_price:
+        return starts.by_deadline(simulator, layout.parts)
+    plans = starts.periodic(simulator, layout.parts, effort) + plain
+    if objective.late_price and simulator.task.problem.rules.dock_step:
+        plans += starts.by_deadline(simulator, layout.parts)
     return plans
 
 
@@ -115,7 +82,6 @@ def improve(simulator: Simulator, plans: list[Plan], layout: Layout, effort: flo
 
     plan = race(simulator, racers, layout, sweeps * _RACE_SHARE, cooling)
     plan = cool(simulator, plan, layout, sweeps * (1 - _RACE_SHARE), cooling.first, cooling.last)
-    plan = repair_lateness(simulator, plan, layout, _REPAIR_SHARE * sweeps)
     return polish(simulator, plan, layout, effort * max(_LEAST_POLISH, _POLISH_SHARE * if_short), cooling.last)
 
 
@@ -134,37 +100,6 @@ def cool(simulator: Simulator, plan: Plan, layout: Layout, sweeps: float, first:
         plan = simulator.anneal(plan.stops, settings, layout.lap)
         best = cheapest([best, plan])
     return best
-
-
-def repair_lateness(simulator: Simulator, plan: Plan, layout: Layout, attempts: float) -> Plan:
-    """Work on one missed deadline at a time, and keep only what makes the whole plan better."""
-    for attempt in range(math.ceil(attempts)):
-        if not plan.late:
-            break
-        late = simulator.evaluate(plan.stops).late or plan.late  # each evaluation picks a late gap at random
-        settings = _repair_settings(simulator, plan, late, attempt)
-        tried = plan
-        for temperature in _REPAIR_TEMPERATURES:
-            tried = simulator.anneal(tried.stops, settings._replace(temperature=temperature), layout.lap)
-            plan = cheapest([plan, tried])
-    return plan
-
-
-def _repair_settings(simulator: Simulator, plan: Plan, late: tuple[float, float], attempt: int) -> SweepSettings:
-    def in_turn(choices: tuple[float, ...]) -> float:
-        return choices[attempt % len(choices)]
-
-    since, until = late
-    begin = since - (until - since) * in_turn(_REPAIR_LEADS)
-    stops_within = np.count_nonzero((plan.stops["end"] >= begin) & (plan.stops["end"] <= until)) + 1
-    hard = softened(simulator, 1.0)
-    return SweepSettings(
-        hard._replace(late_price=hard.late_price * in_turn(_REPAIR_PRICES), softness=in_turn(_REPAIR_SOFTNESS)),
-        trials=int(np.clip(_REPAIR_WORK * len(plan.stops) / stops_within, *_REPAIR_TRIALS)),
-        lookahead=_REPAIR_LOOKAHEAD,
-        trades=bool(in_turn(_REPAIR_TRADES)),
-        window=(begin, until),
-    )
 
 
 def polish(simulator: Simulator, plan: Plan, layout: Layout, sweeps: float, temperature: float) -> Plan:

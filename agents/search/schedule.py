@@ -81,8 +81,6 @@ STATUS = np.dtype(
         ("evaluations", "i8"),
         ("draws", "i8"),
         ("late_gaps", "i8"),  # those past their deadlines, in this sweep
-        ("late_since", "f8"),  # the times of one of them, picked at random
-        ("late_until", "f8"),
     ]
 )
 BASELINE = np.dtype([("cost", "f8"), ("shift", "f8")])

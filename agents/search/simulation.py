@@ -32,7 +32,7 @@ _STUCK_SHARE = 0.02  # or than this share, would do no better with a longer one
 class Plan(NamedTuple):
     cost: float
     stops: Records
-    late: tuple[float, float] | None = None  # the times of some gap that is past its deadline
+    late: bool = False  # some gap is past its deadline
 
 
 def cheapest(plans: Sequence[Plan]) -> Plan:
@@ -123,6 +123,5 @@ class Simulator:
     def _run(self, settings: SweepSettings) -> Plan:
         cost = self._sweep(self.task, self._search, self._team, settings, self._written)
         status = self._search.status[0]
-        late = (float(status["late_since"]), float(status["late_until"])) if status["late_gaps"] else None
         stops = self._written[: status["written"]].view(np.uint8).copy().view(STOP)  # bytes copy faster than records
-        return Plan(cost, stops, late)
+        return Plan(cost, stops, late=bool(status["late_gaps"]))

@@ -8,7 +8,7 @@ from star_gym.agents.search.candidates import SweepSettings, try_moves
 from star_gym.agents.search.following import Step, next_step
 from star_gym.agents.search.linked_routes import release, unlink
 from star_gym.agents.search.objective import area_clock, gap_cost
-from star_gym.agents.search.schedule import NONE, Search, Task, draw
+from star_gym.agents.search.schedule import NONE, Search, Task
 from star_gym.core import fleet_rules, model
 from star_gym.core.compiled import Records, copy, inlined, internal, kernel
 from star_gym.core.fleet_rules import IDLE, Team
@@ -64,8 +64,7 @@ def _act(
         fleet_rules.depart(problem, team, robot, CHARGER, 0.0, problem.rules.delay)
         return 0.0
     at = Moment(int(member["location"]), float(member["battery"]), now)
-    earliest, latest = settings.window
-    if settings.trials and earliest <= now <= latest:
+    if settings.trials:
         try_moves(task.problem, search, team.robots, settings, robot, at)
     cost = _send_off(task, search, team, schedule, robot, at)
     if member["goal"] == IDLE:
@@ -149,7 +148,4 @@ def _close_gap(task: Task, search: Search, area: int, end: float) -> float:
     gap = area_clock(problem, objective, area, end) - search.areas[area]["restored"]
     if objective.late_price and gap * problem.rates[area] > problem.traits[area]["threshold_age"] * objective.usable:
         status["late_gaps"] += 1
-        if not draw(search, status["late_gaps"]):  # so that each late gap is as likely to be kept
-            status["late_since"] = max(search.areas[area]["busy_until"], task.time)
-            status["late_until"] = min(end, objective.horizon)
     return gap_cost(problem, objective, area, gap, 0.0)

@@ -4,14 +4,13 @@ import math
 
 import numpy as np
 
-from star_gym.agents.search.construct.beam_search import Tuning, beam_search
 from star_gym.agents.search.construct.by_deadline import stops_by_deadline
 from star_gym.agents.search.construct.docking import NEVER, best_rule, split_into_trips, visits_in, with_docks
 from star_gym.agents.search.construct.laps import LAPS
 from star_gym.agents.search.construct.periodic import Pattern, patterns
 from star_gym.agents.search.schedule import STOP, Task, stops_for
 from star_gym.agents.search.simulation import Plan, Simulator, cheapest
-from star_gym.agents.search.tours import lap_time, next_lap
+from star_gym.agents.search.tours import next_lap
 from star_gym.core import fleet_rules, model
 from star_gym.core.compiled import Ints
 from star_gym.core.model import Moment
@@ -21,7 +20,6 @@ _FEW_AREAS_EACH = 4  # with fewer to a robot, it matters how they are spread alo
 _MOST_SHARING = 4  # times the visits of one robot alone, as a guess for a shared tour
 
 _SLACKS = (0.0, 0.03, 0.06)  # see `stops_by_deadline`
-_MORE_SLACK = 0.06  # at each further attempt
 
 _FEWEST_PATTERNS = 2
 _MOST_PATTERNS = 6
@@ -31,17 +29,6 @@ _MOST_WORSE_BUDGETS = 3
 _SPARE_REPEATS = 1.3  # times those that should reach the horizon
 _SPARE_SHARE = 0.25  # of a pattern, beyond that
 _SPARE_STOPS = 4
-
-# Lookahead and grain are in laps of the tour here, and the price is relative to that of a trip to the charger.
-_BEAMS = (
-    Tuning(bucket=0.0, lookahead=0.15, grain=0.35, battery_price=0.5),
-    Tuning(bucket=0.0, lookahead=0.25, grain=0.5, battery_price=1.0),
-    Tuning(bucket=0.0, lookahead=0.3, grain=0.25, battery_price=0.25),
-)
-_BEAM_WORK = 4_000_000  # area updates in each, at effort 1
-_NARROWEST_BEAM = 25  # a narrower one does not help
-_WIDEST_BEAM = 200
-_BUCKETS_PER_LEG = 4
 
 
 def plain_rules(simulator: Simulator, tour: Ints, parts: list[Ints]) -> list[Plan]:
@@ -70,40 +57,20 @@ def plain_rules(simulator: Simulator, tour: Ints, parts: list[Ints]) -> list[Pla
     return plans
 
 
-def by_deadline(simulator: Simulator, parts: list[Ints], attempt: int) -> list[Plan]:
+def by_deadline(simulator: Simulator, parts: list[Ints]) -> list[Plan]:
     """Return schedules with the fewest visits that the deadlines allow, and rests between them."""
-    slacks = [slack + _MORE_SLACK * attempt for slack in _SLACKS]
-    return [simulator.evaluate(stops_by_deadline(simulator.task, parts, slack)) for slack in slacks]
+    return [simulator.evaluate(stops_by_deadline(simulator.task, parts, slack)) for slack in _SLACKS]
 
 
-def periodic(simulator: Simulator, parts: list[Ints], effort: float, attempt: int, few: bool) -> list[Plan]:
+def periodic(simulator: Simulator, parts: list[Ints], effort: float) -> list[Plan]:
     """Return repeating schedules, each in its better direction."""
     affordable = min(max(_PATTERN_WORK / len(simulator.neighbours), _FEWEST_PATTERNS), _MOST_PATTERNS)
-    count = math.ceil(min(effort, 1) * (_FEWEST_PATTERNS if few else affordable))
+    count = math.ceil(min(effort, 1) * affordable)
     plans = []
-    for seed in range(attempt * _MOST_PATTERNS, attempt * _MOST_PATTERNS + count):
+    for seed in range(count):
         forwards = patterns(simulator.task, simulator.neighbours, parts, effort, seed)
         backwards = [Pattern(pattern.route[::-1], pattern.gaps[::-1]) for pattern in forwards]
         plans.append(cheapest([_with_charges(simulator, forwards), _with_charges(simulator, backwards)]))
-    return plans
-
-
-def by_beam_search(simulator: Simulator, tour: Ints, loss_rate: float, effort: float) -> list[Plan]:
-    """Return the routes of a few beam searches: for one robot on a small site without hours or rests, and else none."""
-    task = simulator.task
-    problem = task.problem
-    lap = lap_time(problem, tour)
-    bucket = lap / len(tour) / _BUCKETS_PER_LEG
-    affordable = _BEAM_WORK * bucket / (task.objective.horizon - task.time) / (len(tour) + 1) / len(tour)
-    if len(task.team.members) > 1 or len(problem.windows) or problem.rules.dock_step or affordable < _NARROWEST_BEAM:
-        return []
-    width = math.ceil(effort * min(affordable, _WIDEST_BEAM))
-    unit_of_battery = loss_rate * problem.distances[0, 1:].mean() * problem.robot.pace / problem.robot.capacity
-    plans = []
-    for beam in _BEAMS:
-        tuning = Tuning(bucket, beam.lookahead * lap, beam.grain * lap, beam.battery_price * unit_of_battery)
-        route = beam_search(problem, task.objective, _next_free(task, 0), task.elapsed, width, tuning)
-        plans.append(simulator.evaluate(stops_for(problem, [route])))
     return plans
 
 
