@@ -71,7 +71,7 @@ class Agent(Configured, ABC):
         if scenario.n_robots > 1:
             raise ScenarioError(
                 f"{self.name} plans for one robot, and {scenario.name} has {scenario.n_robots}; "
-                "fleets take joint, split, fleet-heuristic and fleet-random"
+                "fleets take joint, split, deadline, fleet-heuristic and fleet-random"
             )
 
     def _problem_at(self, state: State) -> model.Problem:

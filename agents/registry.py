@@ -4,6 +4,7 @@ import re
 import sys
 from functools import partial
 from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ SINGLE = {
     "dp": "planners.dp:DynamicProgramme",
     "random": "planners.random:Random",
     "tour": "planners.tour:Tour",
+    "deadline": "planners.deadline:Deadline",
     "beam": "planners.beam:Beam",
     "mcts": "planners.mcts:MonteCarlo",
     "learned": "policies.learned:Learned",
@@ -31,6 +33,7 @@ FLEET = {
     "joint": "fleet.joint:Joint",
 }
 SB3 = "sb3:"
+TIMETABLE = "timetable:"
 FOR_FLEETS = {"random": "fleet-random", "heuristic": "fleet-heuristic", "tour": "split", "beam": "joint"}
 
 
@@ -39,7 +42,8 @@ def make_agent(name: str | Path, /, **options: Any) -> Any:
 
     Args:
         name: A built-in agent, perhaps with options as in `tree:depth=6`; your own, as in `my_module:MyAgent`;
-            a Stable-Baselines3 model, as in `sb3:model.zip`; or the folder that `train` wrote.
+            a Stable-Baselines3 model, as in `sb3:model.zip`; a timetable, as in `timetable:plan.json`; or
+            the folder that `train` wrote.
         **options: More options, which win over those in `name`.
 
     Returns:
@@ -57,6 +61,9 @@ def make_agent(name: str | Path, /, **options: Any) -> Any:
     head, written = split_options(str(name))
     if head in SINGLE | FLEET:
         return _load(f"star_gym.agents.{(SINGLE | FLEET)[head]}")(**(written | options))
+    if head.startswith(TIMETABLE) and not _is_users_module(head):
+        player = _load("star_gym.agents.timetables.player:TimetablePlayer")
+        return player(Path(head.removeprefix(TIMETABLE)), **written | options)
     if head.startswith(SB3) and not _is_users_module(head):
         return _load("star_gym.agents.policies.sb3_file:load_model")(Path(head.removeprefix(SB3)), **written | options)
     if not re.fullmatch(r"\w[\w.]*:\w+", head):
@@ -108,8 +115,11 @@ def _load(path: str) -> Any:
 
 
 def _is_users_module(head: str) -> bool:
-    """`sb3:Agent` may mean a class in the user's own sb3.py."""
-    return bool(re.fullmatch(r"sb3:\w+", head)) and is_file(Path("sb3.py")) and not is_file(Path(f"{head[4:]}.zip"))
+    """`sb3:Agent` may mean a class in the user's own sb3.py, and `timetable:Agent` one in their timetable.py."""
+    module, _, name = head.partition(":")
+    if not re.fullmatch(r"\w+", name) or is_file(Path(f"{name}.zip")) or is_file(Path(name)):
+        return False
+    return is_file(Path(f"{module}.py")) or (module == "timetable" and find_spec(module) is not None)
 
 
 def _load_users(path: str) -> Any:

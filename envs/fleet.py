@@ -9,7 +9,7 @@ from gymnasium.spaces import Discrete, Space
 
 from star_gym.core import rewards
 from star_gym.core.compiled import Singles, bind
-from star_gym.core.fleet_rules import IDLE
+from star_gym.core.fleet_rules import IDLE, Team
 from star_gym.core.observation import box
 from star_gym.core.state import FleetState
 from star_gym.envs import views
@@ -108,6 +108,11 @@ class _Fleet:
         robot = self._number(agent)
         return fleet_state(self._missions, 0, robot, self._masks[robot])
 
+    @property
+    def team(self) -> Team:
+        """A copy of what all robots are really doing. `plan` hands it to the next mission's `reset`."""
+        return self._missions.team(0)
+
     def render(self) -> Any:
         return self.display.render()
 
@@ -126,6 +131,8 @@ class _Fleet:
         known = {key: value for key, value in (options or {}).items() if key in ("state", "placement")}
         missions = self._missions
         missions.begin(0, start := missions.prepare(0, luck_of(seed, None if self.luck < 0 else self.luck), known))
+        if isinstance(team := (options or {}).get("team"), Team):
+            missions.put_team(0, team)
         self.luck = start.luck
         self.scenario = missions.scenario(0)
         self.agents = self.possible_agents[:]

@@ -1,7 +1,8 @@
 """A planner for the whole fleet, on the mission's own score."""
 
 from star_gym.agents.fleet.base import FleetAgent
-from star_gym.agents.search.execution import Executor, SearchOptions
+from star_gym.agents.search.execution import Executor
+from star_gym.agents.search.planning import SearchOptions
 from star_gym.core.state import FleetState
 from star_gym.scenarios.scenario import Scenario
 

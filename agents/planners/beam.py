@@ -3,14 +3,15 @@
 import numpy as np
 
 from star_gym.agents.base import Agent, as_fleet
-from star_gym.agents.search.execution import Executor, SearchOptions
+from star_gym.agents.search.execution import Executor
+from star_gym.agents.search.planning import SearchOptions
 from star_gym.core import feasibility, model
 from star_gym.core.state import State
 from star_gym.scenarios.scenario import Scenario
 
 
 class Beam(Agent):
-    """Plans the whole mission by annealing, and mends the plan when reality strays from it.
+    """Plans the whole mission by annealing, and repairs the plan when reality strays from it.
 
     `effort` scales all the work, and the same effort always gives the same plan.
     """
@@ -29,7 +30,7 @@ class Beam(Agent):
 
     def plan(self, state: State) -> list[int]:
         """The visits that it would make from `state`."""
-        stops = self._executor.plan(as_fleet(self._problem_at(state), state))
+        stops = self._executor.planner.plan(as_fleet(self._problem_at(state), state)).stops
         return np.repeat(stops["vertex"], stops["stays"]).tolist() or [model.CHARGER]
 
     def act(self, state: State) -> int:

@@ -30,6 +30,7 @@ class SweepSettings(NamedTuple):
     temperature: float = 0.0
     lookahead: int = 0  # stops beyond a move that are simulated before it is accepted
     trades: bool = False  # a robot may take a visit to an area that another serves
+    window: tuple[float, float] = (0.0, math.inf)  # moves are tried only between these times
     until: float = math.inf  # the sweep stops at this time
 
 

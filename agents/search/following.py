@@ -4,11 +4,12 @@ import math
 from typing import NamedTuple
 
 from star_gym.agents.search.schedule import NONE, UNTIL_FULL
-from star_gym.core import feasibility, model
-from star_gym.core.compiled import Ints, Records, inlined
+from star_gym.core import feasibility, hours, model
+from star_gym.core.compiled import Ints, Records, inlined, internal
 from star_gym.core.model import CHARGER, Moment
 
 _SPARE_BATTERY = 1.002  # times what a trip should take, since the work is known only from the last sweep
+_LONGEST_WAIT = 6  # stays, for an area to open
 _ROUNDING = 1e-9  # of a number of stays
 
 
@@ -17,7 +18,7 @@ class Step(NamedTuple):
 
     target: int  # NONE if it skips the stop, and the charger if it must go there first
     stays: int
-    rested: bool
+    rests: int  # those of the stays that charging does not need
     duration: float
     battery: float  # afterwards
     work: float
@@ -30,13 +31,14 @@ def next_step(
 ) -> Step:
     """Return what a robot does for the stop `route[place]`, where `route` has `count` stops.
 
-    It skips an area that is claimed or closed, and charges first for one that its battery does not reach.
+    It skips an area that is claimed or closed. It goes to the charger first for one that its battery does not reach,
+    or that is about to open.
     """
     rules = problem.rules
     target = int(stops[route[place]]["vertex"])
     rest_until = stops[route[place]]["rest_until"]
     trip_begins = place + 1
-    skip = Step(NONE, 0, False, 0.0, at.battery, 0.0, 0.0)
+    skip = Step(NONE, 0, 0, 0.0, at.battery, 0.0, 0.0)
     is_forced = target != CHARGER
     if is_forced:
         if claimed or target == at.location:
@@ -44,11 +46,10 @@ def next_step(
         if feasibility.can_restore(problem, at.location, target, at.battery, drop, at.time):
             duration, use = model.visit(problem, at.location, target, at.battery, drop, rules.delay)
             battery = model.battery_after(problem, target, at.battery, use)
-            return Step(target, 1, False, duration, battery, feasibility.planned_work(problem, target, drop), duration)
-        is_full_at_charger = at.location == CHARGER and at.battery >= problem.robot.capacity
-        if is_full_at_charger or not feasibility.accessible(problem, at.location, target, drop, at.time):
+            return Step(target, 1, 0, duration, battery, feasibility.planned_work(problem, target, drop), duration)
+        rest_until = _charge_first_until(problem, at, target, drop)
+        if rest_until == math.inf:
             return skip
-        rest_until = 0.0
         trip_begins = place
     if not feasibility.may_charge(rules, at.location, True):  # a robot with no other action is left to its agent
         return skip
@@ -56,7 +57,7 @@ def next_step(
     duration, use = model.visit(problem, at.location, CHARGER, at.battery, 0.0, rules.delay)
     gain = problem.robot.charge_rate * rules.dock_step
     stays = 1
-    rested = False
+    rests = 0
     if rules.dock_step:
         wanted = problem.robot.capacity
         if rest_until != UNTIL_FULL:
@@ -66,12 +67,28 @@ def next_step(
         )
         to_rest = math.floor((rest_until - at.time - duration) / rules.dock_step + 1.5)  # the first, and the nearest
         stays = max(to_charge, to_rest)
-        rested = stays > to_charge
+        rests = stays - to_charge
         if not stays:
             return skip
     battery = model.battery_after(problem, CHARGER, at.battery + (stays - 1) * gain, use)
     travel = model.travel_time(problem, at.location, CHARGER) * (1.0 + rules.delay)
-    return Step(CHARGER, stays, rested, duration + (stays - 1) * rules.dock_step, battery, 0.0, travel)
+    return Step(CHARGER, stays, rests, duration + (stays - 1) * rules.dock_step, battery, 0.0, travel)
+
+
+@internal
+def _charge_first_until(problem: model.Problem, at: Moment, target: int, drop: float) -> float:
+    """Return until when to rest before a visit that is not feasible now, or infinity if the charger would not help."""
+    if feasibility.accessible(problem, at.location, target, drop, at.time):
+        is_full_at_charger = at.location == CHARGER and at.battery >= problem.robot.capacity
+        return math.inf if is_full_at_charger else 0.0
+    traits = problem.traits[target - 1]
+    stretch = 1.0 + problem.rules.delay
+    arrival = at.time + model.travel_time(problem, at.location, target) * stretch
+    is_open, wait = hours.next_change(problem.windows, traits["access_first"], traits["access_last"], arrival)
+    stay = problem.rules.dock_step
+    if is_open or wait > _LONGEST_WAIT * stay:
+        return math.inf
+    return float(arrival + wait - model.travel_time(problem, CHARGER, target) * stretch + stay / 2)
 
 
 @inlined

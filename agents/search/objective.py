@@ -76,6 +76,14 @@ def area_clock(problem: model.Problem, objective: Objective, area: int, time: fl
 
 
 @inlined
+def time_past_threshold(problem: model.Problem, objective: Objective, area: int, gap: float) -> float:
+    """Return the seconds of a gap that the area is past its threshold, or 0 if the objective does not care."""
+    if not objective.late_price:
+        return 0.0
+    return float(model.age_past_threshold(problem, area, problem.rates[area] * gap) / problem.rates[area])
+
+
+@inlined
 def gap_cost(problem: model.Problem, objective: Objective, area: int, gap: float, work_value: float) -> float:
     """Return the cost of a gap, with that of the work which it causes at `work_value` a second."""
     rules = problem.rules

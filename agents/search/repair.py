@@ -31,14 +31,14 @@ def repair(simulator: Simulator, stops: Records, lap: float, effort: float) -> R
     until = max(float(stops["end"][near]) if len(stops) > near else math.inf, task.time + _LEAST_LAPS * lap)
     best = _sweep_front(simulator, stops, SweepSettings(task.objective, until=until), lap)
     outcome = simulator.evaluate(best.stops)
-    if task.objective.work_price and not outcome.late:
+    if task.objective.work_price and not outcome.late_gap:
         return best
     trials = math.ceil(_TRIALS * min(effort, _MOST_EFFORT))
     settings = SweepSettings(softened(simulator, 1.0), trials, lookahead=_STOPS // 2, until=until)
     for _ in range(_SWEEPS):
         changed = _sweep_front(simulator, best.stops, settings, lap)
         tried = simulator.evaluate(changed.stops)
-        if tried.cost < outcome.cost:
+        if tried.rank < outcome.rank:
             best = Repaired(changed.stops, best.offsets + changed.offsets)
             outcome = tried
     return best

@@ -13,7 +13,9 @@ import numpy as np
 from star_gym.agents.search.objective import Objective, longest_work
 from star_gym.core import model, randomness
 from star_gym.core.compiled import Floats, Ints, Records, inlined
-from star_gym.core.fleet_rules import Team
+from star_gym.core.fleet_rules import Team, new_team
+from star_gym.core.state import FleetState
+from star_gym.scenarios.scenario import Scenario
 
 NONE = -1  # as the number of a stop, a robot or a vertex
 UNUSED = -1  # as a stop's `stays`: the record is free
@@ -64,6 +66,7 @@ ROUTE = np.dtype(
         ("first", "i8"),  # the robot's next stop
         ("last", "i8"),  # its latest stop in the schedule being written
         ("stays", "i8"),  # that it has yet to make there
+        ("rests", "i8"),  # the last so many of those may be left out
         ("offset", "f8"),  # how much later it is than its stops say
         ("loss_rate", "f8"),  # of its areas, a second
         # While prices are set.
@@ -81,6 +84,9 @@ STATUS = np.dtype(
         ("evaluations", "i8"),
         ("draws", "i8"),
         ("late_gaps", "i8"),  # those past their deadlines, in this sweep
+        ("late_since", "f8"),  # the times of one of them, picked at random
+        ("late_until", "f8"),
+        ("time_below", "f8"),
     ]
 )
 BASELINE = np.dtype([("cost", "f8"), ("shift", "f8")])
@@ -111,6 +117,19 @@ class Search(NamedTuple):
     baselines: Records  # BASELINE: the estimates for the stops ahead as they stand, by how many
     neighbours: Ints  # for each vertex, the nearest others
     lottery: Ints  # each move's number, as often as its weight
+
+
+def task_from(scenario: Scenario, state: FleetState, problem: model.Problem, objective: Objective) -> Task:
+    """Return the task of planning from a state."""
+    team = new_team(scenario)
+    team.members["location"] = state.locations
+    team.members["goal"] = state.goals
+    team.members["battery"] = state.batteries
+    team.members["remaining"] = state.arrivals
+    if problem.rules.dock_step:  # the state does not say who holds the slots, so it is the first robots there
+        is_docking = state.goals == model.CHARGER
+        team.members["plugged"] = is_docking & (np.cumsum(is_docking) <= len(team.slots))
+    return Task(problem, objective, float(state.time), team, state.elapsed.copy(), int(state.robot))
 
 
 def stops_for(problem: model.Problem, routes: Sequence[Ints]) -> Records:

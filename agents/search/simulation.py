@@ -23,6 +23,7 @@ _NEIGHBOURS = 10
 _REMEMBERED_LAPS = 2  # see `set_prices`
 _LEAST_PADDING = 12  # stops; see `link`
 _PADDING_LAPS = 1.5
+_DECIMALS = 6  # of a time below, beyond which it is rounding
 _SPARE_RECORDS = 64
 _GROWTH = 1.3  # of the arrays, beyond what is needed
 _STUCK_STOPS = 2  # a robot that makes no more than this of a route,
@@ -32,11 +33,17 @@ _STUCK_SHARE = 0.02  # or than this share, would do no better with a longer one
 class Plan(NamedTuple):
     cost: float
     stops: Records
-    late: bool = False  # some gap is past its deadline
+    time_below: float = 0.0  # where the objective has deadlines
+    late_gap: tuple[float, float] | None = None  # the times of some gap that a sweep found past its deadline
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        """The threshold comes before all else."""
+        return round(self.time_below, _DECIMALS), self.cost
 
 
 def cheapest(plans: Sequence[Plan]) -> Plan:
-    return min(plans, key=lambda plan: plan.cost)
+    return min(plans, key=lambda plan: plan.rank)
 
 
 def neighbours(problem: model.Problem) -> Ints:
@@ -124,4 +131,5 @@ class Simulator:
         cost = self._sweep(self.task, self._search, self._team, settings, self._written)
         status = self._search.status[0]
         stops = self._written[: status["written"]].view(np.uint8).copy().view(STOP)  # bytes copy faster than records
-        return Plan(cost, stops, late=bool(status["late_gaps"]))
+        late_gap = (float(status["late_since"]), float(status["late_until"])) if status["late_gaps"] else None
+        return Plan(cost, stops, float(status["time_below"]), late_gap)

@@ -4,16 +4,19 @@ A sweep simulates the mission from its start. Whenever a robot comes free it tri
 stops, and then sends it off. So the past is exact and feasible, and a move costs only what it touches.
 """
 
+from typing import Any
+
 from star_gym.agents.search.candidates import SweepSettings, try_moves
 from star_gym.agents.search.following import Step, next_step
 from star_gym.agents.search.linked_routes import release, unlink
-from star_gym.agents.search.objective import area_clock, gap_cost
-from star_gym.agents.search.schedule import NONE, Search, Task
+from star_gym.agents.search.objective import area_clock, gap_cost, time_past_threshold
+from star_gym.agents.search.schedule import NONE, Search, Task, draw
 from star_gym.core import fleet_rules, model
 from star_gym.core.compiled import Records, copy, inlined, internal, kernel
 from star_gym.core.fleet_rules import IDLE, Team
 from star_gym.core.model import CHARGER, Moment
 
+_ROUNDING = 1e-6  # seconds
 _FINISHED = -1  # as a route's `stays`. An idle robot stays so, since a schedule cannot say when to start again.
 
 
@@ -26,6 +29,7 @@ def sweep(task: Task, search: Search, team: Team, settings: SweepSettings, sched
     horizon = task.objective.horizon
     search.status[0]["written"] = 0
     search.status[0]["late_gaps"] = 0
+    search.status[0]["time_below"] = 0.0
     for robot in range(robots):
         search.routes[robot]["stays"] = 0
         search.routes[robot]["loss_rate"] = 0.0
@@ -58,18 +62,32 @@ def _act(
     """Give a free robot its next action, and return the cost that this settles."""
     route = search.routes[robot]
     member = team.members[robot]
+    if 0 < route["stays"] <= route["rests"]:
+        _end_rest_if_due(task, route, schedule[route["last"]], member["battery"], now)
     if route["stays"]:
         route["stays"] -= 1
         problem = fleet_rules.problem_of(task.problem, team.robots, robot)
         fleet_rules.depart(problem, team, robot, CHARGER, 0.0, problem.rules.delay)
         return 0.0
     at = Moment(int(member["location"]), float(member["battery"]), now)
-    if settings.trials:
+    earliest, latest = settings.window
+    if settings.trials and earliest <= now <= latest:
         try_moves(task.problem, search, team.robots, settings, robot, at)
     cost = _send_off(task, search, team, schedule, robot, at)
     if member["goal"] == IDLE:
         route["stays"] = _FINISHED
     return cost
+
+
+@inlined
+def _end_rest_if_due(task: Task, route: Any, stop: Any, battery: float, now: float) -> None:
+    """Leave out the rest's last stays if queueing for a slot has taken their time."""
+    if now > stop["rest_until"] - task.problem.rules.dock_step / 2 + _ROUNDING:
+        route["offset"] += now - stop["end"]
+        stop["stays"] -= route["stays"]
+        stop["end"] = now
+        stop["battery"] = battery
+        route["stays"] = 0
 
 
 @internal
@@ -110,12 +128,13 @@ def _write_stop(search: Search, schedule: Records, index: int, step: Step, end: 
     route = search.routes[stop["robot"]]
     route["last"] = search.status[0]["written"]
     route["stays"] = step.stays - 1
+    route["rests"] = step.rests
     search.status[0]["written"] += 1
     schedule[route["last"]] = stop
     made = schedule[route["last"]]
     made["vertex"] = step.target
     made["stays"] = step.stays
-    made["rested"] = step.rested
+    made["rested"] = step.rests > 0
     made["end"] = end
     made["work"] = step.work
     made["battery"] = step.battery
@@ -148,4 +167,8 @@ def _close_gap(task: Task, search: Search, area: int, end: float) -> float:
     gap = area_clock(problem, objective, area, end) - search.areas[area]["restored"]
     if objective.late_price and gap * problem.rates[area] > problem.traits[area]["threshold_age"] * objective.usable:
         status["late_gaps"] += 1
+        if not draw(search, status["late_gaps"]):  # so that each late gap is as likely to be kept
+            status["late_since"] = max(search.areas[area]["busy_until"], task.time)
+            status["late_until"] = min(end, objective.horizon)
+        status["time_below"] += time_past_threshold(problem, objective, area, gap)
     return gap_cost(problem, objective, area, gap, 0.0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from star_gym.core import feasibility, fleet_observation, fleet_rules, model, observation, randomness
 from star_gym.core.compiled import Floats, Ints, Mask, Records, Singles, copy, inlined, kernel, signed, unsigned
-from star_gym.core.fleet_rules import IDLE, Team
+from star_gym.core.fleet_rules import HAS_WAITED, IDLE, JUST_FREE, NO_TURN, Team
 from star_gym.core.lanes import WIDTH
 from star_gym.core.model import CHARGER
 from star_gym.core.records import record_type
@@ -14,7 +14,6 @@ from star_gym.core.robot import robot_in
 from star_gym.envs.engine import areas
 from star_gym.envs.engine.batch import Batch, constants_of, move_to, problem_of, write_robot
 
-NO_TURN, HAS_WAITED, JUST_FREE = range(3)  # a robot's right to act: the highest goes first
 PASS = -1  # an action for a robot that does not act now
 
 # What the env keeps of a robot, besides what the fleet's rules need.

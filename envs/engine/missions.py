@@ -8,6 +8,7 @@ import numpy as np
 
 from star_gym.core import fleet_observation, fleet_rules, model, observation, randomness
 from star_gym.core.compiled import Bools, Floats, Records, bind
+from star_gym.core.fleet_rules import Team
 from star_gym.core.lanes import WIDTH
 from star_gym.core.opening_hours import Window
 from star_gym.core.robot import ROBOT
@@ -107,6 +108,31 @@ class Missions:
         if state.decay_rates is not None:
             self.column("estimate", index)[:] = state.decay_rates
         starting.set_rates_and_hours(self.batch, index, False)
+
+    def team(self, index: int) -> Team:
+        """Return a copy of a mission's robots."""
+        assert self.fleets
+        return Team._make(part.copy() for part in self._team(self.fleets, index))
+
+    def put_team(self, index: int, team: Team) -> None:
+        """Give a mission that has just begun these robots. What is left of a visit under way counts as work on site."""
+        assert self.fleets
+        own = self._team(self.fleets, index)
+        own.members[:] = team.members
+        own.members["queued"] = 0.0
+        own.slots[:] = team.slots
+        is_idle = team.members["goal"] == fleet_rules.IDLE
+        notes = self.fleets.notes[index]
+        notes["turn"] = np.where(is_idle, fleet_rules.JUST_FREE, fleet_rules.NO_TURN)
+        notes["origin"] = np.where(is_idle, team.members["location"], team.members["goal"])
+        notes["departure"] = self.state(index).time
+        notes["expected_battery"] = team.members["battery"]
+        notes["expected_remaining"] = team.members["remaining"]
+        self.fleets.deciders[index] = is_idle.argmax()
+
+    def _team(self, fleets: fleet.Fleets, index: int) -> Team:
+        site = self.batch.missions["site"][index]
+        return Team(fleets.robots[site], fleets.members[index], fleets.slots[index, : self.batch.sites["slots"][site]])
 
     def place(self, index: int, location: int, battery: float) -> None:
         """Put a mission's robot at a vertex, with that battery."""

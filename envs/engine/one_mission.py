@@ -4,7 +4,7 @@ They return plain tuples, which reach Python several times faster than named one
 """
 
 from star_gym.core.compiled import Floats, Ints, Mask, Singles, copy, inlined, kernel, signed, unsigned
-from star_gym.core.fleet_rules import IDLE
+from star_gym.core.fleet_rules import IDLE, NO_TURN
 from star_gym.core.lanes import load
 from star_gym.envs.engine import areas, fleet, single_robot
 from star_gym.envs.engine.batch import BELOW, COST, DISTANCE, DURATION, LOSS, NO, REWARD, Batch, specialised
@@ -100,7 +100,7 @@ def step_fleet(
         _observe_robot(batch, fleets, robot, observations, masks)
         notes = fleets.notes[index, robot]
         status[robot, IS_BUSY] = fleets.members[index, robot]["goal"] != IDLE
-        status[robot, MUST_ACT] = notes.turn != fleet.NO_TURN
+        status[robot, MUST_ACT] = notes.turn != NO_TURN
         status[robot, LAST_VISIT] = notes.visit
         status[robot, WAS_REPLACED] = notes.replaced
     return fleets.deciders[index], progress.moves[0] > 0.0, progress.time[0], *_first_lane(measures)

@@ -6,7 +6,6 @@ from numpy.typing import NDArray
 
 from star_gym.core import hours, model
 from star_gym.core.compiled import Floats
-from star_gym.core.times import moment_text
 from star_gym.envs.rendering.scene import Leg, Scene
 from star_gym.scenarios.scenario import Scenario
 
@@ -116,7 +115,7 @@ class Viewer:
                 pygame.draw.rect(surface, _FLOOR, (*(corner + np.array([offset, -3])), 2, 7))
 
     def _moment(self, time: float) -> str:
-        return moment_text(self._scenario.problem.rules.start + time) if self._by_day else _clock(time)
+        return self._scenario.settings.calendar.text(time) if self._by_day else _clock(time)
 
     def _colour(self, drop: float) -> list[int]:
         stops = np.array([0, 0.5, 1, 1, 1]) * self._threshold + np.array([0, 0, 0, 0.3, 1]) * (1 - self._threshold)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from star_gym.core import feasibility, model, observation, randomness, times
+from star_gym.core import feasibility, model, observation, randomness
 from star_gym.core.compiled import Bools, Floats, Mask, Singles
 from star_gym.core.parameters import parse
 from star_gym.core.state import State
@@ -194,7 +194,7 @@ class StageEnv(StarEnv):
         moment = None
         self._place(self._visitor.go_to_start(state.location, state.battery))
         if not self._ros.simulated and (self._site.settings.start or len(self._site.problem.windows)):
-            moment = times.moment_text(times.local_moment(self._now() - state.time), exact=True)
+            moment = self._site.settings.calendar.start_at(self._now() - state.time)
             self._restart(moment, self.luck, self._true_state())
         self._epoch = self._now() - state.time if moment else None
         self._take_readings()

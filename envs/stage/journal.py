@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from star_gym.core import times
+from star_gym.core.calendar import start_text
 from star_gym.core.state import State
 from star_gym.errors import ScenarioError
 from star_gym.evaluation.scores import Visit
@@ -77,7 +77,7 @@ class Journal:
         if heading["scenario"] != scenario_digest(scenario):
             raise ScenarioError(f"{self.path}: is the journal of another scenario, or of other settings")
         if (moment := heading["start"]) is not None:
-            moment = times.moment_text(times.moment_of(moment), exact=True)
+            start_text(moment)  # which refuses a damaged one
         state = _state(heading, scenario)
         return Past(int(heading["luck"]), moment, state, [], state, _written(heading))
 

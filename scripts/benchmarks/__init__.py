@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import loky
 
 from star_gym.errors import ScenarioError, unknown
-from star_gym.scripts.benchmarks import planners, plans, sizes, stepping
+from star_gym.scripts.benchmarks import planners, plans, service, sizes, stepping
 from star_gym.scripts.output.tables import Table
 from star_gym.scripts.output.terminal import show
 
@@ -14,6 +14,7 @@ PARTS = {
     "env": stepping.single_and_vector,
     "planners": planners.decisions,
     "plans": plans.quality,
+    "service": service.service,
     "fleet": stepping.fleet,
     "memory": stepping.memory,
     "sizes": sizes.ten_times,

@@ -29,18 +29,18 @@ def played(case: Case, agent: str, seed: int = 0, **overrides: Any) -> Result:
     return play(site, agent_on(agent, site), seed)
 
 
-def _ratio(what: str, value: float, beside: str, at_most: float) -> Row:
+def ratio_row(what: str, value: float, beside: str, at_most: float) -> Row:
     return Row(what, value, beside, 1.0, at_most=at_most, unit="")
 
 
-def _holding(what: str, results: list[Result], share: float = 1) -> Row:
+def holding_row(what: str, results: list[Result], share: float = 1) -> Row:
     held = sum(not overdue(result) for result in results)
     return Row(f"{what}: missions", len(results), "those that hold", held, at_most=1 / share, unit="count")
 
 
 def quality(scale: float) -> Iterator[Row]:
     yield from _real_robot(cases("real-robot", scale))
-    yield _holding(
+    yield holding_row(
         "planted, time_below", [played(case, "beam:objective=time_below") for case in cases("planted", scale)]
     )
     yield from _spread(cases("spread", scale))
@@ -50,37 +50,37 @@ def quality(scale: float) -> Iterator[Row]:
 
 def _real_robot(sites: list[Case]) -> Iterator[Row]:
     ratios = [played(case, "beam").total_loss / case["rule_loss"] for case in sites]
-    yield _ratio("real-robot: beam's loss, at worst", max(ratios), "rule_loss", 1)
-    yield _ratio("  on average", mean(ratios), "rule_loss", 0.95)
-    yield _holding("real-robot, time_below", [played(case, "beam:objective=time_below") for case in sites])
+    yield ratio_row("real-robot: beam's loss, at worst", max(ratios), "rule_loss", 1)
+    yield ratio_row("  on average", mean(ratios), "rule_loss", 0.95)
+    yield holding_row("real-robot, time_below", [played(case, "beam:objective=time_below") for case in sites])
     ratios = [played(case, "mcts").total_loss / played(case, "tour:dock_every=auto").total_loss for case in sites]
-    yield _ratio("real-robot: mcts's loss, at worst", max(ratios), "tour:dock_every=auto", 1.1)
+    yield ratio_row("real-robot: mcts's loss, at worst", max(ratios), "tour:dock_every=auto", 1.1)
     ratios = [played(case, "learned").total_loss / case["rule_loss"] for case in sites]
-    yield _ratio("real-robot: learned's loss, at worst", max(ratios), "rule_loss", 2)
-    yield _ratio("  on average", mean(ratios), "rule_loss", 1.25)
+    yield ratio_row("real-robot: learned's loss, at worst", max(ratios), "rule_loss", 2)
+    yield ratio_row("  on average", mean(ratios), "rule_loss", 1.25)
 
 
 def _spread(sites: list[Case]) -> Iterator[Row]:
     losses = {case["name"]: played(case, "beam").total_loss for case in sites}
     for size, group in groupby(sites, key=lambda case: case["name"].rpartition("-")[0]):
         ratio = mean(losses[case["name"]] / case["best_known_loss"] for case in group)
-        yield _ratio(f"spread, {size.replace('-', ' ')}: loss", ratio, "best_known_loss", 1.01)
+        yield ratio_row(f"spread, {size.replace('-', ' ')}: loss", ratio, "best_known_loss", 1.01)
     worst = max(losses[case["name"]] / played(case, "tour").total_loss for case in sites)
-    yield _ratio("spread: loss, at worst", worst, "split or tour", 1)
+    yield ratio_row("spread: loss, at worst", worst, "split or tour", 1)
     alone = [case for case in sites if case["scenario"]["robots"] == 1]
     if ratios := [played(case, "learned").total_loss / losses[case["name"]] for case in alone]:
-        yield _ratio("spread, one robot: learned's loss", mean(ratios), "beam's", 1.1)
+        yield ratio_row("spread, one robot: learned's loss", mean(ratios), "beam's", 1.1)
 
 
 def _timed(sites: list[Case], seeds: int) -> Iterator[Row]:
     ratio = mean(played(case, "beam").total_loss / case["least_loss"] for case in sites)
-    yield _ratio("timed: loss", ratio, "least_loss", 0.9)
+    yield ratio_row("timed: loss", ratio, "least_loss", 0.9)
     results = [played(case, "beam:objective=work,margin=0") for case in sites]
     ratio = mean(result.working_time / case["least_work"] for result, case in zip(results, sites, strict=True))
-    yield _ratio("timed, work, margin 0: working time", ratio, "least_work", 0.95)
-    yield _holding("timed, work, margin 0", results)
+    yield ratio_row("timed, work, margin 0: working time", ratio, "least_work", 0.95)
+    yield holding_row("timed, work, margin 0", results)
     noisy = partial(played, agent="beam:objective=work", uncertainty={"delay_spread": 1})
-    yield _holding(
+    yield holding_row(
         "timed, work, random delays", [noisy(case, seed=seed) for case in sites for seed in range(seeds)], 0.95
     )
 

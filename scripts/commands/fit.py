@@ -35,7 +35,8 @@ def fit(
     encoding: Annotated[str | None, Option(help="The code page of logs that are not Unicode.")] = None,
     stretches: Annotated[bool, Option("--stretches", help="List every stretch, however many.")] = False,
     timezone: Annotated[
-        str | None, Option(help="The site's, such as Asia/Singapore, for in_use hours. Default: the log's.")
+        str | None,
+        Option(help="The site's, such as Asia/Singapore, for in_use hours. Default: the scenario's or the log's."),
     ] = None,
 ) -> None:
     """Find areas' decay rates and limits from sensor logs."""

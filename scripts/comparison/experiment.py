@@ -8,7 +8,7 @@ from typing import Annotated, Any, NamedTuple, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from star_gym.agents.policies.policy_file import FILE_NAME
-from star_gym.agents.registry import SB3, split_options
+from star_gym.agents.registry import SB3, TIMETABLE, split_options
 from star_gym.benchmark import suite
 from star_gym.core.parameters import Count, Name, Section, Whole, parse
 from star_gym.errors import ScenarioError, unknown
@@ -90,6 +90,7 @@ def load_experiment(source: Any, changes: Mapping[str, Any]) -> Experiment:
         folders = {label: locate(path.parent, a) for label, a in pairs if isinstance(a, str)}
         found: dict[str, Any] = {label: folder for label, folder in folders.items() if is_file(folder / FILE_NAME)}
         found |= {label: _model_beside(path, a) for label, a in pairs if isinstance(a, str) and a.startswith(SB3)}
+        found |= {label: _timetable_beside(path, a) for label, a in pairs if str(a).startswith(TIMETABLE)}
         data["agents"] = dict(pairs) | found if found else agents
     return parse(Experiment, _changed(data, changes), path)
 
@@ -109,6 +110,11 @@ def _model_beside(experiment: Path, name: str) -> str:
         return name
     written = ",".join(f"{key}={locate(experiment.parent, value)}" for key, value in options.items())
     return f"{SB3}{locate(experiment.parent, head.removeprefix(SB3))}" + f":{written}" * bool(options)
+
+
+def _timetable_beside(experiment: Path, name: str) -> str:
+    path = locate(experiment.parent, name.removeprefix(TIMETABLE))
+    return f"{TIMETABLE}{path}" if is_file(path) else name
 
 
 def _changed(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

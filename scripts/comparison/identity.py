@@ -23,6 +23,7 @@ import numpy as np
 from star_gym.agents.base import Configured
 from star_gym.agents.policies.policy_file import FILE_NAME
 from star_gym.agents.registry import revisions, split_options
+from star_gym.agents.timetables.player import TimetablePlayer
 from star_gym.evaluation.observers import ModelPolicy
 from star_gym.scenarios.readers.text import is_file
 
@@ -41,6 +42,8 @@ def identity(given: object, agent: Any) -> str:
         return f"policy {digest(policy.read_bytes())}"
     if isinstance(agent, ModelPolicy):
         return f"sb3 model {digest(b''.join(array.tobytes() for array in agent.arrays()))}"
+    if isinstance(agent, TimetablePlayer):
+        return f"timetable {digest(repr(agent.timetable).encode())}"
     description = str(given) if named else _description(agent)
     if is_built_in(agent) and (named or not hasattr(agent, "_weights")) and not hasattr(agent, "_policy"):
         return description + (f"{SEPARATOR}revision {agent.revision}" if agent.revision > 1 else "")

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from star_gym.core import model, times
 from star_gym.core.compiled import Floats
 from star_gym.errors import ScenarioError, brief
+from star_gym.scenarios.readers.log_times import EPOCH
 from star_gym.scenarios.readers.logs import Series
 from star_gym.scenarios.scenario import Scenario
 from star_gym.scenarios.settings import Level
@@ -20,7 +22,6 @@ from star_gym.scripts.fitting.stretches import FEWEST, Stretch, Survey, survey
 SIDES = {1: "up", -1: "down"}
 
 _POLLUTANT = re.compile(r"(?<![a-z])(e?co[2₂]|pm[ _]?\d|t?voc|no2|ppm|ppb|dust|radon)", re.IGNORECASE)
-_FIRST_MONDAY = 4 * times.DAY  # of 1970
 _ROUGH = 0.025  # a relative error that may put a rate 5% off
 _FAINT = 5  # a change, in standard deviations of the noise, whose restoration can be missed
 _MOST = 0.5  # of the stretches
@@ -138,17 +139,18 @@ def _own_clock(name: str, series: Series, scenario: Scenario | None, notes: list
     """Return the seconds that the area has been in use, at each reading."""
     if not scenario or not scenario.details or not scenario.details[area := scenario.names.index(name)].in_use:
         return series.seconds
-    problem = scenario.problem
     if series.local:
         notes.append(f"Only its in_use hours count, read in {series.local.zone}.")
-        moments = series.local.seconds - _FIRST_MONDAY - problem.rules.start
+        first = EPOCH + timedelta(seconds=series.local.seconds.min() // times.DAY * times.DAY)
+        moments = series.local.seconds - (first - EPOCH).total_seconds()
+        calendar = {"start": f"{first:%Y-%m-%d %H:%M}", "timezone": None, "duration": float(moments.max())}
+        scenario = replace(scenario, settings=scenario.settings.model_copy(update=calendar))
     else:
-        start = times.moment_text(problem.rules.start)
+        start = scenario.settings.calendar.text(0)
         notes.append(f"Only its in_use hours count, taking the log's time 0 as {start}.")
         moments = series.seconds
-    moments = moments - times.WEEK * (moments[0] // times.WEEK)
     steps = zip(moments.tolist(), np.diff(series.seconds).tolist(), strict=False)
-    return np.cumsum([0.0, *(model.ageing(problem, area, moment, step) for moment, step in steps)])
+    return np.cumsum([0.0, *(model.ageing(scenario.problem, area, moment, step) for moment, step in steps)])
 
 
 def _sensor_notes(surveys: list[Survey]) -> Iterator[str]:

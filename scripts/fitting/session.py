@@ -157,7 +157,8 @@ def fit(
         where: Use only the rows that have these values under these headings.
         time_unit: `ms`, `s`, `min`, `h` or `d`. By default it is the heading's, or seconds.
         dates: `dmy`, `mdy` or `ymd`, for dates such as 01/02/2024.
-        timezone: The site's, such as `Asia/Singapore`, in which `in_use` hours are read. By default it is the log's.
+        timezone: The site's, such as `Asia/Singapore`, in which `in_use` hours are read. By default the
+            scenario's, or else the log's.
         encoding: The code page of logs that are not Unicode.
         out: A file for `Fit.save` to write at once.
         picture: A file for `Fit.draw` to write at once.
@@ -186,7 +187,7 @@ def fit(
             time_unit=time_unit,
             dates=dates,
             encoding=encoding or (read_document(source).get("encoding") if source else None),
-            timezone=timezone,
+            timezone=timezone or (scenario.settings.timezone if scenario else None),
         )
         given = Given(side=sides.get(bad or ""), restored=restored, limit=limit, threshold=threshold)
         fits = fit_logs(paths, layout, given, rename or {}, by_file, scenario)

@@ -3,7 +3,6 @@
 from itertools import count
 from pathlib import Path
 
-from star_gym.core.times import moment_text
 from star_gym.evaluation.scores import Result, Visit, with_rests_merged
 from star_gym.files import csv_text, write_file
 from star_gym.scripts.output.folders import slug
@@ -14,8 +13,7 @@ from star_gym.scripts.output.terminal import show
 def print_result(result: Result, agent: str) -> None:
     scenario = result.scenario
     fleet = result.scenario.n_robots > 1
-    start = scenario.problem.rules.start
-    when = (lambda time: moment_text(start + time)) if scenario.is_timed else "{:.1f}".format
+    when = scenario.settings.calendar.text if scenario.is_timed else "{:.1f}".format
     visits = [
         [when(v.end), *[str(v.robot)] * fleet, str(v.target), scenario.vertex_name(v.target), f"{v.battery:.1f}"]
         for v in with_rests_merged(result.log)

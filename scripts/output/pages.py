@@ -19,6 +19,14 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: .25em .8em; text-align: right; border-bottom: 1px solid #e3e5ea }
 th:first-child, td:first-child { text-align: left; padding-left: 0 }
 img { max-width: 100% } .wide { overflow-x: auto } .note { color: #59606b; font-size: 13px }
+.verdict { font-size: 18px; font-weight: 600; padding: .5em .8em; border-left: 6px solid #1a7f4b; background: #eef8f1 }
+.verdict.bad { border-color: #c0392b; background: #fcefed }
+.listing { width: 100% } .listing :is(th, td) { vertical-align: top; white-space: nowrap; min-width: 4.5em }
+.listing :is(th, td):last-child { text-align: left; white-space: normal; width: 100%; overflow-wrap: anywhere }
+@media print {
+  body { margin: 0; max-width: none; font-size: 11px } .wide { overflow: visible } .verdict { font-size: 13px }
+  .note { font-size: 10px } section, tr, img { break-inside: avoid } h2, h3 { break-after: avoid }
+}
 """
 
 
@@ -36,6 +44,9 @@ class Page:
 
     def text(self, text: str) -> None:
         self._parts.append(f"<p>{html.escape(text)}</p>")
+
+    def verdict(self, text: str, is_good: bool) -> None:
+        self._parts.append(f'<p class="verdict{"" if is_good else " bad"}">{html.escape(text)}</p>')
 
     def table(self, table: Table) -> None:
         self._parts.append(table.html())

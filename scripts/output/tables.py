@@ -9,6 +9,7 @@ class Table(NamedTuple):
     header: list[str]
     rows: list[list[str]]
     note: str = ""
+    ends_in_text: bool = False  # so that its last column is set to the left
 
     def html(self) -> str:
         def line(tag: str, cells: list[str]) -> str:
@@ -16,4 +17,5 @@ class Table(NamedTuple):
 
         body = line("th", self.header) + "".join(line("td", row) for row in self.rows)
         note = f"<p class=note>{html.escape(self.note)}</p>" if self.note else ""
-        return f"<h3>{html.escape(self.title)}</h3><div class=wide><table>{body}</table></div>{note}"
+        table = f"<table{' class=listing' * self.ends_in_text}>{body}</table>"
+        return f"<section><h3>{html.escape(self.title)}</h3><div class=wide>{table}</div>{note}</section>"

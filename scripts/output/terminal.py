@@ -16,7 +16,10 @@ def show(table: Table) -> None:
     grid = RichTable(box=box.SIMPLE_HEAD, pad_edge=False, padding=(0, 1, 0, 0))
     console = Console(highlight=False)
     for column, heading in enumerate(table.header):
-        grid.add_column(Text(heading.replace(" (", "\n(")), justify="right" if column else "left", overflow="fold")
+        is_text = column == 0 or (table.ends_in_text and column == len(table.header) - 1)
+        title = Text(heading.replace(" (", "\n("))
+        keeps_its_width = table.ends_in_text and column < len(table.header) - 1
+        grid.add_column(title, justify="left" if is_text else "right", overflow="fold", no_wrap=keeps_its_width)
     for row in table.rows:
         grid.add_row(*map(Text, row))
     if not console.is_terminal:

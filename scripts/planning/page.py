@@ -1,4 +1,4 @@
-"""A plan as one page: what each robot does when, its battery, the levels and the routes."""
+"""A plan as one page: the verdict, each day's rounds, and then the batteries, the levels and the routes."""
 
 from itertools import groupby
 from pathlib import Path
@@ -12,11 +12,14 @@ from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from star_gym.core import model
 from star_gym.core.compiled import Floats
-from star_gym.core.times import DAY
+from star_gym.core.times import DAY, WEEK, length_text
 from star_gym.evaluation.scores import Result
 from star_gym.scripts.output.pages import Page
 from star_gym.scripts.output.plotting import COLOURS, colour, draw_routes, literal, new_figure
-from star_gym.scripts.planning import timetable
+from star_gym.scripts.output.tables import Table
+from star_gym.scripts.planning import rounds, timetable
+from star_gym.scripts.planning.outcome import Outcome, remarks, verdict
+from star_gym.scripts.planning.situation import Situation
 
 _SHADES = dict(zip(timetable.DOINGS, (COLOURS[1], COLOURS[0], COLOURS[2], "#e3e5ea"), strict=True))
 _TICKS = (10, 30, 60, 300, 600, 1800, 3600, 7200, 10_800, 21_600, 43_200, 86_400)
@@ -26,41 +29,73 @@ _MOST_TICKS = 8
 _MANY_AREAS = 200  # from which the levels are drawn more coarsely
 
 
-def write_page(result: Result, count: int | None, path: Path) -> None:
-    page = Page(path, f"A plan for {result.scenario.name}", save_figures=False)
-    for line in filter(None, (timetable.verdict(result), timetable.advice(result))):
-        page.text(line.replace("`", ""))
+def write_page(outcome: Outcome, count: int | None, path: Path) -> None:
+    result = outcome.result
+    kind = "timetable" if outcome.timetable else "plan"
+    page = Page(path, f"A {kind} for {result.scenario.name}", save_figures=False)
+    page.verdict(" ".join(verdict(outcome)), is_good=outcome.holds)
+    page.text(" ".join(remarks(outcome)).replace("`", ""))
+    for table in _days(outcome):
+        page.table(table)
+    page.heading(f"How the {'first' if outcome.timetable else 'whole'} {length_text(result.end)} should go")
     page.table(timetable.tightest_areas(result))
-    page.table(timetable.day_totals(result))
-    page.figure("timeline", "What each robot does, its battery, and the levels", timeline(result))
+    page.table(timetable.day_totals(result, outcome.start))
+    page.figure("timeline", "What each robot does, its battery, and the levels", timeline(result, outcome.start))
     figure = new_figure(8, 6)
     draw_routes(figure.subplots(), result.scenario, [visit[:3] for visit in result.log], 0)
     page.figure("routes", "Routes; thicker legs are driven more often", figure)
-    page.table(timetable.timetable(result, count or _MOST_ROWS))
+    if count:
+        page.table(timetable.timetable(result, count, outcome.start))
     page.save()
 
 
-def timeline(result: Result) -> Figure:
+def _days(outcome: Outcome) -> list[Table]:
+    """Return a table of rounds for each day of the calendar. A timetable's week goes from Monday to Sunday."""
+    scenario = rounds.shown_scenario(outcome)
+    clock = timetable.clock_of(scenario)
+    listed = rounds.rounds_of(outcome)
+    period = outcome.timetable.period if outcome.timetable else None
+    if period in (DAY, WEEK) and scenario.has_clock:
+        listed.sort(key=lambda one: (scenario.settings.calendar.weekly_start + one.leave) % period)
+
+    def day_of(one: rounds.ListedRound) -> str:
+        if period and period <= DAY:
+            return "Every day" if period == DAY else f"Every {length_text(period)}"
+        return clock(one.leave).rpartition(" ")[0] or f"Day {one.leave // DAY + 1:.0f}"
+
+    tables = []
+    for day, that_day in groupby(listed[:_MOST_ROWS], key=day_of):
+        table = rounds.rounds_table(outcome, list(that_day), day)
+        tables.append(table._replace(rows=[[row[0].rpartition(" ")[2], *row[1:]] for row in table.rows]))
+    more = f" The CSV has {len(listed) - _MOST_ROWS:,} more rounds." * (len(listed) > _MOST_ROWS)
+    return [*tables[:-1], *(table._replace(note=rounds.rounds_note(outcome) + more) for table in tables[-1:])]
+
+
+def timeline(result: Result, start: Situation | None = None) -> Figure:
     scenario = result.scenario
     clock = timetable.clock_of(result.scenario)
     heights = (0.3 + 0.3 * min(scenario.n_robots, 12), 1.2, 0.6 + 0.2 * min(scenario.n_areas, _MOST_NAMES))
     figure = new_figure(10, sum(heights) + 1.1)
     doings, battery, levels = figure.subplots(3, sharex=True, height_ratios=heights)
-    _draw_doings(doings, battery, result)
+    _draw_doings(doings, battery, result, start)
     _draw_levels(figure, levels, result)
     step = next(
         (tick for tick in _TICKS if result.end / tick <= _MOST_TICKS), DAY * np.ceil(result.end / _MOST_TICKS / DAY)
     )
-    levels.xaxis.set(major_locator=MultipleLocator(step), major_formatter=FuncFormatter(lambda time, _: clock(time)))
+
+    def label(time: float, _place: int) -> str:
+        return "\n".join(clock(time).rsplit(" ", 1))
+
+    levels.xaxis.set(major_locator=MultipleLocator(step), major_formatter=FuncFormatter(label))
     levels.set_xlim(0, result.end)
     key = [Patch(facecolor=shade, label=doing) for doing, shade in _SHADES.items()]
     figure.legend(handles=key, loc="outside upper center", ncols=len(key), frameon=False)
     return figure
 
 
-def _draw_doings(doings: Axes, battery: Axes, result: Result) -> None:
+def _draw_doings(doings: Axes, battery: Axes, result: Result, start: Situation | None) -> None:
     scenario = result.scenario
-    stretches = sorted(timetable.stretches(result))
+    stretches = sorted(timetable.stretches(result, start))
     for (robot, doing), group in groupby(stretches, key=lambda stretch: stretch[:2]):
         bars = [(begin, end - begin) for *_, begin, end in group if end > begin]
         doings.broken_barh(bars, (robot - 0.4, 0.8), color=_SHADES[doing], linewidth=0)
@@ -70,7 +105,7 @@ def _draw_doings(doings: Axes, battery: Axes, result: Result) -> None:
     for robot, capacity in enumerate(scenario.capacities):
         visits = [visit for visit in result.log if visit.robot == robot]
         own = scenario.settings.team[robot]
-        points = [(0.0, capacity if robot else result.start.battery)]
+        points = [(0.0, timetable.first_batteries(result, start)[robot])]
         charges = iter(sorted(s[2:] for s in stretches if s[:2] == (robot, "charging")))
         for visit in visits:
             if visit.target == model.CHARGER:

@@ -27,7 +27,6 @@ _STEADY_DEADLINES = 10
 _STEADY_CHARGES = 20
 _MOST_STEADY_VISITS = 30_000
 
-_MARGIN = 0.1  # with uncertainty
 _MOST_NAMES = 4  # in a row of the table
 _FORCED = "the work, travel and charging that the deadlines force"
 
@@ -208,7 +207,7 @@ def _missions(site: Scenario, repeats: int) -> list[Result]:
     is_uncertain = site.settings.uncertainty.delay_spread or site.settings.uncertainty.rates_vary
     name = "joint" if site.n_robots > 1 else "beam"
     for objective in ("work", "time_below") if site.settings.dock_step else ("time_below",):
-        agent = make_agent(name, objective=objective, margin=_MARGIN if is_uncertain else 0)
+        agent = make_agent(name, objective=objective, margin=None if is_uncertain else 0)
         results = [play(site, agent, seed) for seed in range(repeats if is_uncertain else 1)]
         if not any(map(overdue, results)):
             break

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from star_gym.core import model
-from star_gym.core.compiled import Floats
-from star_gym.core.times import DAY, length_text, moment_text
-from star_gym.evaluation.fleet_bound import why_hopeless
+from star_gym.core.compiled import Bools, Floats
+from star_gym.core.fleet_rules import IDLE
+from star_gym.core.times import DAY, length_text
 from star_gym.evaluation.scores import Result, Visit, travel_times, with_rests_merged
 from star_gym.scenarios.scenario import Scenario
 from star_gym.scripts.output.tables import Table
+from star_gym.scripts.planning.situation import Situation
 
 DOINGS = ("driving", "working", "charging", "resting")
 
@@ -55,10 +56,35 @@ class PlannedVisit(NamedTuple):
     y: float | None
 
 
-def planned_visits(result: Result) -> list[PlannedVisit]:
+class TimedVisit(NamedTuple):
+    visit: Visit
+    travel: float  # its seconds on the way
+
+
+def overdue_at_start(result: Result) -> list[str]:
+    return [result.scenario.names[area] for area in np.flatnonzero(_is_overdue_at_start(result))]
+
+
+def _is_overdue_at_start(result: Result) -> Bools:
+    return result.start.elapsed > result.scenario.times_to_threshold + _ROUNDING
+
+
+def own_visits(result: Result, start: Situation | None) -> list[TimedVisit]:
+    """Return the visits by departure, without those that an earlier plan began."""
+    under_way = set(np.flatnonzero(start.team.members["goal"] != IDLE).tolist()) if start else set()
+    visits = []
+    for timed in _in_order(result, result.log):
+        if timed.visit.robot in under_way:
+            under_way.remove(timed.visit.robot)
+        else:
+            visits.append(timed)
+    return visits
+
+
+def planned_visits(result: Result, start: Situation | None = None) -> list[PlannedVisit]:
     scenario = result.scenario
     visits = []
-    for step, (visit, travel) in enumerate(_in_order(result, result.log), 1):
+    for step, (visit, travel) in enumerate(own_visits(result, start), 1):
         x, y = (None, None) if scenario.positions is None else scenario.positions[visit.target].tolist()
         planned = PlannedVisit(
             step=step,
@@ -78,17 +104,17 @@ def planned_visits(result: Result) -> list[PlannedVisit]:
 
 def clock_of(scenario: Scenario) -> Callable[[float], str]:
     """The day and time, if the scenario has a start or hours; else the time from now."""
-    if scenario.settings.start or len(scenario.problem.windows):
+    if scenario.has_clock:
         exact = not (scenario.settings.service_time or scenario.problem.traits["service"].any())
-        return lambda time: moment_text(scenario.problem.rules.start + time, exact)
+        return lambda time: scenario.settings.calendar.text(time, exact)
     return lambda time: f"{round(time) // 3600}:{round(time) // 60 % 60:02}:{round(time) % 60:02}"
 
 
-def timetable(result: Result, count: int | None) -> Table:
+def timetable(result: Result, count: int | None, start: Situation | None = None) -> Table:
     scenario = result.scenario
     clock = clock_of(result.scenario)
     rows = []
-    visits = _in_order(result, with_rests_merged(result.log))
+    visits = _in_order(result, with_rests_merged([timed.visit for timed in own_visits(result, start)]))
     fleet = scenario.n_robots > 1
     for visit, travel in visits[:count]:
         where = scenario.vertex_name(visit.target)
@@ -99,14 +125,14 @@ def timetable(result: Result, count: int | None) -> Table:
             [where, *[str(visit.robot)] * fleet, *times, f"{visit.battery / scenario.capacities[visit.robot]:.0%}"]
         )
     title = f"The next {len(rows)} of {len(visits)} visits" if len(rows) < len(visits) else f"All {len(rows)} visits"
-    note = "Times count from now. " * (clock(0) == "0:00:00") + "The battery is what the visit leaves."
+    note = "Times count from now. " * (not scenario.has_clock) + "The battery is what the visit leaves."
     return Table(title, ["where", *["robot"] * fleet, "leave", "arrive", "done", "battery"], rows, note)
 
 
-def stretches(result: Result) -> Iterator[tuple[int, str, float, float]]:
+def stretches(result: Result, start: Situation | None = None) -> Iterator[tuple[int, str, float, float]]:
     """What each robot does from when to when. At the charger it rests once it is full, or while it queues."""
     scenario = result.scenario
-    batteries = [result.start.battery, *result.scenario.capacities[1:]]
+    batteries = first_batteries(result, start)
     for visit, travel in _in_order(result, result.log):
         robot = scenario.settings.team[visit.robot]
         arrival = visit.start + travel
@@ -119,6 +145,7 @@ def stretches(result: Result) -> Iterator[tuple[int, str, float, float]]:
             charging = (visit.battery - left) / robot.charge_rate
             step = scenario.settings.dock_step
             plugged = visit.end - (step or min(charging * (1 + scenario.settings.delay), visit.end - arrival))
+            plugged = max(plugged, arrival)
             full = min(plugged + charging, visit.end) if step else visit.end
             yield visit.robot, "resting", arrival, plugged
             yield visit.robot, "charging", plugged, full
@@ -126,13 +153,17 @@ def stretches(result: Result) -> Iterator[tuple[int, str, float, float]]:
         batteries[visit.robot] = visit.battery
 
 
-def day_totals(result: Result) -> Table:
+def first_batteries(result: Result, start: Situation | None) -> list[float]:
+    return list(start.team.members["battery"]) if start else [result.start.battery, *result.scenario.capacities[1:]]
+
+
+def day_totals(result: Result, start: Situation | None = None) -> Table:
     days = int(np.ceil(result.end / DAY - 1e-9))
     clock = clock_of(result.scenario)
     totals = np.zeros((days, len(DOINGS)))
     metres = np.zeros(days)
     visits = np.zeros(days, np.int64)
-    for _, doing, begin, end in stretches(result):
+    for _, doing, begin, end in stretches(result, start):
         for day in range(int(begin // DAY), min(int(end // DAY) + 1, days)):
             totals[day, DOINGS.index(doing)] += max(min(end, (day + 1) * DAY, result.end) - max(begin, day * DAY), 0)
     for visit in result.log:
@@ -153,10 +184,16 @@ def day_totals(result: Result) -> Table:
 
 
 def slacks(result: Result) -> Floats:
-    """For each area, the least time that it had left when it was restored, or when the plan ends."""
+    """For each area, the least time that it had left when it was restored, or when the plan ends.
+
+    For one that is overdue at the start, this counts from its first restoration.
+    """
     cycles = result.cycles
+    lengths = cycles.ends - cycles.begins
+    first_cycles = np.unique(cycles.areas, return_index=True)[1]
+    lengths[first_cycles[_is_overdue_at_start(result)]] = 0.0
     longest = np.zeros(result.scenario.n_areas)
-    np.maximum.at(longest, cycles.areas, cycles.ends - cycles.begins)
+    np.maximum.at(longest, cycles.areas, lengths)
     return result.scenario.times_to_threshold - longest
 
 
@@ -169,7 +206,7 @@ def tightest_areas(result: Result) -> Table:
     rows = [
         [
             scenario.names[area],
-            length_text(result.time_below_by_area[area] if late else slack[area]),
+            length_text(result.time_below_by_area[area] if late else max(slack[area], 0.0)),
             length_text(scenario.times_to_threshold[area]),
             f"{result.lowest_levels[area]:.4g}",
             f"{scenario.area_levels[area].threshold:g}",
@@ -185,36 +222,7 @@ def tightest_areas(result: Result) -> Table:
     )
 
 
-def verdict(result: Result) -> str:
-    thresholds = {level.threshold for level in result.scenario.area_levels}
-    late = overdue(result)
-    what = f"the threshold of {min(thresholds):g}" if len(thresholds) == 1 else "the thresholds"
-    span = f"{what} over the next {length_text(result.end)}"
-    if not late:
-        return f"This plan holds {span} in every area."
-    worst = max(late, key=late.__getitem__)
-    others = f", and {len(late) - 1} more" * (len(late) > 1)
-    return f"This plan does NOT hold {span}. Past it: {worst} for {length_text(late[worst])}{others}."
-
-
-def advice(result: Result) -> str | None:
-    scenario = result.scenario
-    if overdue(result):
-        if cause := why_hopeless(scenario):
-            return f"No plan can hold it: {cause}."
-        return "`star-gym size` finds how many robots would hold it."
-    needed = np.ceil(scenario.duration / scenario.times_to_threshold).sum()
-    visits = sum(visit.target != model.CHARGER for visit in result.log)
-    if not scenario.settings.dock_step and visits > 5 * needed:
-        step = length_text(60 * np.clip(round(scenario.times_to_threshold.min() / 1800), 1, 10))
-        return (
-            f"The robot cannot rest, so it makes {visits:,} visits where about {needed:,.0f} would do. "
-            f"Add `dock_step: {step}` to the scenario to let it wait at the charger."
-        )
-    return None
-
-
-def _in_order(result: Result, log: Sequence[Visit]) -> list[tuple[Visit, float]]:
-    """By departure, each with its seconds on the way."""
-    pairs = zip(log, travel_times(result.scenario, log, result.luck), strict=True)
-    return sorted(pairs, key=lambda pair: (pair[0].start, pair[0].robot))
+def _in_order(result: Result, log: Sequence[Visit]) -> list[TimedVisit]:
+    """Return them by departure."""
+    visits = map(TimedVisit, log, travel_times(result.scenario, log, result.luck))
+    return sorted(visits, key=lambda timed: (timed.visit.start, timed.visit.robot))

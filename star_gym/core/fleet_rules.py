@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from star_gym.scenarios.scenario import Scenario
 
 IDLE = -1  # the goal of a robot that is not on a visit
+NO_TURN, HAS_WAITED, JUST_FREE = range(3)  # a robot's right to act: the highest goes first, and then the lowest number
 
 MEMBER = np.dtype(
     [

@@ -19,6 +19,7 @@ from star_gym.errors import brief, warn
 _EXAMPLES = "should be hours such as 08:00-18:00, Mon-Fri 9am-5pm or Mo-Su 19:00-07:00; Su off"
 _LONGEST = 400  # characters
 _EVERY_DAY = frozenset(range(len(DAYS)))
+_SUNDAY = DAYS.index("Sunday")
 _HOLIDAYS = -1  # among the numbers of days
 
 _SPELLINGS = (
@@ -71,7 +72,7 @@ class _Run(NamedTuple):
 def windows_of(hours: tuple[str, ...]) -> tuple[Window, ...]:
     """Return hours as windows that neither overlap nor touch, from Monday's midnight. None means always."""
     entries = _without_closed_days([entry for text in hours for entry in _entries(text)])
-    return _merged([_in_week(day, one.literal) for entry in entries for day in entry.days for one in entry.ranges])
+    return _as_windows([_in_week(day, one.literal) for entry in entries for day in entry.days for one in entry.ranges])
 
 
 def check_hours(hours: tuple[str, ...]) -> None:
@@ -79,8 +80,6 @@ def check_hours(hours: tuple[str, ...]) -> None:
     windows_of(hours)
     for text in hours:
         entries = _entries(text)
-        if any(_HOLIDAYS in entry.days for entry in entries):
-            warn(f"the hours {brief(text)} name holidays, which the model lacks; it treats them as ordinary days")
         if not any(entry.ranges and entry.days & _EVERY_DAY for entry in entries):
             continue
         literal = windows_of((text,))
@@ -92,6 +91,19 @@ def check_hours(hours: tuple[str, ...]) -> None:
         if not _is_basic(text):
             raise ValueError(f"{choice}; {cure}")
         warn(f"the hours {brief(text)} {choice}. Taking the first; to be sure, {cure}")
+
+
+def names_holidays(hours: tuple[str, ...]) -> bool:
+    return any(_HOLIDAYS in entry.days for text in hours for entry in _entries(text))
+
+
+def ranges_on(hours: tuple[str, ...], weekday: int, is_holiday: bool) -> list[TimeRange]:
+    """Return the hours that begin on one day. A holiday has the hours that are given for holidays, or else Sunday's."""
+    entries = [entry for text in hours for entry in _entries(text)]
+    if is_holiday and names_holidays(hours):
+        return [one.literal for entry in entries if _HOLIDAYS in entry.days for one in entry.ranges]
+    day = _SUNDAY if is_holiday else weekday
+    return [one.literal for entry in _without_closed_days(entries) if day in entry.days for one in entry.ranges]
 
 
 def in_words(windows: tuple[Window, ...]) -> str:
@@ -235,7 +247,7 @@ def _as_on_a_sign(entries: tuple[_Entry, ...]) -> tuple[Window, ...]:
     for entry in remaining:
         later = [other.days for other in remaining if other.part > entry.part and not entry.days <= other.days]
         ranges += [_in_week(day, one.as_on_a_sign) for day in entry.days.difference(*later) for one in entry.ranges]
-    return _merged(ranges)
+    return _as_windows(ranges)
 
 
 def _in_week(day: int, times: TimeRange) -> TimeRange:
@@ -243,15 +255,21 @@ def _in_week(day: int, times: TimeRange) -> TimeRange:
     return TimeRange(begin, begin + times.end - times.begin)
 
 
-def _merged(ranges: list[TimeRange]) -> tuple[Window, ...]:
-    if not ranges:
-        raise ValueError("leaves no hours in the week; say when it is open, as in Mon-Sat 08:00-18:00")
+def merged_ranges(ranges: list[TimeRange]) -> list[TimeRange]:
+    """Return the ranges in order, with those that overlap or touch made one."""
     merged: list[TimeRange] = []
     for one in sorted(ranges):
         if merged and one.begin <= merged[-1].end:
             merged[-1] = merged[-1]._replace(end=max(merged[-1].end, one.end))
         else:
             merged.append(one)
+    return merged
+
+
+def _as_windows(ranges: list[TimeRange]) -> tuple[Window, ...]:
+    if not ranges:
+        raise ValueError("leaves no hours in the week; say when it is open, as in Mon-Sat 08:00-18:00")
+    merged = merged_ranges(ranges)
     while len(merged) > 1 and merged[-1].end - WEEK >= merged[0].begin:  # Sunday night runs into Monday
         monday = merged.pop(0)
         merged[-1] = merged[-1]._replace(end=max(merged[-1].end, monday.end + WEEK))

@@ -4,13 +4,14 @@ import math
 import re
 from collections.abc import Mapping
 from contextlib import suppress
+from datetime import date
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 from pydantic import model_validator as validator
 
-from star_gym.core import times
+from star_gym.core import calendar, times
 from star_gym.core.opening_hours import check_hours
 from star_gym.errors import ScenarioError, brief, unknown
 from star_gym.limits import LARGEST, SMALLEST
@@ -48,8 +49,8 @@ def _text(value: object) -> object:
     return text
 
 
-def _moment(text: str) -> str:
-    return times.moment_text(seconds := times.moment_of(text), exact=seconds % 60 > 0)
+def _zone(name: str) -> str:
+    return str(calendar.zone_named(name))
 
 
 def _hours(value: object) -> object:
@@ -79,7 +80,9 @@ NonNegative = Annotated[Number, Field(ge=0)]
 Seconds = Annotated[NonNegative, BeforeValidator(times.seconds_in)]
 Duration = Annotated[Positive, BeforeValidator(times.seconds_in)]
 Angle = Annotated[Number, BeforeValidator(_radians), AfterValidator(_within_a_turn)]
-Moment = Annotated[str, AfterValidator(_moment)]
+Start = Annotated[str, BeforeValidator(calendar.start_text)]
+Zone = Annotated[str, AfterValidator(_zone)]
+Holidays = Annotated[tuple[date, ...], BeforeValidator(calendar.holidays_in)]
 Hours = Annotated[tuple[str, ...], BeforeValidator(_hours)]
 Share = Annotated[Number, Field(ge=0, le=1)]
 Whole = Annotated[int, BeforeValidator(_not_boolean), Field(ge=0, lt=2**63)]

@@ -1,7 +1,6 @@
 """Times as people write them: lengths such as `1h30min`, and moments such as `Mon 06:00`."""
 
 import re
-import time
 from datetime import timedelta
 
 MINUTE = 60.0
@@ -48,7 +47,7 @@ def moment_of(text: str) -> float:
     """Return `Mon 06:00` as seconds since Monday's midnight."""
     found = _MOMENT.fullmatch(plain_text(text)) if 0 < len(text.strip()) < _LONGEST else None
     if not found:
-        raise ValueError("should be a day and a time, such as Mon 06:00")
+        raise ValueError("should be a day and a time, such as Mon 06:00 or 2027-01-04 06:00")
     day, hours, minutes, seconds, half = found.groups()
     since_midnight = time_of_day(hours, minutes, seconds, half) if hours else 0.0
     return (DAY * day_number(day or "mon") + since_midnight) % WEEK
@@ -99,9 +98,3 @@ def moment_text(seconds: float, exact: bool = False) -> str:
     minutes, rest = divmod(round(seconds) if exact else 60 * round(seconds / 60), 60)
     day, since_midnight = divmod(minutes * MINUTE % WEEK, DAY)
     return f"{DAYS[int(day)][:3]} {clock_text(since_midnight)}" + f":{rest:02}" * exact
-
-
-def local_moment(seconds: float) -> float:
-    """Return seconds since 1970 as whole seconds since Monday's midnight, in this machine's time zone."""
-    clock = time.localtime(seconds)
-    return DAY * clock.tm_wday + HOUR * clock.tm_hour + MINUTE * clock.tm_min + clock.tm_sec

@@ -4,11 +4,10 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from star_gym.core import hours, model
-from star_gym.core.compiled import Floats
 from star_gym.core.times import WEEK, length_text
+from star_gym.evaluation.least_work import ROUNDING, forced_work, shortest_legs
 from star_gym.scenarios.scenario import Scenario
 
-_ROUNDING = 1 + 1e-6
 _MOST_WINDOWS = 24
 _MOST_VERTICES = 1000  # for all shortest ways, which cost areas³
 
@@ -16,10 +15,10 @@ _MOST_VERTICES = 1000  # for all shortest ways, which cost areas³
 def why_hopeless(scenario: Scenario, steady: bool = False) -> str | None:
     """An area that no number of these robots can hold."""
     problem = scenario.problem
-    deadlines = scenario.times_to_threshold * _ROUNDING
+    deadlines = scenario.times_to_threshold * ROUNDING
     pace = min(robot.pace for robot in scenario.settings.team)
     stretch = 1 + problem.rules.delay
-    shortest = (_nearest(scenario) * pace + problem.traits["service"]) * stretch
+    shortest = (shortest_legs(scenario) * pace + problem.traits["service"]) * stretch
     end = 2 * WEEK if steady else scenario.duration
     for area, (name, deadline, traits) in enumerate(zip(scenario.names, deadlines, problem.traits, strict=True)):
         lasts = f"{name} lasts {length_text(deadline)}"
@@ -39,43 +38,33 @@ def is_too_small(scenario: Scenario, steady: bool = False) -> bool:
     return bool(why_hopeless(scenario, steady)) or _overworked(scenario, steady) or _overstretched(scenario, steady)
 
 
-def _nearest(scenario: Scenario) -> Floats:
-    """The shortest leg into each area."""
-    return np.asarray((scenario.distances + np.diag(np.full(scenario.n_areas + 1, np.inf))).min(axis=0)[1:])
-
-
 def _overworked(scenario: Scenario, steady: bool) -> bool:
     """The visits that the deadlines force, and the charging for those, take more time than the robots have."""
     problem = scenario.problem
     team = scenario.settings.team
-    deadlines = scenario.times_to_threshold * _ROUNDING
+    deadlines = scenario.times_to_threshold * ROUNDING
     robot = problem.robot
     stretch = 1 + problem.rules.delay
     span = WEEK if steady else scenario.duration
     used = np.array([model.ageing(problem, area, 0.0, span) for area in range(scenario.n_areas)])
     visits = used / deadlines if steady else np.maximum(np.ceil(used / deadlines) - 1, 0)
-    travel = visits * _nearest(scenario) * min(r.pace for r in team)
-    service = visits * problem.traits["service"]
-    # Decay is concave, so each second in use before the robot sets off causes at least this much work.
-    thresholds = np.array([level.drop_of(level.threshold) for level in scenario.area_levels])
-    load = thresholds / deadlines * robot.restore_time * problem.traits["span"]
-    covered = used if steady else np.maximum(used - deadlines, 0)
-    busy = np.maximum(travel + service, (travel + service + load * covered) / (1 + load * stretch)).sum()
+    forced = forced_work(scenario, visits, used if steady else np.maximum(used - deadlines, 0))
+    busy = forced.total.sum()
     drained = max(
-        robot.travel_drain * travel.sum() + robot.restore_drain * service.sum(),
+        robot.travel_drain * forced.travel.sum() + robot.restore_drain * forced.service.sum(),
         min(robot.travel_drain, robot.restore_drain) * busy,
     )
     drained -= 0 if steady else sum(r.capacity - r.reserve for r in team)
     charging = max(drained, 0) / robot.charge_rate * (1 if problem.rules.dock_step else stretch)
     slots = scenario.settings.charger_slots or len(team)
-    return bool(busy * stretch + charging > len(team) * span * _ROUNDING or charging > slots * span * _ROUNDING)
+    return bool(busy * stretch + charging > len(team) * span * ROUNDING or charging > slots * span * ROUNDING)
 
 
 def _overstretched(scenario: Scenario, steady: bool) -> bool:
     """In any span of time the robots must reach all areas that last no longer, and their ways are a forest on those."""
     problem = scenario.problem
     robots = scenario.n_robots
-    deadlines = scenario.times_to_threshold * _ROUNDING
+    deadlines = scenario.times_to_threshold * ROUNDING
     always = problem.traits["use_first"] == problem.traits["use_last"]
     spans = np.unique(deadlines[always & (steady | (deadlines < scenario.duration))])
     ways = np.minimum(scenario.distances, scenario.distances.T)
@@ -88,6 +77,6 @@ def _overstretched(scenario: Scenario, steady: bool) -> bool:
         if (legs := np.count_nonzero(due) - robots) > 0:
             forest = np.sort(csgraph.minimum_spanning_tree(ways[np.ix_(due, due)]).data)[:legs].sum()
             service = np.sort(problem.traits["service"][due])[:legs].sum()
-            if (forest * pace + service) * (1 + problem.rules.delay) > robots * span * _ROUNDING:
+            if (forest * pace + service) * (1 + problem.rules.delay) > robots * span * ROUNDING:
                 return True
     return False

@@ -95,6 +95,7 @@ def _read_settings(data: Mapping[str, Any], findings: Findings) -> tuple[Setting
     given = {key: data[key] for key in Settings.model_fields if key in data}
     sound = {key: value for key, value in given.items() if findings.parse(Settings, {key: value})}
     settings = Settings(**sound)
+    findings.problems += validation.bad_calendar(settings)
     for number, robot in enumerate(settings.team, 1):
         if robot.capacity <= robot.reserve:
             findings.problems.append(f"robots[{number}]: battery should be more than the reserve")
@@ -132,6 +133,7 @@ def _placed_as_listed(draft: _Draft, findings: Findings) -> tuple[Scenario | Non
     details = [entry.area.details if entry.area else NO_DETAILS for entry in listed]
     wrong = list(validation.bad_details(draft.settings, details)) if draft.settings_known else []
     findings.note(wrong)
+    validation.warn_of_unknown_holidays(draft.name, draft.settings, details)
     if draft.settings_known and not wrong:
         own = [details[vertex - 1] for vertex in vertices[1:]]
         broken = {index for index, _ in faults}

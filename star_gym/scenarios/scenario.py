@@ -232,6 +232,11 @@ class Scenario:
         points = shortest_path(self.floor, self.settings.robot.radius if radius is None else radius, start, end)
         return ends if points is None else np.vstack([ends[0], points[1:-1], ends[1]])
 
+    @property
+    def has_clock(self) -> bool:
+        """Whether its times are those of a day, since it has a `start` or hours."""
+        return bool(self.settings.start or len(self.problem.windows))
+
     def check_state(self, state: object) -> State:
         """Refuse a state that does not fit this scenario."""
         if not isinstance(state, State):

@@ -5,15 +5,16 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from star_gym.core import model, randomness, times
+from star_gym.core import model, randomness
+from star_gym.core.calendar import Calendar
 from star_gym.core.compiled import Floats
 from star_gym.core.parameters import (
     ANY_CASE,
     Angle,
     Count,
     Duration,
+    Holidays,
     Hours,
-    Moment,
     Name,
     NonNegative,
     Number,
@@ -21,6 +22,8 @@ from star_gym.core.parameters import (
     Positive,
     Seconds,
     Section,
+    Start,
+    Zone,
 )
 from star_gym.core.robot import Robot as KernelRobot
 from star_gym.core.robot import RobotSettings
@@ -94,8 +97,10 @@ class Settings(Section):
     charger_slots: Count | None = None
     service_time: Seconds = 0.0
     dock_step: Duration | None = None
-    start: Moment | None = None
+    start: Start | None = None
     charger_heading: Angle | None = None
+    timezone: Zone | None = None
+    holidays: Holidays = ()
 
     @field_validator("robots", mode="before")
     @classmethod
@@ -111,6 +116,10 @@ class Settings(Section):
         return [{}] * int(robots)
 
     @property
+    def calendar(self) -> Calendar:
+        return Calendar(self.start or "Mon 00:00", self.timezone, frozenset(self.holidays))
+
+    @property
     def rules(self) -> model.Rules:
         return model.Rules(
             linear=self.decay == "linear",
@@ -120,7 +129,7 @@ class Settings(Section):
             duration=self.duration,
             cautious=self.uncertainty.rates_vary,
             dock_step=self.dock_step or 0.0,
-            start=times.moment_of(self.start or "Mon"),
+            start=self.calendar.weekly_start,
             timed=bool(self.service_time or self.dock_step or self.start),
         )
 

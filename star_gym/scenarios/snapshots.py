@@ -42,6 +42,8 @@ def format_needed(scenario: Scenario) -> int:
     robot = scenario.settings.robot
     zones = scenario.floor and scenario.floor.packed_keepout
     faces = any(heading is not None for heading in scenario.headings)
+    if scenario.settings.calendar.has_date or scenario.settings.timezone:
+        return 3
     return 2 if scenario.is_timed or faces or robot.runtime or robot.charge_time or zones else 1
 
 

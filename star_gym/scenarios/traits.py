@@ -6,7 +6,7 @@ import numpy as np
 
 from star_gym.core import model
 from star_gym.core.compiled import Floats
-from star_gym.core.opening_hours import Window, windows_of
+from star_gym.core.opening_hours import Window
 from star_gym.scenarios.settings import Details, Settings
 
 NO_DETAILS = Details()
@@ -23,7 +23,7 @@ def make_problem(
     def place(hours: tuple[str, ...] | None) -> tuple[int, int]:
         if hours not in places:
             first = len(windows)
-            windows.extend(one._replace(begin=one.begin - rules.start) for one in (windows_of(hours) if hours else ()))
+            windows.extend(settings.calendar.windows(hours, settings.duration) if hours else ())
             places[hours] = first, len(windows)
         return places[hours]
 

@@ -1,6 +1,7 @@
 """What can be wrong with a site's geometry. Each check yields (vertex, cause)."""
 
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,16 @@ from scipy import ndimage
 
 from star_gym.core import feasibility, model
 from star_gym.core.compiled import Floats
-from star_gym.core.opening_hours import windows_of
+from star_gym.core.opening_hours import names_holidays, windows_of
 from star_gym.core.parameters import problems_in
-from star_gym.core.times import length_text
+from star_gym.core.times import DAY, length_text
 from star_gym.errors import warn
 from star_gym.limits import LARGEST, MAX_VISITS
 from star_gym.scenarios.maps.floor import Floor
 from star_gym.scenarios.settings import Details, Level, Settings
 from star_gym.scenarios.traits import make_problem
 
+_LONGEST_DATED = 100 * 366 * DAY
 _NEARBY = 3.0  # metres within which a better spot is suggested
 
 Faults = Iterator[tuple[int, str]]
@@ -89,6 +91,21 @@ def bad_distances(distances: Floats, labels: Sequence[str]) -> Faults:
         other = wrong[vertex].argmax()
         value = distances[vertex, other]
         yield vertex, f"its distance to {labels[other]} should be positive and finite (got {value:g})"
+
+
+def bad_calendar(settings: Settings) -> Iterator[str]:
+    if settings.holidays and not settings.calendar.has_date:
+        yield "holidays: need a start with a date, such as 2027-01-04 06:00"
+    if settings.calendar.has_date and datetime.fromisoformat(settings.start or "").tzinfo and not settings.timezone:
+        yield "start: names an offset from UTC, so give the site's timezone too"
+    if settings.calendar.has_date and settings.duration > _LONGEST_DATED:
+        yield "duration: is too long for a start with a date"
+
+
+def warn_of_unknown_holidays(source: str, settings: Settings, details: Sequence[Details]) -> None:
+    hours = [text for own in details for text in (*(own.in_use or ()), *(own.access or ()))]
+    if not settings.holidays and names_holidays(tuple(hours)):
+        warn(f"{source}: some hours name holidays, and the scenario lists none; add holidays, and a date as its start")
 
 
 def bad_details(settings: Settings, details: Sequence[Details]) -> Faults:

@@ -17,7 +17,7 @@ from star_gym.core.fleet_rules import new_team
 from star_gym.envs import fleet
 from star_gym.evaluation.scores import score
 from star_gym.scripts.benchmarks.plans import cases, played
-from star_gym.scripts.missions import play
+from star_gym.scripts.missions import agent_on, play
 from tests.helpers import NOISY, any_scenarios, mission
 
 
@@ -45,6 +45,37 @@ def far_flung(draw):
 def test_beam_is_never_worse_than_tour_or_the_docking_rule(data):
     loss = mission(data, "beam:effort=0.05").total_loss
     assert loss <= min(mission(data, name).total_loss for name in ("tour", "tour:dock_every=auto")) * (1 + 1e-9)
+
+
+@settings(max_examples=settings().max_examples // 2)
+@given(any_scenarios(), st.integers(1, 3), st.sampled_from([None, 1]), st.sampled_from(["loss", "time_below", "work"]))
+def test_a_search_is_never_worse_on_its_objective_than_a_plain_rule(data, robots, slots, objective):
+    """With hours, fleets and one-way distances, at hardly any effort."""
+    site = load_scenario(data, robots=robots, charger_slots=slots)
+    objective = objective if site.settings.dock_step or objective != "work" else "time_below"
+    found = play(site, agent_on(f"beam:effort=0.01,objective={objective},margin=0", site), 0)
+    for name in ("deadline", "deadline:ripe=0.5", "tour"):
+        rule = play(site, agent_on(name, site), 0)
+        if objective != "loss":
+            assert found.time_below <= rule.time_below + 1e-5
+        if objective == "loss" or found.time_below > rule.time_below - 1e-5:
+            figure = "working_time" if objective == "work" else "total_loss"
+            assert getattr(found, figure) <= getattr(rule, figure) * (1 + 1e-6) + 1e-3
+
+
+@pytest.mark.parametrize("case", cases("hard")[:-2], ids=lambda case: case["name"])
+def test_the_search_holds_where_the_plain_rule_does_and_with_less_work(case):
+    found = played(case, "beam:objective=work,effort=0.1,margin=0")
+    assert found.time_below == played(case, "beam:objective=work,effort=0.01").time_below == 0
+    if "ripe" in case:
+        rule = played(case, f"deadline:ripe={case['ripe']}")
+        assert (rule.time_below, round(rule.working_time)) == (
+            0,
+            case["rule_work"],
+        ) and found.working_time <= rule.working_time
+    else:
+        alone = played(case, "beam:objective=work,effort=0.1,margin=0", robots=1)
+        assert found.working_time <= 1.01 * alone.working_time
 
 
 @given(any_scenarios(), st.integers(1, 3), st.sampled_from([None, 1]), st.sampled_from(["loss", "work"]))

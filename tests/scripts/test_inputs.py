@@ -33,7 +33,7 @@ def files(command):
     Path("rooms.csv").write_text(ROOMS)
     Path("site.json").write_text(json.dumps({"map": "floor.yaml", "charger": [1, 1], "areas": "rooms.csv"}))
     Path("log.json").write_text("time,lobby\n" + "".join(f"{t},{100 * 0.99 ** (t % 80)}\n" for t in range(240)))
-    Path("my_rule.py").write_text("def rule(observation, mask):\n    return 1\n")
+    Path("own_rule.py").write_text("def rule(observation, mask):\n    return 1\n")
     Path("link.csv").symlink_to("rooms.csv")
     return {path: path.read_bytes() for path in Path().iterdir()}
 
@@ -46,7 +46,7 @@ def files(command):
         "plan site.json -a tour --out link.csv",
         "plan site.json -a tour --out new/../rooms.csv",
         "plan site.json -a tour --out floor.png --format html",
-        "plan site.json -a my_rule:rule --out my_rule.py --format csv",
+        "plan site.json -a own_rule:rule --out own_rule.py --format csv",
         "check site.json --out floor.png",
         "fit log.json --into site.json --picture floor.png",
         "fit log.json --into site.json --out site.json",

@@ -12,7 +12,7 @@ from star_gym.scripts.missions import play
 from star_gym.scripts.training import baseline, generalist, session, train
 from star_gym.scripts.training.recipe import load_recipe
 from tests.helpers import EXAMPLE, ROOT, mission
-from tests.stored.recording import TRAINING
+from tests.stored.recording_1 import TRAINING
 
 SMALL = {"scenario": "office-4", "envs": 16, "settings": {"n_steps": 64, "batch_size": 256}}
 

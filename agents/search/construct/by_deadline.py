@@ -1,9 +1,12 @@
 """A schedule with the fewest visits that meet each area's deadlines, evenly spaced, with rests between them."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import minimum_filter1d
 
+from star_gym.agents.search.objective import longest_work
 from star_gym.agents.search.schedule import STOP, Task, stops_for
 from star_gym.core import feasibility, fleet_rules, model
 from star_gym.core.compiled import Bools, Floats, Ints, Records, kernel
@@ -22,6 +25,7 @@ class _Due(NamedTuple):
     time: float
     rank: int  # on the robot's tour, which breaks ties
     vertex: int
+    soonest: float  # that the area's access hours let this visit end
 
 
 class _Grid(NamedTuple):
@@ -29,6 +33,7 @@ class _Grid(NamedTuple):
 
     times: Floats
     clock: Floats  # the area's own, at each
+    openings: Floats  # the first moment of the hours that each lies in
     restored: float  # on that clock, before the plan begins
     horizon: float  # on that clock
 
@@ -38,9 +43,9 @@ def stops_by_deadline(task: Task, parts: list[Ints], slack: float) -> Records:
     routes = []
     for robot, part in enumerate(parts):
         due = [
-            _Due(time, rank, vertex)
+            _Due(time, rank, vertex, soonest)
             for rank, vertex in enumerate(part.tolist())
-            for time in _visit_times(task, vertex - 1, slack)
+            for time, soonest in _visit_times(task, vertex - 1, slack)
         ]
         problem = fleet_rules.problem_of(task.problem, task.team.robots, robot)
         vertices, rests = _in_trips(problem, sorted(due), task.objective.usable)
@@ -51,8 +56,8 @@ def stops_by_deadline(task: Task, parts: list[Ints], slack: float) -> Records:
     return np.concatenate(routes, dtype=STOP)
 
 
-def _visit_times(task: Task, area: int, slack: float) -> list[float]:
-    """Return as few times as the deadline allows, with the shortest gap that needs no more."""
+def _visit_times(task: Task, area: int, slack: float) -> list[tuple[float, float]]:
+    """Return as few times as the deadline allows, with the shortest gap that needs no more; each with its opening."""
     problem = task.problem
     deadline = problem.traits["threshold_age"][area] / problem.rates[area] * task.objective.usable * (1 - slack)
     grid = _grid_of(task, area, deadline)
@@ -67,7 +72,7 @@ def _visit_times(task: Task, area: int, slack: float) -> list[float]:
             long_enough = gap
         else:
             too_short = gap
-    return best
+    return list(zip(best, grid.openings[np.searchsorted(grid.times, best)].tolist(), strict=True))
 
 
 def _grid_of(task: Task, area: int, deadline: float) -> _Grid:
@@ -77,7 +82,14 @@ def _grid_of(task: Task, area: int, deadline: float) -> _Grid:
     clock = np.empty(len(moments))
     is_open = np.empty(len(moments), np.bool_)
     _survey(task.problem, area, moments, clock, is_open)
-    return _Grid(moments[is_open], clock[is_open], restored=clock[0] - task.elapsed[area], horizon=clock[-1])
+    # A rest ends up to half a stay from its time, so keep that far inside the hours if they are long enough.
+    reach = math.ceil(task.problem.rules.dock_step / 2 / (moments[1] - moments[0]))
+    well_inside = minimum_filter1d(is_open, 2 * reach + 1, mode="nearest")
+    is_open = well_inside if well_inside.any() else is_open
+    openings = np.maximum.accumulate(np.where(is_open, -np.inf, moments))
+    return _Grid(
+        moments[is_open], clock[is_open], openings[is_open], restored=clock[0] - task.elapsed[area], horizon=clock[-1]
+    )
 
 
 @kernel
@@ -122,7 +134,10 @@ def _in_trips(problem: model.Problem, due: list[_Due], usable: float) -> tuple[l
     vertices: list[int] = []
     rests: list[float] = []
     next_end = np.inf
-    for visit in reversed(due):
+    nearest = np.sort(problem.distances, axis=1)[:, 1].mean() * problem.robot.pace
+    usual_visit = float(longest_work(problem).mean() + nearest) * (1 + problem.rules.delay)
+    while due:
+        visit = due.pop(_next_backwards(due, next_end, usual_visit))
         end = visit.time
         if vertices:
             following = vertices[-1]
@@ -132,6 +147,7 @@ def _in_trips(problem: model.Problem, due: list[_Due], usable: float) -> tuple[l
                 vertices.append(CHARGER)
                 rests.append(next_end - seconds(CHARGER, following, drop) - step / 2)
             end = min(end, latest_end)
+        end = max(end, visit.soonest + step / 2)  # a rest may end a whole stay early
         vertices.append(visit.vertex)
         rests.append(0.0)
         next_end = end
@@ -139,3 +155,18 @@ def _in_trips(problem: model.Problem, due: list[_Due], usable: float) -> tuple[l
         rests.append(next_end - seconds(CHARGER, vertices[-1], 1.0) - step / 2)
         vertices.append(CHARGER)
     return vertices[::-1], rests[::-1]
+
+
+def _next_backwards(due: list[_Due], next_end: float, usual_visit: float) -> int:
+    """Return the last visit, unless another of those that crowd it would then be pushed out of its access hours."""
+    last = len(due) - 1
+    end = min(due[last].time, next_end - usual_visit)
+    most_urgent = last
+    is_needed = False
+    for index in range(last - 1, -1, -1):
+        end -= usual_visit
+        if due[index].time < end - usual_visit:
+            break
+        is_needed |= end - usual_visit < due[index].soonest
+        most_urgent = index if due[index].soonest > due[most_urgent].soonest else most_urgent
+    return most_urgent if is_needed else last

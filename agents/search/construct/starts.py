@@ -1,9 +1,11 @@
 """Schedules to start annealing from. Each function returns some, evaluated."""
 
 import math
+from itertools import product
 
 import numpy as np
 
+from star_gym.agents.search.construct import rules
 from star_gym.agents.search.construct.by_deadline import stops_by_deadline
 from star_gym.agents.search.construct.docking import NEVER, best_rule, split_into_trips, visits_in, with_docks
 from star_gym.agents.search.construct.laps import LAPS
@@ -18,6 +20,10 @@ from star_gym.limits import MAX_VISITS
 
 _FEW_AREAS_EACH = 4  # with fewer to a robot, it matters how they are spread along a shared tour
 _MOST_SHARING = 4  # times the visits of one robot alone, as a guess for a shared tour
+
+_RIPER = (0.0, 0.03, -0.03, 0.06, -0.06)
+_SOONER_ON_THE_WAY = (0.0, 0.04, 0.1)
+_TRAVEL_PRICES = (10.0, 30.0, 100.0)
 
 _SLACKS = (0.0, 0.03, 0.06)  # see `stops_by_deadline`
 
@@ -55,6 +61,20 @@ def plain_rules(simulator: Simulator, tour: Ints, parts: list[Ints]) -> list[Pla
         cycles = [with_docks(np.roll(lap, -first), NEVER, 0) for first in firsts]
         plans.append(simulator.evaluate_cycles(cycles, min(robots, _MOST_SHARING) * visits_in(simulator, lap)))
     return plans
+
+
+def by_dispatch(simulator: Simulator, effort: float) -> list[Plan]:
+    """Return what the agent `deadline` does with each share, and variants that save travel; the best first."""
+    task = simulator.task
+    played = {rule: rules.play_dispatch(task, rule) for rule in map(rules.deadline_rule, rules.RIPE_SHARES)}
+    if task.objective.late_price and task.problem.rules.dock_step:
+        ripe = min(played, key=lambda rule: played[rule].rank).ripe
+        variants = [
+            rules.Dispatch(ripe + later, ripe + later - sooner, price)
+            for later, sooner, price in product(_RIPER, _SOONER_ON_THE_WAY, _TRAVEL_PRICES)
+        ]
+        played |= {rule: rules.play_dispatch(task, rule) for rule in variants[: math.ceil(effort * len(variants))]}
+    return sorted(played.values(), key=lambda plan: plan.rank)
 
 
 def by_deadline(simulator: Simulator, parts: list[Ints]) -> list[Plan]:

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from star_gym.core import times
+from star_gym.core.calendar import offset_in
 from star_gym.core.compiled import Floats
 from star_gym.errors import ScenarioError, brief, warn
 from star_gym.scenarios.readers import compact_stamps
 from star_gym.scenarios.readers.spreadsheet import Row, Sheet, looks_numeric
 from star_gym.scenarios.readers.text import words_in
-from star_gym.scenarios.readers.time_zones import offset_in
 
 EPOCH = datetime(1970, 1, 1)
 UNITS = {

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from star_gym.core.calendar import zone_named
 from star_gym.core.compiled import Floats, Ints
 from star_gym.errors import ScenarioError, brief, warn
 from star_gym.limits import LARGEST
@@ -23,7 +24,7 @@ from star_gym.scenarios.readers.log_columns import (
 )
 from star_gym.scenarios.readers.log_times import Times, read_times
 from star_gym.scenarios.readers.spreadsheet import Row, Sheet, looks_numeric, read_sheet
-from star_gym.scenarios.readers.time_zones import LocalClock, local_clock, zone_named
+from star_gym.scenarios.readers.time_zones import LocalClock, local_clock
 from star_gym.scenarios.readers.workbooks import NOT_CALCULATED, shown_unit
 
 _UNIT = re.compile(r"(?<=\d)\s*(%|°[CF]?|ppm|ppb|[µμum]g/m[3³])$")
@@ -59,7 +60,10 @@ class Series(NamedTuple):
 
 def read_log(path: Path, layout: Layout) -> list[Series]:
     """Return the readings of each area in a file."""
-    zone = zone_named(layout.timezone) if layout.timezone else None
+    try:
+        zone = zone_named(layout.timezone) if layout.timezone else None
+    except ValueError as error:
+        raise ScenarioError(f"--timezone: {brief(layout.timezone)} {error}") from None
     sheet = read_sheet(path, layout.encoding, likeness)
     columns, layout = _find_columns(sheet, layout)
     clock = time_places(sheet, columns, layout.time_column)

@@ -1,17 +1,13 @@
 """The local clock on which a log's moments fall."""
 
-import re
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from typing import NamedTuple
-from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
 from star_gym.core.compiled import Floats
-from star_gym.core.times import HOUR, MINUTE, clock_text
-from star_gym.errors import ScenarioError, brief
+from star_gym.core.times import MINUTE, clock_text
 
-_OFFSET = re.compile(r"(?:utc|gmt)?([-+])([01]?\d)(?::?([0-5]\d))?")
 _CHANGE_STEP = 15 * MINUTE  # clocks change only on the quarter hour
 
 
@@ -20,20 +16,6 @@ class LocalClock(NamedTuple):
 
     seconds: Floats  # since 1970 on that clock, so they jump when summer time begins or ends
     zone: str  # in words, for a note to the user
-
-
-def zone_named(name: str) -> tzinfo:
-    """Return the zone of a name such as Asia/Singapore, or of an offset such as +08:00."""
-    wanted = name.strip().lower().replace(" ", "_")
-    if found := _OFFSET.fullmatch(wanted):
-        return timezone(timedelta(seconds=offset_in(*found.groups())))
-    known = sorted(available_timezones())
-    for candidate in known:
-        if candidate.lower() == wanted:
-            return ZoneInfo(candidate)
-    cities = [candidate for candidate in known if candidate.lower().endswith(f"/{wanted.rpartition('/')[2]}")]
-    hint = f"did you mean {cities[0]}?" if cities else "write it as in Asia/Singapore or +08:00"
-    raise ScenarioError(f"--timezone: unknown zone {brief(name)}; {hint}")
 
 
 def local_clock(written: Floats, offsets: Floats | None, zone: tzinfo | None) -> LocalClock:
@@ -51,11 +33,6 @@ def local_clock(written: Floats, offsets: Floats | None, zone: tzinfo | None) ->
     moments = (datetime.fromtimestamp(step * _CHANGE_STEP, UTC).astimezone(zone) for step in steps)
     ahead = np.array([(moment.utcoffset() or timedelta()).total_seconds() for moment in moments])
     return LocalClock(universal + ahead[step_of], str(zone))
-
-
-def offset_in(sign: str, hours: str, minutes: str | None) -> float:
-    """Return the seconds of an offset such as +08:00."""
-    return int(f"{sign}1") * (HOUR * int(hours) + MINUTE * int(minutes or 0))
 
 
 def _offset_name(seconds: float) -> str:

@@ -1,0 +1,136 @@
+"""Making a plan from a state: the search, and the alternatives that it must never be worse than."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from star_gym.agents.fleet.base import own_state
+from star_gym.agents.fleet.split import Split
+from star_gym.agents.planners.tour import Tour
+from star_gym.agents.search import margins
+from star_gym.agents.search.annealing import Layout, search
+from star_gym.agents.search.construct import rules, starts
+from star_gym.agents.search.construct.partition import partition
+from star_gym.agents.search.objective import ObjectiveName, horizon_from, objective_for, with_shorter_access
+from star_gym.agents.search.schedule import task_from
+from star_gym.agents.search.simulation import Plan, Simulator, cheapest, neighbours
+from star_gym.agents.search.tours import lap_time, shortest_cycle
+from star_gym.core.compiled import Floats, Ints
+from star_gym.core.parameters import Positive, Section, Share
+from star_gym.core.state import FleetState
+from star_gym.errors import ScenarioError
+from star_gym.evaluation.fleet_bound import is_too_small
+from star_gym.scenarios.scenario import Scenario
+
+
+class SearchOptions(Section):
+    objective: ObjectiveName = "loss"
+    effort: Annotated[Positive, Field(le=100)] = 1.0
+    margin: Annotated[Share, Field(le=margins.LARGEST_MARGIN)] | None = None  # see `margins.default_margin`
+
+    def check(self, scenario: Scenario) -> None:
+        if self.objective == "work" and not scenario.settings.dock_step:
+            raise ScenarioError(
+                f"objective=work needs a robot that can rest: add dock_step to {scenario.name}, such as 10min"
+            )
+        if self.objective == "loss" and self.margin:
+            raise ScenarioError("margin needs objective=work or objective=time_below")
+
+
+def layout_of(scenario: Scenario) -> Layout:
+    tour = shortest_cycle(scenario.distances, np.arange(1, scenario.n_areas + 1))
+    parts = partition(scenario, tour) if scenario.n_robots > 1 else [tour]
+    if len(set(scenario.settings.team)) == 1:  # the first to decide may not wait, so the last are the idle ones
+        parts.sort(key=lambda part: not len(part))
+    lap = lap_time(scenario.problem, tour) / scenario.n_robots
+    return Layout(tour, parts, lap, punctual=not scenario.settings.uncertainty.delay_spread)
+
+
+class FleetPlanner:
+    """Plans for all robots of one scenario."""
+
+    def __init__(self, scenario: Scenario, options: SearchOptions) -> None:
+        self.scenario = scenario
+        self.options = options
+        self.margin = margins.default_margin(scenario, options.objective) if options.margin is None else options.margin
+        self.layout = layout_of(scenario)
+        self._neighbours = neighbours(scenario.problem)
+        self._has_access_hours = any(own.access for own in scenario.details)
+
+    def rates(self, state: FleetState) -> Floats:
+        """Return the decay rates to plan on."""
+        measured = self.scenario.problem_at(state).rates
+        return measured if self.options.objective == "loss" else margins.expected_rates(self.scenario, measured)
+
+    def simulator(self, state: FleetState, horizon: float, margin: float, access_margin: float) -> Simulator:
+        problem = self.scenario.problem._replace(rates=self.rates(state))
+        objective = objective_for(problem, self.options.objective, horizon, margin)
+        task = task_from(self.scenario, state, with_shorter_access(problem, access_margin), objective)
+        return Simulator(task, self._neighbours)
+
+    def plan(self, state: FleetState) -> Plan:
+        """Return the best plan found from `state` on."""
+        horizon = horizon_from(self.scenario, state.time)
+        has_access_margin = self._has_access_hours and self.margin > 0
+        careful = self.simulator(state, horizon, self.margin, self.margin)
+        exact = self.simulator(state, horizon, self.margin, 0.0) if has_access_margin else careful
+        plan = search(careful, self.layout, self.options.effort)
+        if has_access_margin and plan.time_below:  # the threshold comes before the margin on access hours
+            plan = cheapest([plan, search(exact, self.layout, self.options.effort)])
+        if has_access_margin and self.layout.punctual:  # without delays, no plain rule may do better by using it
+            plan = cheapest([plan, starts.by_dispatch(exact, effort=0.0)[0]])
+        if plan.time_below or not has_access_margin or self.layout.punctual:
+            plan = cheapest([plan, *(rules.play_agent(exact.task, act) for act in self._tours())])
+        for robots in self._smaller_fleets(plan):
+            plan = cheapest([plan, *self._with_only(robots, state, exact)])
+        return plan
+
+    def _tours(self) -> Iterator[Callable[[FleetState], int]]:
+        """Yield the agents that tour the site, where hours make them do what the search's own tours do not."""
+        if not len(self.scenario.problem.windows):
+            return
+        if self.scenario.n_robots > 1:
+            split = Split()
+            split.reset(self.scenario)
+            yield split.act
+            return
+        for dock_every in (None, "auto"):
+            tour = Tour(dock_every=dock_every)
+            tour.reset(self.scenario)
+            yield lambda state, tour=tour: tour.act(own_state(state))  # type: ignore[misc]
+
+    def _smaller_fleets(self, plan: Plan) -> list[Ints]:
+        """Return the robots that might do better on their own: without the slowest, or without the last."""
+        paces = np.array([robot.pace for robot in self.scenario.settings.team])
+        fleets = []
+        if self.options.objective == "work" and paces.min() < paces.max():
+            fleets.append(np.flatnonzero(paces < paces.max()))
+        all_but_last = np.arange(len(paces) - 1)
+        if plan.time_below and len(all_but_last) and not any(np.array_equal(all_but_last, one) for one in fleets):
+            fleets.append(all_but_last)
+        return fleets
+
+    def _with_only(self, robots: Ints, state: FleetState, simulator: Simulator) -> list[Plan]:
+        """Return the plan in which only these robots work, unless they provably cannot hold the thresholds."""
+        members = tuple(self.scenario.settings.robots[robot] for robot in robots)
+        try:
+            fewer = replace(self.scenario, settings=self.scenario.settings.model_copy(update={"robots": members}))
+        except ScenarioError:  # some area is out of their range
+            return []
+        if is_too_small(fewer):
+            return []
+        theirs = replace(
+            state,
+            robot=int(np.searchsorted(robots, state.robot)) % len(robots),
+            locations=state.locations[robots],
+            batteries=state.batteries[robots],
+            goals=state.goals[robots],
+            arrivals=state.arrivals[robots],
+        )
+        plan = FleetPlanner(fewer, self.options.model_copy(update={"margin": self.margin})).plan(theirs)
+        stops = plan.stops.copy()
+        stops["robot"] = robots[stops["robot"]]
+        return [rules.play_stops(simulator.task, stops)]

@@ -1,0 +1,1 @@
+"""Timetables: rounds at fixed clock times that repeat for ever."""
