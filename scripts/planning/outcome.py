@@ -6,7 +6,7 @@ import numpy as np
 
 from star_gym.agents.timetables.timetable import Timetable
 from star_gym.core import model
-from star_gym.core.times import DAY, length_text
+from star_gym.core.times import WEEK, length_text
 from star_gym.errors import some_of
 from star_gym.evaluation.fleet_bound import is_too_small, why_hopeless
 from star_gym.evaluation.least_work import least_work
@@ -105,9 +105,10 @@ def _advice(outcome: Outcome) -> str | None:
     if not outcome.holds:
         if cause := why_hopeless(scenario, steady=bool(outcome.timetable)):
             return f"No plan can hold it: {cause}."
-        if outcome.timetable and outcome.timetable.period <= DAY:
-            return "A weekly timetable, `--repeat 7d`, has more freedom. `star-gym size --steady` tries more robots."
-        is_only_the_start = not outcome.timetable and overdue(result).keys() <= set(overdue_at_start(result))
+        if outcome.timetable:
+            weekly = "`--repeat 7d`, " * (outcome.timetable.period < WEEK)
+            return f"Try {weekly}`-a beam:objective=work,effort=5` or more robots."
+        is_only_the_start = overdue(result).keys() <= set(overdue_at_start(result))
         return None if is_only_the_start else "`star-gym size` finds how many robots would hold it."
     needed = np.ceil(scenario.duration / scenario.times_to_threshold).sum()
     visits = sum(visit.target != model.CHARGER for visit in result.log)
