@@ -41,8 +41,8 @@ wheel-check:
 
 # Every env and planner must do on the lowest declared versions what it does on the newest, and the commands must run.
 oldest-check: .venv/dev .venv/oldest/done
-	$(BIN)/python tests/every_env.py > .venv/oldest/newest.json
-	.venv/oldest/bin/python tests/oldest.py check .venv/oldest/newest.json
+	$(BIN)/python -m tests.every_env > .venv/oldest/newest.json
+	.venv/oldest/bin/python -m tests.oldest check .venv/oldest/newest.json
 
 .venv/oldest/done: pyproject.toml
 	$(PYTHON) -m venv --clear .venv/oldest

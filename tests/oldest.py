@@ -16,6 +16,7 @@ COMMANDS = (
     "check site.yaml",
     "fit dust.csv --into site.yaml --timezone Europe/Paris",
     "plan clinic --out plan.html",
+    "plan site.yaml --repeat 1d --set start=2027-01-04 --set timezone=Europe/Paris --out plan.ics",
 )
 
 
@@ -25,9 +26,10 @@ def lowest_versions():
 
 
 def check(newest):
-    import every_env
     import numpy as np
     from packaging.version import Version
+
+    from tests import every_env
 
     for name, version in lowest_versions().items():
         assert Version(metadata.version(name)) == Version(version), name
