@@ -40,7 +40,7 @@ def check(newest):
         for line in COMMANDS:
             command = [Path(sys.executable).with_name("star-gym").absolute(), *line.split()]
             done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
-            assert done.returncode == 0 and not done.stderr, f"{line}: {done.stdout}{done.stderr}"
+            assert done.returncode == 0 and not done.stderr.strip(), f"{line}: {done.stdout}{done.stderr}"
     print("The lowest declared versions work.")
 
 

@@ -19,10 +19,10 @@ class Joint(FleetAgent):
 
     def reset(self, scenario: Scenario, seed: int | None = None) -> None:
         super().reset(scenario, seed)
-        self._executor = Executor(scenario, self.options)
+        self.executor = Executor(scenario, self.options)
 
     def _decide(self, state: FleetState) -> int:
-        action = self._executor.act(state)
+        action = self.executor.act(state)
         if action is not None:
             return action
         return self._wait if state.action_mask[self._wait] else int(state.action_mask.argmax())

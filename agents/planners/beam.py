@@ -26,15 +26,15 @@ class Beam(Agent):
 
     def reset(self, scenario: Scenario, seed: int | None = None) -> None:
         super().reset(scenario, seed)
-        self._executor = Executor(scenario, self.options)
+        self.executor = Executor(scenario, self.options)
 
     def plan(self, state: State) -> list[int]:
         """The visits that it would make from `state`."""
-        stops = self._executor.planner.plan(as_fleet(self._problem_at(state), state)).stops
+        stops = self.executor.planner.plan(as_fleet(self._problem_at(state), state)).stops
         return np.repeat(stops["vertex"], stops["stays"]).tolist() or [model.CHARGER]
 
     def act(self, state: State) -> int:
         problem = self._problem_at(state)
         fleet = as_fleet(problem, state)
-        action = self._executor.act(fleet)
+        action = self.executor.act(fleet)
         return feasibility.replacement(problem, state.location, fleet.action_mask) if action is None else action

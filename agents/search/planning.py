@@ -1,5 +1,6 @@
 """Making a plan from a state: the search, and the alternatives that it must never be worse than."""
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Annotated
@@ -15,6 +16,7 @@ from star_gym.agents.search.annealing import Layout, search
 from star_gym.agents.search.construct import rules, starts
 from star_gym.agents.search.construct.partition import partition
 from star_gym.agents.search.objective import ObjectiveName, horizon_from, objective_for, with_shorter_access
+from star_gym.agents.search.putting_off import put_off
 from star_gym.agents.search.schedule import task_from
 from star_gym.agents.search.simulation import Plan, Simulator, cheapest, neighbours
 from star_gym.agents.search.tours import lap_time, shortest_cycle
@@ -57,6 +59,7 @@ class FleetPlanner:
         self.options = options
         self.margin = margins.default_margin(scenario, options.objective) if options.margin is None else options.margin
         self.layout = layout_of(scenario)
+        self.handover = math.inf  # the time at which another plan will take over
         self._neighbours = neighbours(scenario.problem)
         self._has_access_hours = any(own.access for own in scenario.details)
 
@@ -86,6 +89,8 @@ class FleetPlanner:
             plan = cheapest([plan, *(rules.play_agent(exact.task, act) for act in self._tours())])
         for robots in self._smaller_fleets(plan):
             plan = cheapest([plan, *self._with_only(robots, state, exact)])
+        if self.options.objective == "work" and state.time < self.handover < horizon:
+            return put_off(careful, plan, self.handover)
         return plan
 
     def _tours(self) -> Iterator[Callable[[FleetState], int]]:

@@ -20,6 +20,9 @@ from star_gym.scripts.missions import make_env
 from star_gym.scripts.planning.situation import Situation, situation_in
 
 _FAR = WEEK + DAY  # it looks further only for a first deadline
+# A search spreads the slack at its horizon over all visits before, so a near horizon makes today's come early.
+_USUAL_DEADLINES = 10
+_FAR_FOR_SLACK = 5 * DAY
 _MOST_ACTIONS = 10_000  # past the end, unless the plan itself has more
 
 
@@ -55,6 +58,7 @@ def play_ahead(site: Scenario, agent: Any, usual_agent: Beam | Joint, start: Sit
     if isinstance(agent, Beam | Joint) and agent.options.objective != "loss":
         searcher = copy.copy(agent)
         searcher.reset(longer, 0)
+        searcher.executor.planner.handover = site.duration
         played = play_from(site, _Prepared(searcher), start)
         # A search that cannot hold tomorrow may have given up some of today for it.
         shortsighted = play_from(site, agent, start) if played.result.time_below else played
@@ -81,6 +85,8 @@ def lookahead(site: Scenario) -> float:
     affordable = max(_MOST_ACTIONS / _actions_per_second(site), min(site.duration, _FAR))
     problem = lasting(site, site.duration + affordable).problem
     wanted = DAY if len(problem.windows) else 0.0
+    if problem.rules.dock_step:
+        wanted = max(wanted, min(_USUAL_DEADLINES * float(np.median(site.times_to_threshold)), _FAR_FOR_SLACK))
     for area, lasts in enumerate(site.times_to_threshold.tolist()):
         first = time_after_use(problem, area, site.duration, lasts, site.duration + affordable)
         second = time_after_use(problem, area, first, lasts, site.duration + _FAR)

@@ -80,6 +80,13 @@ def test_a_plan_cleans_tonight_for_a_day_that_lies_past_its_end(plan):
     assert "Service can go on" in output and 0 < data["least_work"] < data["working_time"]
 
 
+def test_fridays_plan_leaves_the_classrooms_for_the_weekend():
+    areas = [area | {"in_use": "Mon-Fri 08:00-16:00"} for area in SCHOOL["areas"][:3]]
+    for effort in (0.01, 0.1, 1):
+        made = star_gym.plan(SCHOOL | {"areas": areas}, start="Fri 06:00", agent=f"beam:objective=work,effort={effort}")
+        assert made.working_time == 0 and made.can_go_on
+
+
 def test_a_plan_that_strands_tomorrows_rooms_names_them(plan):
     data, output = plan("--set", "duration=26h", agent="deadline:ripe=0.85")
     assert set(data["late_afterwards"]) >= {"class 1", "class 2", "class 3"} and not data["can_go_on"]

@@ -1,0 +1,52 @@
+"""Moving work past the end of today's plan, where it costs about the same either side.
+
+A search that looks past that end does not care which side a visit is on. Tomorrow's plan will know more.
+"""
+
+import numpy as np
+
+from star_gym.agents.search.construct.rules import without_waits
+from star_gym.agents.search.schedule import STOP
+from star_gym.agents.search.simulation import Plan, Simulator
+from star_gym.core.compiled import Records
+from star_gym.core.model import CHARGER
+
+_TOLERANCE = 0.25  # the share of the work that is put off by which the whole plan may grow
+_MOST_TRIED = 200  # visits
+
+
+def put_off(simulator: Simulator, plan: Plan, until: float) -> Plan:
+    """Return the plan with as many of the areas' last visits before `until` as can be in a round just after it."""
+    stops = without_waits(simulator.task, plan.stops)
+    before = np.flatnonzero((stops["vertex"] != CHARGER) & (stops["end"] <= until))
+    latest_first = before[np.argsort(-stops["end"][before], kind="stable")]
+    last_visits = latest_first[np.sort(np.unique(stops["vertex"][latest_first], return_index=True)[1])]
+    moved: list[int] = []
+    best = plan
+    for index in last_visits[:_MOST_TRIED].tolist():
+        allowed = plan.cost + _TOLERANCE * stops["work"][[index, *moved]].sum()
+        for order in ([index, *moved], [*moved, index]):  # going first may push another out of its access hours
+            tried = simulator.evaluate(_moved(simulator, stops, order, until))
+            if tried.time_below <= plan.time_below and tried.cost <= allowed:
+                best = tried
+                moved = order
+                break
+    return best
+
+
+def _moved(simulator: Simulator, stops: Records, order: list[int], until: float) -> Records:
+    """Each robot makes its moved visits from the first stay at the charger that lasts until then."""
+    kept = np.delete(stops, order)
+    routes = []
+    for robot in range(len(simulator.task.team.members)):
+        route = kept[kept["robot"] == robot]
+        moved = stops[order][stops["robot"][order] == robot]
+        later_rests = np.flatnonzero((route["vertex"] == CHARGER) & (route["end"] >= until))
+        if not (len(moved) and len(later_rests)):
+            routes.append(stops[stops["robot"] == robot])
+            continue
+        place = later_rests[0]
+        rest = route[place : place + 1].copy()
+        rest["rest_until"] = until + simulator.task.problem.rules.dock_step / 2
+        routes += [route[:place], rest, moved, route[place:]]
+    return np.concatenate(routes, dtype=STOP)
