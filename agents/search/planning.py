@@ -90,7 +90,10 @@ class FleetPlanner:
         for robots in self._smaller_fleets(plan):
             plan = cheapest([plan, *self._with_only(robots, state, exact)])
         if self.options.objective == "work" and state.time < self.handover < horizon:
-            return put_off(careful, plan, self.handover)
+            soon_after = min(self.handover + self.scenario.times_to_threshold.min(), horizon)
+            strict = self.simulator(state, soon_after, self.margin, self.margin)
+            lenient = self.simulator(state, horizon, margins.repair_margin(self.margin), self.margin)
+            return put_off(lenient, strict, plan, self.handover)
         return plan
 
     def _tours(self) -> Iterator[Callable[[FleetState], int]]:

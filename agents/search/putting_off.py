@@ -15,19 +15,25 @@ _TOLERANCE = 0.25  # the share of the work that is put off by which the whole pl
 _MOST_TRIED = 200  # visits
 
 
-def put_off(simulator: Simulator, plan: Plan, until: float) -> Plan:
-    """Return the plan with as many of the areas' last visits before `until` as can be in a round just after it."""
+def put_off(simulator: Simulator, strict: Simulator, plan: Plan, until: float) -> Plan:
+    """Return the plan with as many of the areas' last visits before `until` as can be in a round just after it.
+
+    Later rounds shift by part of a stay, so `simulator` should allow them some of the margin. `strict` has all of it,
+    and a horizon soon after `until`.
+    """
     stops = without_waits(simulator.task, plan.stops)
     before = np.flatnonzero((stops["vertex"] != CHARGER) & (stops["end"] <= until))
     latest_first = before[np.argsort(-stops["end"][before], kind="stable")]
     last_visits = latest_first[np.sort(np.unique(stops["vertex"][latest_first], return_index=True)[1])]
     moved: list[int] = []
     best = plan
+    cost = min(plan.cost, simulator.evaluate(stops).cost)
     for index in last_visits[:_MOST_TRIED].tolist():
-        allowed = plan.cost + _TOLERANCE * stops["work"][[index, *moved]].sum()
+        allowed = cost + _TOLERANCE * stops["work"][[index, *moved]].sum()
         for order in ([index, *moved], [*moved, index]):  # going first may push another out of its access hours
-            tried = simulator.evaluate(_moved(simulator, stops, order, until))
-            if tried.time_below <= plan.time_below and tried.cost <= allowed:
+            changed = _moved(simulator, stops, order, until)
+            tried = simulator.evaluate(changed)
+            if tried.time_below <= plan.time_below and tried.cost <= allowed and not strict.evaluate(changed).late_gap:
                 best = tried
                 moved = order
                 break
