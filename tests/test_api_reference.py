@@ -16,7 +16,7 @@ from tests.helpers import ROOT
 
 PAGES = "\n".join(page.read_text() for page in sorted((ROOT / "docs" / "reference").glob("*.md")))
 NAMES = re.findall(r"^::: (\S+)", PAGES, re.M)
-PARTS_OF_RESULTS = ("PlannedVisit", "Trial", "FittedArea")  # the results' own examples show them
+PARTS_OF_RESULTS = ("PlannedVisit", "Round", "Trial", "FittedArea")  # the results' own examples show them
 
 
 def test_it_has_every_public_name():

@@ -27,12 +27,20 @@ class Step(NamedTuple):
 
 @inlined
 def next_step(
-    problem: model.Problem, stops: Records, route: Ints, place: int, count: int, at: Moment, drop: float, claimed: bool
+    problem: model.Problem,
+    stops: Records,
+    route: Ints,
+    place: int,
+    count: int,
+    at: Moment,
+    drop: float,
+    claimed: bool,
+    waits: bool,
 ) -> Step:
     """Return what a robot does for the stop `route[place]`, where `route` has `count` stops.
 
     It skips an area that is claimed or closed. It goes to the charger first for one that its battery does not reach,
-    or that is about to open.
+    or, if it `waits`, for one that is about to open. That is worth it only where deadlines count.
     """
     rules = problem.rules
     target = int(stops[route[place]]["vertex"])
@@ -47,7 +55,7 @@ def next_step(
             duration, use = model.visit(problem, at.location, target, at.battery, drop, rules.delay)
             battery = model.battery_after(problem, target, at.battery, use)
             return Step(target, 1, 0, duration, battery, feasibility.planned_work(problem, target, drop), duration)
-        rest_until = _charge_first_until(problem, at, target, drop)
+        rest_until = _charge_first_until(problem, at, target, drop, waits)
         if rest_until == math.inf:
             return skip
         trip_begins = place
@@ -76,7 +84,7 @@ def next_step(
 
 
 @internal
-def _charge_first_until(problem: model.Problem, at: Moment, target: int, drop: float) -> float:
+def _charge_first_until(problem: model.Problem, at: Moment, target: int, drop: float, waits: bool) -> float:
     """Return until when to rest before a visit that is not feasible now, or infinity if the charger would not help."""
     if feasibility.accessible(problem, at.location, target, drop, at.time):
         is_full_at_charger = at.location == CHARGER and at.battery >= problem.robot.capacity
@@ -86,7 +94,7 @@ def _charge_first_until(problem: model.Problem, at: Moment, target: int, drop: f
     arrival = at.time + model.travel_time(problem, at.location, target) * stretch
     is_open, wait = hours.next_change(problem.windows, traits["access_first"], traits["access_last"], arrival)
     stay = problem.rules.dock_step
-    if is_open or wait > _LONGEST_WAIT * stay:
+    if is_open or not waits or wait > _LONGEST_WAIT * stay:
         return math.inf
     return float(arrival + wait - model.travel_time(problem, CHARGER, target) * stretch + stay / 2)
 

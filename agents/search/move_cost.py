@@ -63,7 +63,7 @@ def evaluate(
             gap = area_clock(problem, objective, area, at.time) - search.areas[area]["latest"]
             drop = model.area_drop(problem, area, max(gap, 0.0))
             claimed = search.areas[area]["busy_until"] > at.time
-        step = next_step(problem, stops, route, place, count, at, drop, claimed)
+        step = next_step(problem, stops, route, place, count, at, drop, claimed, objective.late_price > 0.0)
         if step.target != NONE:
             total += objective.work_price * min(step.working_time, max(objective.horizon - at.time, 0.0))
             at = Moment(step.target, step.battery, at.time + step.duration)

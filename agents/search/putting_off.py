@@ -28,9 +28,13 @@ def put_off(simulator: Simulator, strict: Simulator, plan: Plan, until: float) -
     moved: list[int] = []
     best = plan
     cost = min(plan.cost, simulator.evaluate(stops).cost)
-    for index in last_visits[:_MOST_TRIED].tolist():
-        allowed = cost + _TOLERANCE * stops["work"][[index, *moved]].sum()
-        for order in ([index, *moved], [*moved, index]):  # going first may push another out of its access hours
+    rests = np.flatnonzero((stops["vertex"] == CHARGER) & (stops["end"] <= until))
+    last_round = sorted(last_visits[last_visits > rests.max(initial=-1)].tolist())
+    for group in [last_round, *([index] for index in last_visits[:_MOST_TRIED].tolist())]:
+        if not group or group[0] in moved:
+            continue
+        allowed = cost + _TOLERANCE * stops["work"][group + moved].sum()
+        for order in (group + moved, moved + group):  # going first may push another out of its access hours
             changed = _moved(simulator, stops, order, until)
             tried = simulator.evaluate(changed)
             if tried.time_below <= plan.time_below and tried.cost <= allowed and not strict.evaluate(changed).late_gap:

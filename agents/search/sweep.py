@@ -103,7 +103,8 @@ def _send_off(task: Task, search: Search, team: Team, schedule: Records, robot: 
             gap = area_clock(problem, objective, vertex - 1, at.time) - search.areas[vertex - 1]["restored"]
             drop = model.area_drop(problem, vertex - 1, max(gap, 0.0))
         search.ahead[0] = index
-        step = next_step(problem, search.stops, search.ahead, 0, 1, at, drop, fleet_rules.is_claimed(team, vertex))
+        claimed = fleet_rules.is_claimed(team, vertex)
+        step = next_step(problem, search.stops, search.ahead, 0, 1, at, drop, claimed, task.objective.late_price > 0.0)
         is_skipped = step.target == NONE
         is_last = search.stops[index]["next"] == NONE
         end = at.time + step.duration

@@ -75,7 +75,7 @@ def test_five_daily_plans_replay_as_one_mission_that_is_never_late(plan, robots,
 
 def test_a_plan_cleans_tonight_for_a_day_that_lies_past_its_end(plan):
     data, output = plan()
-    assert {"class 1", "class 2", "class 3"} <= {visit["name"] for visit in data["visits"]}
+    assert any("class" in visit["name"] for visit in data["visits"])  # none is due before the end
     assert max(visit["depart"] for visit in data["visits"]) < data["duration"] == 86400
     assert "Service can go on" in output and 0 < data["least_work"] < data["working_time"]
 

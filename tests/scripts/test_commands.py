@@ -46,7 +46,7 @@ def test_run_prints_the_missions_score(command):
         "plan office-4 --location 1 --battery 0.1",
         "plan office-4 --format xml",
         "plan office-4 --format html",
-        "plan office-4 --robots 2 --battery 50",
+        "plan office-4 --robots 2 --battery 50,60,70",
         "compare -a tree -a tree",
         "compare --reference beam",
         "compare --placements 0",
@@ -101,8 +101,9 @@ def test_plan_for_a_robot_that_can_rest(command, tmp_path):
     assert "Add `dock_step: 10min`" in command("plan", "site.json", "-a", "tour")[1]
     resting = ["plan", "site.json", "--set", "dock_step=10min"]
     output, plan = command(*resting)[1], json.loads(command(*resting, "--format", "json")[1])
-    assert "All 13 visits" in output and "Tue 06:00" in output and "The tightest areas" in output
+    assert " rounds\n" in output and "Tue 06:00" in output and "The tightest areas" in output
     assert plan["holds_threshold"] and sum(visit["visit"] > 0 for visit in plan["visits"]) == 9
+    assert "The next 2 of" in command(*resting, "--visits", 2)[1]
     assert command(*resting, "--robots", 2, "--out", "plan.html")[0] == 0
     page = (tmp_path / "plan.html").read_text()
     assert page.count("<img") == 2 and "&lt;b&gt;10" in page and "<b>" not in page
