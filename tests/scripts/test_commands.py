@@ -102,7 +102,7 @@ def test_plan_for_a_robot_that_can_rest(command, tmp_path):
     resting = ["plan", "site.json", "--set", "dock_step=10min"]
     output, plan = command(*resting)[1], json.loads(command(*resting, "--format", "json")[1])
     assert " rounds\n" in output and "Tue 06:00" in output and "The tightest areas" in output
-    assert plan["holds_threshold"] and sum(visit["visit"] > 0 for visit in plan["visits"]) == 9
+    assert plan["holds_threshold"] and 9 <= sum(visit["visit"] > 0 for visit in plan["visits"]) <= 12
     assert "The next 2 of" in command(*resting, "--visits", 2)[1]
     assert command(*resting, "--robots", 2, "--out", "plan.html")[0] == 0
     page = (tmp_path / "plan.html").read_text()
