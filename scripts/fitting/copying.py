@@ -104,7 +104,8 @@ def _as_yaml(source: Path, top: Mapping[str, Any], wanted: Sequence[Changes]) ->
         return file.getvalue()
 
     try:
-        document, indent, offset = load_yaml_guess_indent(text, yaml=yaml)
+        document = yaml.load(text)
+        _, indent, offset = load_yaml_guess_indent(text)
         yaml.indent(mapping=2, sequence=4 if offset is None else indent, offset=2 if offset is None else offset)
         document.update(top)
         if "areas" in top:
