@@ -20,10 +20,11 @@ def service(scale: float) -> Iterator[Row]:
     yield from _timetables(timed + built_in)
     yield from _hard_sites(cases("hard", scale))
     seeds = range(max(round(10 * scale), 1))
-    # A room that is in use all day while it is closed passes its threshold on a bad day, whatever the plan.
-    open_sites = [case for case in timed if not any("access" in area for area in case["scenario"]["areas"])]
-    drifting = [played(case, _WORK, seed, uncertainty=_DRIFT) for case in open_sites for seed in seeds]
-    yield holding_row("timed without access hours, rates that drift by 0.2", drifting, 0.95)
+    drifting = [played(case, _WORK, seed, uncertainty=_DRIFT) for case in timed for seed in seeds]
+    yield holding_row("timed, work, rates that drift by 0.2", drifting, 0.95)
+    # A room that is in use all day while it is closed leaves the robot no chance to help on a bad day.
+    always_open = [result for result in drifting if not any(own.access for own in result.scenario.details)]
+    yield holding_row("  without access hours", always_open, 0.95)
     results = [played(case, f"{_WORK},margin=0") for case in timed]
     share = mean(least_work(result.scenario) / result.working_time for result in results)
     yield ratio_row("timed, work, margin 0: working time", 1 / share, "the proven least", 1 / 0.75)
