@@ -84,13 +84,23 @@ def ten_times(scale: float) -> Iterator[Row]:
     )
 
 
+_A_STEP = "import gymnasium, star_gym; env = gymnasium.make('Star-v1', scenario='office-9'); env.reset(); env.step(1)"
+_A_FLEET_STEP = "from star_gym.envs import fleet_v1; env = fleet_v1.env(robots=2); env.reset(); env.step(1)"
+_A_VECTOR_STEP = "import gymnasium, star_gym; envs = gymnasium.make_vec('Star-v1', 2); envs.reset(); envs.step([1, 1])"
+_A_PLAN = "import star_gym; star_gym.plan('clinic')"
+
+
 def first_run(scale: float) -> Iterator[Row]:
-    """Each time is a new process's, from its start to its end. The planners find the step already compiled."""
-    start = "import gymnasium, star_gym; env = gymnasium.make('Star-v1', scenario='office-9'); env.reset(); env.step(1)"
-    mission = "; from star_gym.agents import make_agent; star_gym.rollout(env, make_agent({!r}))"
+    """Each time is a new process's, from its start to its end."""
     with tempfile.TemporaryDirectory() as cache:
-        for name in (None, "tree", "beam"):
-            command = [sys.executable, "-P", "-c", start + (mission.format(name) if name else "")]
-            run = partial(subprocess.run, command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True)
-            what = f"then {name}'s first mission" if name else "the first step, with imports"
-            yield Row(f"{what}, compiling", timed(run), "from the cache", timed(run, 3), at_most=None if name else 6)
+        yield _compiling("the first step, with imports", _A_STEP, cache, at_most=4)
+        yield _compiling("then a fleet's", _A_FLEET_STEP, cache, at_most=5)
+        yield _compiling("then a vector env's", _A_VECTOR_STEP, cache)
+    with tempfile.TemporaryDirectory() as cache:
+        yield _compiling("the first plan for the clinic", _A_PLAN, cache, at_most=8)
+
+
+def _compiling(what: str, code: str, cache: str, at_most: float | None = None) -> Row:
+    command = [sys.executable, "-P", "-c", code]
+    run = partial(subprocess.run, command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True)
+    return Row(f"{what}, compiling", timed(run), "from the cache", timed(run, 3), at_most=at_most)

@@ -13,7 +13,7 @@ import numpy as np
 from numba.extending import intrinsic, overload, register_jitable
 from numpy.typing import NDArray
 
-from star_gym.core import numba_internals
+from star_gym.core import numba_internals, quick_compiler
 from star_gym.core.kernel_cache import KernelCache
 
 Floats = NDArray[np.float64]
@@ -27,7 +27,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 _COMPILING = not numba.config.DISABLE_JIT
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", **numba_internals.LEAN_OPTIONS}
-_INLINE_OPTIONS = _OPTIONS | numba_internals.INLINE_OPTIONS
+_KERNEL_OPTIONS = _OPTIONS | quick_compiler.KERNEL_OPTIONS
+_HELPER_OPTIONS = _OPTIONS | quick_compiler.HELPER_OPTIONS
+_INLINE_OPTIONS = _HELPER_OPTIONS | numba_internals.INLINE_OPTIONS
 
 # Casts for kernels. An unsigned index needs no test for a negative one. Compiled arithmetic on these is signed,
 # which NumPy's is not, so Python takes plain integers.
@@ -52,7 +54,7 @@ def inlined(function: Function) -> Function:
 
 def internal(function: Function) -> Function:
     """Like `inlined`, but kernels call it: for a large function, of which each copy would be slow to compile."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    return cast(Function, register_jitable(**_HELPER_OPTIONS)(function))
 
 
 def inlined_if(needed: Callable[[Any], bool]) -> Callable[[Function], Function]:
@@ -101,7 +103,7 @@ def bind(function: Function, *arguments: object) -> Function:
 def _compile(function: Function, **options: bool) -> Function:
     if not _COMPILING:  # as in compiled code, integers wrap around and nothing warns
         return np.errstate(all="ignore")(function)
-    dispatcher = numba.njit(**_OPTIONS, **options)(function)
+    dispatcher = numba.njit(**_KERNEL_OPTIONS, **options)(function)
     numba_internals.use_cache(dispatcher, KernelCache(function))
     numba_internals.speed_up_compiling(dispatcher)
     return cast(Function, dispatcher)

@@ -52,7 +52,6 @@ class KernelCache(numba_internals.CacheBase):  # type: ignore[misc]
                 packed = content[_CHECKSUM_BYTES:]
                 if hashlib.sha256(packed).digest() == checksum:
                     return numba_internals.unpack(context, pickle.loads(packed))
-        _announce()
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
@@ -138,9 +137,3 @@ def _read_source(module: str, path: str, _changed: float) -> _Source:
         imports.add(package)
         imports.update(f"{package}.{name}".lstrip(".") for name in re.findall(r"[\w.]+", names))
     return _Source(hashlib.sha256(text.encode()).hexdigest(), [name for name in imports if name in sys.modules])
-
-
-@cache
-def _announce() -> None:
-    if sys.stderr and sys.stderr.isatty():
-        print("star-gym: compiling for this machine; later runs start at once.", file=sys.stderr)

@@ -1,4 +1,4 @@
-"""Every part of Numba that the package uses and that is not in Numba's public interface.
+"""The parts of Numba that the package uses and that are not in Numba's public interface, besides `quick_compiler`'s.
 
 Any release of Numba may move one. Each serves speed alone, so where one is missing the package does without it,
 and warns once.
@@ -13,6 +13,7 @@ from typing import Any
 
 import numba
 
+from star_gym.core import compile_progress
 from star_gym.errors import warn
 
 MISSING: list[str] = []
@@ -28,7 +29,7 @@ def give_up(part: str) -> None:
     MISSING.append(part)
 
 
-def _find(path: str) -> Any:
+def find(path: str) -> Any:
     """Return what lies at `module:name` below `numba.core`, or None."""
     try:
         return pkgutil.resolve_name(f"numba.core.{path}")
@@ -39,7 +40,7 @@ def _find(path: str) -> Any:
 
 def _options(**wanted: bool) -> dict[str, bool]:
     """Return those of these compiler options that this Numba knows."""
-    return {name: value for name, value in wanted.items() if _find(f"options:DefaultOptions.{name}")}
+    return {name: value for name, value in wanted.items() if find(f"options:DefaultOptions.{name}")}
 
 
 # Compiling. Without these, kernels count references and take longer to compile.
@@ -47,18 +48,18 @@ def _options(**wanted: bool) -> dict[str, bool]:
 LEAN_OPTIONS = _options(_nrt=False, no_cfunc_wrapper=True)
 INLINE_OPTIONS = _options(forceinline=True)
 
-_compiler_lock = _find("compiler_lock:global_compiler_lock")
-_has_call_template = _find("dispatcher:Dispatcher.get_call_template") is not None
+_compiler_lock = find("compiler_lock:global_compiler_lock")
+_has_call_template = find("dispatcher:Dispatcher.get_call_template") is not None
 
 
 @contextmanager
-def _quick_compiler() -> Iterator[None]:
+def _without_waste() -> Iterator[None]:
     """Switch off two things that only cost time.
 
     The loop vectoriser doubles the time and gains nothing, since `lanes` vectorises our loops. The garbage
     collector would go through the compiler's millions of objects again and again.
     """
-    with _compiler_lock or nullcontext():
+    with _compiler_lock or nullcontext(), compile_progress.compiling():
         vectorising = getattr(numba.config, "LOOP_VECTORIZE", 1)
         collecting = gc.isenabled()
         numba.config.LOOP_VECTORIZE = 0
@@ -78,17 +79,17 @@ def _without_literals(template: Callable[..., Any], kinds: Any, named: Any) -> A
 
 def speed_up_compiling(dispatcher: Any) -> None:
     """Make a kernel compile quickly, and once for each set of types."""
-    dispatcher.compile = _quick_compiler()(dispatcher.compile)
+    dispatcher.compile = _without_waste()(dispatcher.compile)
     if _has_call_template:
         dispatcher.get_call_template = partial(_without_literals, dispatcher.get_call_template)
 
 
 # Storing compiled code. Without these, every run compiles: Numba's own cache would miss an edit to another file.
 
-_null_cache = _find("caching:NullCache")
-_dumps = _find("serialize:dumps")
-_reduce = _find("compiler:CompileResult._reduce")
-_rebuild = _find("compiler:CompileResult._rebuild")
+_null_cache = find("caching:NullCache")
+_dumps = find("serialize:dumps")
+_reduce = find("compiler:CompileResult._reduce")
+_rebuild = find("compiler:CompileResult._rebuild")
 
 CacheBase: Any = _null_cache or object
 
@@ -120,15 +121,15 @@ def unpack(context: Any, parts: Any) -> Any:
 
 # Writing machine instructions. Without these, missions step one at a time, on one thread.
 
-unpack_tuple = _find("cgutils:unpack_tuple")
-pack_array = _find("cgutils:pack_array")
-global_constant = _find("cgutils:global_constant")
-declare_function = _find("cgutils:get_or_insert_function")
-raw_memcpy = _find("cgutils:raw_memcpy")
+unpack_tuple = find("cgutils:unpack_tuple")
+pack_array = find("cgutils:pack_array")
+global_constant = find("cgutils:global_constant")
+declare_function = find("cgutils:get_or_insert_function")
+raw_memcpy = find("cgutils:raw_memcpy")
 
-_make_array = _find("base:BaseContext.make_array")
-_template = _find("typing.templates:AbstractTemplate")
-_infer_global = _find("typing.templates:infer_global")
+_make_array = find("base:BaseContext.make_array")
+_template = find("typing.templates:AbstractTemplate")
+_infer_global = find("typing.templates:infer_global")
 
 CAN_EMIT = not numba.config.DISABLE_JIT and all(
     (unpack_tuple, pack_array, global_constant, declare_function, raw_memcpy, _make_array, _template, _infer_global)

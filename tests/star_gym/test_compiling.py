@@ -1,5 +1,6 @@
 import json
 import os
+import pty
 import re
 import subprocess
 import sys
@@ -68,6 +69,18 @@ def test_the_engines_key_covers_files_without_kernels(monkeypatch, name):
 def test_with_nowhere_to_write_it_compiles_and_warns_once(python):
     output, errors = python(READ_ONLY + CALL, XDG_CACHE_HOME="/dev/null/home", PYTHONWARNINGS="always")
     assert output == ["1", "0", "0"] and errors.count("set NUMBA_CACHE_DIR") == 1
+
+
+def test_compiling_shows_on_a_terminal_and_only_there(python, tmp_path):
+    screen, terminal = pty.openpty()
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "empty")}
+    subprocess.run([sys.executable, "-c", CALL], cwd=tmp_path, env=env, stderr=terminal, check=True)
+    os.close(terminal)
+    shown = os.read(screen, 10_000).decode()
+    os.close(screen)
+    assert "compiling, on the first run only: function 2" in shown
+    assert shown.endswith("\r\x1b[K")
+    assert python(CALL)[1] == ""
 
 
 def test_this_numba_has_every_private_part_and_one_file_names_them():
