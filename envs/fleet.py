@@ -1,6 +1,7 @@
 """Several robots, as PettingZoo envs. docs/fleets.md describes them. `env` and `parallel_env` here are version 0."""
 
 from collections.abc import Mapping
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from gymnasium.error import ResetNeeded
 from gymnasium.spaces import Discrete, Space
 
 from star_gym.core import rewards
+from star_gym.core.columns import flat_columns
 from star_gym.core.compiled import Singles, bind
 from star_gym.core.fleet_rules import IDLE, Team
 from star_gym.core.observation import box
@@ -17,6 +19,7 @@ from star_gym.envs.engine import one_mission
 from star_gym.envs.engine.batch import MEASURES
 from star_gym.envs.engine.fleet import PASS
 from star_gym.envs.engine.missions import Missions
+from star_gym.envs.engine.saving import Saver, Snapshot
 from star_gym.envs.engine.sites import Sites, Sources, check_keywords
 from star_gym.envs.engine.snapshots import finished_visits, fleet_state
 from star_gym.envs.engine.step import new_outputs
@@ -44,6 +47,11 @@ class _Fleet:
     """What the two envs share. `overrides` replace keys of the scenario, such as `robots` and `charger_slots`."""
 
     metadata = METADATA | {"name": "star_fleet_v0", "is_parallelizable": False}
+    # The attributes that a step changes, and that a snapshot therefore holds.
+    _CHANGING: tuple[str, ...] = (
+        *("scenario", "luck", "start", "time", "agents"),
+        *("_duration", "_over", "_next", "_moved", "_measures", "_statuses", "_observations", "_masks"),
+    )
 
     def __init__(
         self,
@@ -64,6 +72,7 @@ class _Fleet:
         self._strict = check_invalid_action(invalid_action)
         self._old = check_version(version)
         self._graph = views.graph_for(observation, missions)
+        self._saver = Saver(missions)
         self._terminates = rewards.end_terminates(kind)
         self._actions = np.full(sites.first.n_robots, PASS)
         self._status = np.zeros((sites.first.n_robots, one_mission.STATUS_COLUMNS), np.int64)
@@ -94,7 +103,7 @@ class _Fleet:
     def observe(self, agent: str) -> Any:
         robot = self._number(agent)
         return (
-            self._graph(self._observations[robot], self._masks[robot], 0, robot)
+            self._graph.of_one(self._observations[robot], self._masks[robot], 0, robot)
             if self._graph
             else self._observations[robot].copy()
         )
@@ -112,6 +121,25 @@ class _Fleet:
     def team(self) -> Team:
         """A copy of what all robots are really doing. `plan` hands it to the next mission's `reset`."""
         return self._missions.team(0)
+
+    @property
+    def columns(self) -> dict[str, Any]:
+        """Indexes into the flat observation, by name."""
+        return flat_columns(self._missions.sites.first, is_fleet=True)
+
+    def snapshot(self) -> Snapshot:
+        """Save this moment, with the site and the luck, for a tree search to come back to."""
+        self._number(self.possible_agents[0])
+        return self._saver.save(0, {name: _own_copy(getattr(self, name, None)) for name in self._CHANGING})
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """Go back to a moment that an env of the same kind has saved."""
+        if isinstance(snapshot, Snapshot) and tuple(snapshot.shell) != self._CHANGING:
+            raise ScenarioError("the snapshot is from another kind of env")
+        self._saver.restore(0, snapshot)
+        vars(self).update({name: _own_copy(value) for name, value in snapshot.shell.items()})
+        if self.render_mode:
+            self.display.start(self.scenario, fleet_scene(self._missions))
 
     def render(self) -> Any:
         return self.display.render()
@@ -215,8 +243,19 @@ class _Fleet:
             raise ResetNeeded("call reset() first")
 
 
+def _own_copy(value: Any) -> Any:
+    """Steps change lists and dicts in place, and replace all else."""
+    return copy(value) if isinstance(value, list | dict) else value
+
+
 class FleetEnv(_Fleet, pettingzoo.AECEnv):  # type: ignore[name-defined,misc]
     """The next agent is the next robot to come free."""
+
+    _CHANGING = (
+        *_Fleet._CHANGING,
+        *("agent_selection", "_skip_agent_selection", "rewards", "_cumulative_rewards"),
+        *("terminations", "truncations", "infos"),
+    )
 
     @property
     def finished_visits(self) -> list[Visit]:

@@ -68,17 +68,20 @@ class StarVecEnv(VecEnv):
         self.env.close()
 
     def get_attr(self, attr_name: str, indices: Indices = None) -> list[Any]:
-        if attr_name == "scenario":
-            return [self.env.scenario_of(index) for index in self._get_indices(indices)]
-        return [getattr(self.env, attr_name) for _ in self._get_indices(indices)]
+        chosen = self._get_indices(indices)
+        try:
+            return self.env.attributes(attr_name, chosen)
+        except AttributeError:
+            return [getattr(self.env, attr_name) for _ in chosen]
 
     def set_attr(self, attr_name: str, value: Any, indices: Indices = None) -> None:
-        raise AttributeError(f"cannot set {attr_name}: the sub-environments are rows of one batch")
+        self.env.set_attributes(attr_name, dict.fromkeys(self._get_indices(indices), value))
 
     def env_method(self, method_name: str, *args: Any, indices: Indices = None, **kwargs: Any) -> list[Any]:
-        if method_name != "action_masks":
-            raise AttributeError(f"the sub-environments have only the method action_masks, not {method_name}")
-        return list(self.env.action_masks().view(np.bool_)[list(self._get_indices(indices))])
+        chosen = list(self._get_indices(indices))
+        if method_name == "action_masks":  # at every step, so all at once
+            return list(self.env.action_masks().view(np.bool_)[chosen])
+        return [method(*args, **kwargs) for method in self.env.attributes(method_name, chosen)]
 
     def env_is_wrapped(self, wrapper_class: type[Any], indices: Indices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]

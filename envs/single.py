@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium.spaces import Discrete
 
 from star_gym.core import randomness, rewards
+from star_gym.core.columns import flat_columns
 from star_gym.core.compiled import Mask, Singles, bind
 from star_gym.core.state import State, trusted_state
 from star_gym.envs import views
@@ -15,6 +16,7 @@ from star_gym.envs.engine import one_mission, single_robot
 from star_gym.envs.engine.batch import MEASURES
 from star_gym.envs.engine.missions import Missions
 from star_gym.envs.engine.one_mission import Report
+from star_gym.envs.engine.saving import Saver, Snapshot
 from star_gym.envs.engine.sites import Sites, Sources, check_keywords
 from star_gym.envs.engine.step import new_outputs
 from star_gym.envs.options import (
@@ -45,7 +47,8 @@ class StarEnv(gymnasium.Env[Any, int]):
 
     Args:
         scenario: A built-in name, a file, a dict or a `Scenario`. With a list of those, or a function from a NumPy
-            generator to one, each reset draws a site.
+            generator to one, each reset draws a site. The name of a family of the benchmark, such as `paper-9`, draws
+            its training sites.
         placement: A number, where a rule places the areas; or `random` for a new placement at each reset.
         reward: `opportunity_cost`, `accrued_loss`, `time_below`, or a function of the step's `info`.
         invalid_action: `replace` an infeasible action with a feasible one, or `raise`.
@@ -84,6 +87,7 @@ class StarEnv(gymnasium.Env[Any, int]):
         self._strict = check_invalid_action(invalid_action)
         self._old = check_version(version)
         self._graph = views.graph_for(observation, missions)
+        self._saver = Saver(missions)
         self._terminates = rewards.end_terminates(kind)
         self._vertices = missions.actions
         self._size = missions.size
@@ -136,6 +140,37 @@ class StarEnv(gymnasium.Env[Any, int]):
         """The key from which this mission's delays and true decay rates follow. Not for agents."""
         return self._missions.luck(0)
 
+    @property
+    def columns(self) -> dict[str, Any]:
+        """Indexes into the flat observation, by name: `observation[columns["drop"]]` has each vertex's drop."""
+        return flat_columns(self._missions.sites.first, is_fleet=False)
+
+    def snapshot(self) -> Snapshot:
+        """Save this moment, for a tree search to come back to.
+
+        Returns:
+            The mission's site, its state, and all that decides its random draws and those of later resets.
+        """
+        self._need_reset()
+        shell = {"np_random": self.np_random.bit_generator.state, "visits": len(self._visits or ())}
+        return self._saver.save(0, shell)
+
+    def restore(self, snapshot: Snapshot) -> None:
+        """Go back to a saved moment. The same actions then give the same steps. Wrappers keep their own state.
+
+        Args:
+            snapshot: From this env, or from another with the same spaces.
+        """
+        if self._saver.restore(0, snapshot):
+            self._read_site()
+        self._started = True
+        if "np_random" in snapshot.shell:
+            self.np_random.bit_generator.state = snapshot.shell["np_random"]
+        if self._visits:  # an agent that searches in the env that `rollout` is scoring
+            del self._visits[snapshot.shell.get("visits", 0) :]
+        if self.render_mode:
+            self._start_display()
+
     def action_masks(self) -> Mask:
         """Return which actions are feasible now.
 
@@ -165,11 +200,9 @@ class StarEnv(gymnasium.Env[Any, int]):
         self._visits = None
         self._set_out(out, mask)
         if self.render_mode:
-            state = self._state()
-            rates = self._missions.column("rate")
-            self.display.start(self.scenario, lone_scene(self.scenario, rates, state, state))
+            self._start_display()
         info = {"state": self._state(), "action_mask": mask} if self._old else {"action_mask": mask, **_NO_STEP}
-        return self._graph(out, mask) if self._graph else out, info
+        return self._graph.of_one(out, mask) if self._graph else out, info
 
     def step(self, action: int) -> Step:
         try:
@@ -202,8 +235,13 @@ class StarEnv(gymnasium.Env[Any, int]):
         if watched:
             self._tell(Visit(0, before.location, visit, before.time, time, battery, distance), before, rates)
         over = time >= self._duration
-        seen = self._graph(out, mask) if self._graph else out
+        seen = self._graph.of_one(out, mask) if self._graph else out
         return seen, reward, over and self._terminates, over and not self._terminates, info
+
+    def _start_display(self) -> None:
+        state = self._state()
+        rates = self._missions.column("rate")
+        self.display.start(self.scenario, lone_scene(self.scenario, rates, state, state))
 
     def _tell(self, visit: Visit, before: State, rates: Any) -> None:
         if self._visits is not None:

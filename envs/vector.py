@@ -1,6 +1,6 @@
 """The native vector env: the whole batch steps in one compiled call."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import gymnasium
@@ -10,12 +10,14 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from star_gym.core import arrays
+from star_gym.core.columns import flat_columns
 from star_gym.core.compiled import Bools, Floats, Ints, Mask, kernel
 from star_gym.core.state import FleetState, State
 from star_gym.envs import views
 from star_gym.envs.engine import step as engine
 from star_gym.envs.engine.batch import MEASURES, REWARD
 from star_gym.envs.engine.missions import Missions
+from star_gym.envs.engine.saving import Saver
 from star_gym.envs.engine.sites import Sites, Sources, check_keywords
 from star_gym.envs.engine.snapshots import States, fleet_state
 from star_gym.envs.engine.threads import Stepper
@@ -29,6 +31,7 @@ from star_gym.envs.options import (
     luck_of,
     own_reward,
 )
+from star_gym.envs.sub_env import SubEnv, check_settable
 from star_gym.errors import ScenarioError, brief, unknown
 from star_gym.scenarios.scenario import Scenario
 
@@ -97,8 +100,10 @@ class StarVectorEnv(VectorEnv[Any, Ints, Any]):
         self._missions = missions = Missions(sites, self.num_envs, kind, first.n_robots > 1)
         self._stepper = Stepper(self.num_envs, first.n_areas, int(limit or 0))
         self._graph = views.graph_for(observation, missions)
+        self._saver = Saver(missions)
+        self._notes: dict[int, dict[str, Any]] = {}  # what `set_attr` gave each sub-environment
         self._started = False
-        self._mask_type = np.bool_ if self._old else np.int8
+        self.mask_type: Any = np.bool_ if self._old else np.int8
         self._everyone = np.ones(self.num_envs, np.bool_)
         self.metadata = {"autoreset_mode": self.autoreset_mode, "render_modes": []}
         self.single_action_space = Discrete(missions.actions)
@@ -123,8 +128,7 @@ class StarVectorEnv(VectorEnv[Any, Ints, Any]):
     @property
     def state(self) -> Sequence[State | FleetState]:
         """A copy of each sub-environment's."""
-        if not self._started:
-            raise gymnasium.error.ResetNeeded("call reset() first")
+        self.check_started()
         missions = self._missions
         masks = self._missions.batch.masks
         if not missions.fleets:
@@ -133,8 +137,67 @@ class StarVectorEnv(VectorEnv[Any, Ints, Any]):
             fleet_state(missions, index, robot, masks[index]) for index, robot in enumerate(missions.fleets.deciders)
         ]
 
+    @property
+    def columns(self) -> dict[str, Any]:
+        """Indexes into the flat observation, by name: `observations[:, columns["drop"]]` has the drops."""
+        return flat_columns(self._missions.sites.first, self._missions.fleets is not None)
+
     def action_masks(self) -> Mask:
-        return self._missions.batch.masks.view(self._mask_type).copy()
+        masks: Mask = self._missions.batch.masks.view(self.mask_type).copy()
+        return masks
+
+    def call(self, name: str, *args: Any, **kwargs: Any) -> tuple[Any, ...]:
+        """Call a method of each sub-environment, or read an attribute, as Gymnasium's own vector envs do.
+
+        Args:
+            name: `action_masks`, `snapshot`, `restore`, `state`, `scenario`, a space, or what `set_attr` has set.
+            *args: For the method.
+            **kwargs: For the method.
+
+        Returns:
+            Each one's result.
+        """
+        found = self.attributes(name, range(self.num_envs))
+        return tuple(one(*args, **kwargs) if callable(one) else one for one in found)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """Read an attribute of each sub-environment.
+
+        Args:
+            name: As in `call`.
+
+        Returns:
+            Each one's value.
+        """
+        return self.call(name)
+
+    def set_attr(self, name: str, values: Any) -> None:
+        """Give the sub-environments an attribute of your own. Those that shape the missions are refused.
+
+        Args:
+            name: The attribute's.
+            values: A list or a tuple with a value for each, or else one value for all.
+        """
+        if not isinstance(values, list | tuple):
+            values = [values] * self.num_envs
+        if len(values) != self.num_envs:
+            raise ScenarioError(f"set_attr needs one value, or {self.num_envs} (got {len(values)})")
+        self.set_attributes(name, dict(enumerate(values)))
+
+    def attributes(self, name: str, indexes: Iterable[int]) -> list[Any]:
+        """Return an attribute or a method of some sub-environments."""
+        indexes = [range(self.num_envs)[index] for index in indexes]
+        parts = (self, self._missions, self._saver)
+        return [SubEnv(*parts, index).read(name, self._notes.get(index, {})) for index in indexes]
+
+    def set_attributes(self, name: str, values: dict[int, Any]) -> None:
+        check_settable(name)
+        for index, value in values.items():
+            self._notes.setdefault(range(self.num_envs)[index], {})[name] = value
+
+    def check_started(self) -> None:
+        if not self._started:
+            raise gymnasium.error.ResetNeeded("call reset() first")
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -186,12 +249,18 @@ class StarVectorEnv(VectorEnv[Any, Ints, Any]):
         self._stepper(missions, task, actions, outputs)
         return outputs
 
-    def _seen(self, outputs: engine.Outputs, index: int | slice = slice(None)) -> Any:
+    def _seen(self, outputs: engine.Outputs) -> Any:
+        flat = outputs.observations
+        return self._graph.of_all(flat, self._missions.batch.masks) if self._graph else flat
+
+    def _seen_by(self, index: int, outputs: engine.Outputs) -> Any:
         flat = outputs.observations[index]
-        fleets = self._missions.fleets
         if not self._graph:
-            return flat
-        return self._graph(flat, self._missions.batch.masks[index], index, fleets.deciders[index] if fleets else 0)
+            return flat.copy()
+        fleets = self._missions.fleets
+        return self._graph.of_one(
+            flat, self._missions.batch.masks[index], index, fleets.deciders[index] if fleets else 0
+        )
 
     def _now(self, present: Bools) -> dict[str, Any]:
         info: dict[str, Any] = {"action_mask": self.action_masks(), "_action_mask": present}
@@ -247,7 +316,7 @@ class StarVectorEnv(VectorEnv[Any, Ints, Any]):
         final_info = {key: over if key[0] == "_" else value for key, value in info.items()}
         final_obs = np.full(self.num_envs, None, object)
         for index in np.flatnonzero(over).tolist():
-            final_obs[index] = self._seen(outputs, index) if self._graph else outputs.observations[index].copy()
+            final_obs[index] = self._seen_by(index, outputs)
         self._run(engine.RESTART, outputs.visits, outputs.observations)
         going = ~over
         info |= dict.fromkeys(_PRESENT, going) if self._old else {key: info[key] * going for key in STEP_KEYS}

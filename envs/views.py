@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
-from numpy.typing import NDArray
 
-from star_gym.core import fleet_observation, observation
-from star_gym.core.compiled import Ints, Mask, Singles
+from star_gym.core.columns import layout_of
+from star_gym.core.compiled import Floats, Ints, Mask, Records, Singles, copy, kernel, unsigned
 from star_gym.core.observation import SECONDS_SCALE, box, squash
 from star_gym.envs.engine.missions import Missions
 from star_gym.errors import ScenarioError, unknown
@@ -27,38 +26,81 @@ class Graph:
     """docs/env.md lists the keys."""
 
     def __init__(self, missions: Missions) -> None:
-        site = missions.sites.first
         self._missions = missions
-        numbers: NDArray[Any] = np.arange(missions.size)
-        vertices = site.n_areas + 1
-        rest = numbers[observation.size(site.n_areas) :]
-        columns = [observation.rows(numbers, vertices)]
-        robot = [numbers[: observation.HEAD]]
-        if site.is_timed:
-            clock, own, rest = np.split(
-                rest, np.cumsum([observation.TIMED_HEAD, observation.TIMED_COLUMNS * site.n_areas])
-            )
-            always_zero = np.full(observation.TIMED_COLUMNS, observation.HEAD + observation.DROP)  # the charger's
-            columns = [*columns, np.append(always_zero, own).reshape(vertices, -1)]
-            robot = [*robot, clock]
-        self._parts: dict[str, NDArray[Any]] = {}
-        if missions.fleets:
-            claims, team = np.split(rest, [fleet_observation.CLAIM_COLUMNS * vertices])
-            columns.append(claims.reshape(vertices, -1))
-            self._parts |= {"team": team.reshape(site.n_robots, -1), "observation": numbers}
-        self._parts |= {"vertices": np.hstack(columns), "robot": np.concatenate(robot)}
+        layout = layout_of(missions.sites.first, missions.fleets is not None)
+        self._parts = {"team": layout.team, "observation": np.arange(missions.size)} if missions.fleets else {}
+        self._parts |= {"vertices": layout.vertices, "robot": layout.robot}
+        self._runs = {key: _runs_in(places.ravel()) for key, places in self._parts.items()}
+        self._vertices = len(layout.vertices)
+        self._tables: Singles = np.empty(
+            (0, self._vertices, self._vertices), np.float32
+        )  # the travel times of each site
 
     def space(self) -> spaces.Dict:
         shapes = {key: part.shape for key, part in self._parts.items()}
-        shapes["travel_times"] = (len(self._parts["vertices"]),) * 2
+        shapes["travel_times"] = (self._vertices, self._vertices)
         boxes = {key: spaces.Box(-1.0, 1.0, shape, np.float32) for key, shape in shapes.items()}
         return spaces.Dict({**boxes, "action_mask": spaces.MultiBinary(self._missions.actions)})
 
-    def __call__(self, flat: Singles, mask: Mask, index: int | slice = 0, robot: int | Ints = 0) -> dict[str, Any]:
-        """For one mission or a slice of them."""
+    def of_one(self, flat: Singles, mask: Mask, index: int = 0, robot: int = 0) -> dict[str, Any]:
+        """Return the graph that a robot of one mission sees."""
+        graph = {key: flat.take(places) for key, places in self._parts.items()}
+        graph["travel_times"] = self._travel_times(index, np.array([robot], np.int64))[0]
+        return graph | {"action_mask": mask.astype(np.int8)}
+
+    def of_all(self, flat: Singles, masks: Mask) -> dict[str, Any]:
+        """Return the graphs that the deciding robots of all missions see."""
+        count = len(flat)
+        graphs: dict[str, Any] = {}
+        for key, places in self._parts.items():
+            graphs[key] = np.empty((count, *places.shape), np.float32)
+            _copy_runs(flat, self._runs[key], graphs[key].reshape(count, -1))
+        fleets = self._missions.fleets
+        graphs["travel_times"] = self._travel_times(0, fleets.deciders if fleets else np.zeros(count, np.int64))
+        return graphs | {"action_mask": masks.astype(np.int8)}
+
+    def _travel_times(self, first: int, robots: Ints) -> Singles:
+        """Return them for a robot of each mission from the `first` on."""
         batch = self._missions.batch
-        site = batch.missions["site"][index]
-        pace = self._missions.draws.robots["pace"][site, robot]
-        seconds = (batch.distances[site] * pace[..., None, None]).astype(np.float32)
-        parts = {key: flat.take(numbers, axis=-1) for key, numbers in self._parts.items()}
-        return parts | {"travel_times": squash(seconds, SECONDS_SCALE), "action_mask": mask.astype(np.int8)}
+        if len(self._tables) != len(batch.sites):
+            self._tables = np.empty(batch.distances.shape, np.float32)
+            batch.sites["shown_pace"] = 0.0
+        out = np.empty((len(robots), self._vertices, self._vertices), np.float32)
+        teams = self._missions.draws.robots
+        _copy_tables(batch.missions[first:], batch.sites, batch.distances, teams, robots, self._tables, out)
+        return out
+
+
+def _runs_in(places: Ints) -> Ints:
+    """Return a row for each run of neighbouring places: the first of them, and how many they are."""
+    runs = np.split(places, np.flatnonzero(np.diff(places) != 1) + 1)
+    return np.array([(run[0], len(run)) for run in runs], np.int64)
+
+
+@kernel
+def _copy_runs(flat: Singles, runs: Ints, out: Singles) -> None:
+    for index in range(len(flat)):
+        written = unsigned(0)
+        for run in range(len(runs)):
+            first = unsigned(runs[run, 0])
+            length = unsigned(runs[run, 1])
+            copy(flat[index, first : first + length], out[index, written : written + length])
+            written = unsigned(written + length)
+
+
+@kernel
+def _copy_tables(
+    missions: Records, sites: Records, distances: Floats, teams: Records, robots: Ints, tables: Singles, out: Singles
+) -> None:
+    """Work a site's table out again only if the site or the robot's pace has changed."""
+    for index in range(len(robots)):
+        site = missions[index].site
+        pace = teams[site, robots[index]]["pace"]
+        table = tables[site]
+        if sites[site].shown_pace != pace:
+            sites[site].shown_pace = pace
+            for origin in range(len(table)):
+                for target in range(len(table)):
+                    seconds = np.float32(distances[site, origin, target] * pace)
+                    table[origin, target] = squash(seconds, np.float32(SECONDS_SCALE))  # type: ignore[arg-type]
+        copy(table, out[index])

@@ -15,6 +15,7 @@ from star_gym.errors import ScenarioError, ScenarioWarning, StageError
 from star_gym.moved import MovedModules
 
 if TYPE_CHECKING:
+    from star_gym.core.columns import RobotColumn, TeamColumn, VertexColumn
     from star_gym.core.state import FleetState, State
     from star_gym.evaluation.bounds import cost_bounds
     from star_gym.evaluation.rollout import rollout
@@ -33,11 +34,14 @@ __version__ = "0.3.0"
 __all__ = [
     "FleetState",
     "Result",
+    "RobotColumn",
     "Scenario",
     "ScenarioError",
     "ScenarioWarning",
     "StageError",
     "State",
+    "TeamColumn",
+    "VertexColumn",
     "compare",
     "cost_bounds",
     "fit",
@@ -51,8 +55,11 @@ __all__ = [
 _HOMES = {
     "FleetState": "core.state",
     "Result": "evaluation.scores",
+    "RobotColumn": "core.columns",
     "Scenario": "scenarios.scenario",
     "State": "core.state",
+    "TeamColumn": "core.columns",
+    "VertexColumn": "core.columns",
     "compare": "scripts.comparison.running",
     "cost_bounds": "evaluation.bounds",
     "fit": "scripts.fitting.session",

@@ -23,7 +23,7 @@ from star_gym.core.records import (
     replacer,
 )
 from star_gym.core.robot import Robot, robot_in
-from star_gym.scenarios.placement import Pool
+from star_gym.scenarios.pools import Pool
 
 SITE = record_type(
     [
@@ -31,6 +31,7 @@ SITE = record_type(
         *fields_of(Robot),  # the first robot
         *fields_of(randomness.Noise),
         ("windows", np.uint32),  # how many its areas' hours have
+        ("shown_pace", float),  # of the robot whose travel times the graph observation has at hand; 0 for none
         ("slots", np.uint32),  # of the charger; 0 if there is no limit
     ]
 )
@@ -122,7 +123,7 @@ class Draws(NamedTuple):
     # How a mission gets its site.
     choices: int  # if not 0, it takes one of the first so many
     rewritten: bool  # Python loads each mission's site anew
-    pool: Pool  # empty unless each mission draws its own placement
+    pool: Pool  # empty unless each mission draws its own site from it
     spots: Ints  # by mission: scratch for that draw
 
 

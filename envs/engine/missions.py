@@ -18,10 +18,8 @@ from star_gym.envs.engine import fleet, starting
 from star_gym.envs.engine.batch import Batch, Draws
 from star_gym.envs.engine.sites import Sites
 from star_gym.errors import ScenarioError, unknown
-from star_gym.scenarios.placement import Pool
 from star_gym.scenarios.scenario import Scenario
 
-_NO_POOL = Pool(np.empty((0, 2)), np.empty((0, 0)), np.empty(0, np.int64), np.empty((0, 2)))
 _BATCH_BY_SITE = ("sites", "rates", "distances", "site_traits", "windows", "constant_columns")
 _DRAWS_BY_SITE = ("weights", "positions", "robots")
 _RESET_OPTIONS = ("state", "placement")
@@ -39,7 +37,8 @@ class Start(NamedTuple):
 class Missions:
     """Owns a batch. Its arrays by site may be replaced when a mission begins, and `fleets` is None for lone robots.
 
-    The listed sites come first in those arrays. Where missions need sites of their own, those follow.
+    The usual sites come first in those arrays: the listed ones, or one for each mission to draw into.
+    Where Python loads a site for one mission alone, those follow.
     """
 
     def __init__(self, sites: Sites, count: int, reward: int, is_fleet: bool = False) -> None:
@@ -55,16 +54,21 @@ class Missions:
         self._load(0, first)
         self._fill_lanes()
 
-        self._shared_sites = 0 if sites.random or sites.made_in_python else len(sites.listed)
-        self._resize(self._shared_sites or count)
-        for number in range(1, self._shared_sites):
-            self._load(number, sites.listed[number])
-        self.batch.missions["usual_site"] = np.arange(count) % (self._shared_sites or count)
+        rooms = self.draws.pool.rooms
+        if len(rooms.windows):
+            self._load_windows(0, rooms.windows)
+        usual = count if sites.random or sites.made_in_python else len(sites.listed)
+        self._first_own_site = 0 if sites.made_in_python else usual
+        self._resize(usual)
+        if not (sites.random or sites.made_in_python):
+            for number in range(1, usual):
+                self._load(number, sites.listed[number])
+        self.batch.missions["usual_site"] = np.arange(count) % usual
         one_kind = sites.assigned and not sites.made_in_python
         self._unshare(
-            placements=not one_kind or self._shared_sites != 1 or first.problem.rules.cautious,
+            placements=not one_kind or usual > 1 or first.problem.rules.cautious,
             constants=not one_kind or is_fleet,
-            traits=not one_kind,
+            traits=not one_kind or len(rooms.traits) > 0,
         )
 
     def __getstate__(self) -> dict[str, Any]:
@@ -92,6 +96,18 @@ class Missions:
             self.put(index, start.state)
         if self.fleets:
             fleet.begin(self.batch, self.fleets, index)
+
+    def keeps_site(self, index: int, scenario: Scenario, luck: int) -> bool:
+        """If a mission is known to be on this very scenario, note that it stays there under another luck."""
+        known_luck, known = self._scenarios.get(index, (None, None))
+        if known is not scenario or known_luck != self.luck(index):
+            return False
+        self._scenarios[index] = (luck, scenario)
+        return True
+
+    def note_whether_over(self, index: int) -> None:
+        """The vector env begins a mission anew once it is marked so."""
+        self.batch.progress["over"][divmod(index, WIDTH)] = self.state(index).time >= self.scenario(index).duration
 
     def prepare_restarts(self) -> None:
         """Load the next sites of the missions that are over, where the kernel cannot find them itself."""
@@ -131,7 +147,7 @@ class Missions:
         self.fleets.deciders[index] = is_idle.argmax()
 
     def _team(self, fleets: fleet.Fleets, index: int) -> Team:
-        site = self.batch.missions["site"][index]
+        site = self.site(index)
         return Team(fleets.robots[site], fleets.members[index], fleets.slots[index, : self.batch.sites["slots"][site]])
 
     def place(self, index: int, location: int, battery: float) -> None:
@@ -153,7 +169,11 @@ class Missions:
         return over
 
     def luck(self, index: int) -> int:
-        return int(self.batch.missions["luck"][index])
+        return int(self.batch.missions["luck"].item(index))
+
+    def site(self, index: int) -> int:
+        """Return the number of a mission's site in the arrays."""
+        return int(self.batch.missions["site"].item(index))
 
     def scenario(self, index: int) -> Scenario:
         luck = self.luck(index)
@@ -181,11 +201,11 @@ class Missions:
 
     def _load_own_site(self, index: int, luck: int, scenario: Scenario) -> int:
         """Load a site for one mission alone, and return its number."""
-        self._resize(self._shared_sites + len(self.batch.missions))
+        self._resize(self._first_own_site + len(self.batch.missions))
         self._unshare(placements=True, constants=True, traits=True)
-        self._load(self._shared_sites + index, scenario)
+        self._load(self._first_own_site + index, scenario)
         self._scenarios[index] = (luck, scenario)
-        return self._shared_sites + index
+        return self._first_own_site + index
 
     def _resize(self, count: int) -> None:
         """Make room for so many sites. The new ones are copies of the first."""
@@ -219,22 +239,26 @@ class Missions:
         """Copy a scenario into the arrays by site."""
         problem = scenario.new_problem()
         team = fleet_rules.new_team(scenario)
-        if (more := len(problem.windows) - self.batch.windows.shape[1]) > 0:
-            self.batch = self.batch._replace(windows=np.pad(self.batch.windows, [(0, 0), (0, more), (0, 0)]))
+        self._load_windows(site, problem.windows)
         batch = self.batch
         values = problem.rules._asdict() | problem.robot._asdict() | scenario.settings.noise._asdict()
-        values |= {"windows": len(problem.windows), "slots": len(team.slots)}
+        values |= {"windows": len(problem.windows), "slots": len(team.slots), "shown_pace": 0.0}
         batch.sites[site] = tuple(values[name] for name in layout.SITE.names or ())
         batch.rates[site] = problem.rates
         batch.distances[site] = problem.distances
         batch.site_traits[site] = problem.traits
-        batch.windows[site, : len(problem.windows)] = problem.windows
         self.draws.weights[site] = problem.weights
         self.draws.positions[site] = scenario.layout
         self.draws.robots[site] = team.robots
         for number, robot in enumerate(scenario.settings.team):
             theirs = problem._replace(robot=robot)
             observation.encode_site(theirs, self.draws.positions[site], batch.constant_columns[site, number])
+
+    def _load_windows(self, site: int, windows: Floats) -> None:
+        if (more := len(windows) - self.batch.windows.shape[1]) > 0:
+            self.batch = self.batch._replace(windows=np.pad(self.batch.windows, [(0, 0), (0, more), (0, 0)]))
+        self.batch.windows[site, : len(windows)] = windows
+        self.batch.sites["windows"][site] = len(windows)
 
 
 def _new_batch(sites: Sites, count: int, reward: int, observation_size: int, actions: int) -> Batch:
@@ -266,14 +290,13 @@ def _new_batch(sites: Sites, count: int, reward: int, observation_size: int, act
 
 def _new_draws(sites: Sites, count: int) -> Draws:
     first = sites.first
-    kernel_places = sites.random and not sites.made_in_python
     return Draws(
         weights=np.zeros((1, first.n_areas)),
         positions=np.zeros((1, first.n_areas + 1, 2)),
         robots=np.zeros((1, first.n_robots), ROBOT),
         choices=0 if sites.assigned or sites.made_in_python else len(sites.listed),
         rewritten=sites.made_in_python,
-        pool=first.placer.pool() if kernel_places and first.placer else _NO_POOL,
+        pool=sites.pool,
         spots=np.zeros((count, first.n_areas + 1), np.int64),
     )
 

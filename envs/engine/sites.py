@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from star_gym.benchmark.stock import Stock, is_family
 from star_gym.envs.engine.starting import chosen_site
 from star_gym.errors import ScenarioError, UnknownKeywordError, unknown
 from star_gym.scenarios.building import KEYS
 from star_gym.scenarios.loading import Source, load_scenario
-from star_gym.scenarios.placement import draw_from_pool
+from star_gym.scenarios.pools import NO_POOL, Pool, draw_from_pool
 from star_gym.scenarios.scenario import Scenario
 
 Sources = Source | Sequence[Source] | Callable[[np.random.Generator], Source]
@@ -17,6 +18,8 @@ Sources = Source | Sequence[Source] | Callable[[np.random.Generator], Source]
 
 def load_placed(source: Source, placement: Any, overrides: Mapping[str, Any]) -> Scenario:
     random = isinstance(placement, str) and placement == "random"
+    if is_family(source):
+        raise ScenarioError(f"{source} is a family of many sites, and one site is needed here")
     scenario = load_scenario(source, None if random else placement, **overrides)
     if random and not scenario.follows_its_rule:
         raise ScenarioError(f"{scenario.name}: its areas are fixed; placement='random' needs a placement rule")
@@ -34,13 +37,20 @@ class Sites:
     """`listed` are known ahead. Each mission picks one, unless they are `assigned` to the missions in turn.
 
     A mission's site follows from its luck alone. Kernels work it out themselves, unless it is `made_in_python`.
+    A family of the benchmark, or a `random` placement, gives them a `pool` to draw from.
     """
 
     def __init__(self, source: Sources, placement: Any, overrides: Mapping[str, Any], missions: int = 0) -> None:
         self._function = source if callable(source) else None
         self._placement = placement
         self._overrides = overrides
-        self.random = isinstance(placement, str)
+        self._stock = None
+        if is_family(source):
+            if placement is not None and not (isinstance(placement, str) and placement == "random"):
+                raise ScenarioError(f"{source}: a family draws a new site at each reset, so it takes no placement")
+            self._stock = Stock(str(source), overrides)
+            source, placement, overrides = self._stock.site(0), None, {}
+        self.random = isinstance(placement, str) or self._stock is not None
         several = isinstance(source, list | tuple)
         sources: Any = [source(np.random.default_rng(0))] if callable(source) else source if several else [source]
         if not sources:
@@ -60,16 +70,26 @@ class Sites:
         self.assigned = not several
         self.made_in_python = bool(self._function) or (several and self.random)
         for scenario in self.listed:
-            self._check_size(scenario)
+            self.check_size(scenario)
+
+    @property
+    def pool(self) -> Pool:
+        if self._stock:
+            return self._stock.pool
+        return self.first.placer.pool() if self.random and self.first.placer and not self.made_in_python else NO_POOL
 
     def draw(self, index: int, luck: int, placement: object = None) -> Scenario:
         """The site of mission `index` under this luck, or that numbered `placement` of it."""
-        if self._function:
+        if self._stock:
+            site = self._stock.site(luck)
+        elif self._function:
             site = load_placed(self._function(np.random.default_rng(luck)), self._placement, self._overrides)
-            self._check_size(site)
+            self.check_size(site)
         else:
             site = self.listed[index % len(self.listed) if self.assigned else chosen_site(len(self.listed), luck)]
         if placement is not None:
+            if self._stock:
+                raise ScenarioError(f"{site.name}: a family has no numbered placements; a seed chooses its site")
             return load_scenario(site, placement)  # type: ignore[arg-type]
         if not (self.random and site.placer):
             return site
@@ -78,7 +98,7 @@ class Sites:
         draw_from_pool(site.placer.pool(), luck, positions, problem, np.zeros(len(positions), np.int64))
         return site.moved(positions, problem.distances, problem.rates)
 
-    def _check_size(self, scenario: Scenario) -> None:
+    def check_size(self, scenario: Scenario) -> None:
         if (size := _size(scenario)) != _size(self.first):
             raise ScenarioError(
                 f"an env's scenarios must be of one size and kind: {self.first.name} has {_size(self.first)}, "

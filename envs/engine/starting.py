@@ -15,7 +15,7 @@ from star_gym.envs.engine.batch import (
     write_robot,
     write_rules,
 )
-from star_gym.scenarios.placement import Pool, draw_from_pool
+from star_gym.scenarios.pools import Pool, draw_from_pool
 
 USUAL = -1  # as a site: the one that the mission's luck leads to
 
@@ -45,6 +45,7 @@ def begin(batch: Batch, draws: Draws, pool: Pool | None, index: int, luck: int, 
     mission.luck = luck
     if pool is not None and is_drawn:
         _draw_placement(batch, draws, pool, index)
+        is_other_site |= len(pool.rooms.traits) > 0
     if is_other_site:
         _copy_site_to_lane(batch, draws, index, block, lane)
 
@@ -67,6 +68,7 @@ def _draw_placement(batch: Batch, draws: Draws, pool: Pool, index: int) -> None:
     site = batch.missions[index].site
     problem = _with_weights(problem_of(batch, index), draws.weights[site])
     draw_from_pool(pool, batch.missions[index].luck, draws.positions[site], problem, draws.spots[index])
+    batch.sites[site].shown_pace = 0.0
     for robot in range(draws.robots.shape[1]):
         theirs = fleet_rules.problem_of(problem, draws.robots[site], robot)
         observation.encode_site(theirs, draws.positions[site], batch.constant_columns[site, robot])

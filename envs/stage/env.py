@@ -6,7 +6,7 @@ import os
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, NoReturn
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from star_gym.envs.stage.link import Link
 from star_gym.envs.stage.settings import StageOptions
 from star_gym.envs.stage.visits import Outcome, Visitor
 from star_gym.envs.stage.world import floor_of
-from star_gym.errors import MissionOverError, StageError
+from star_gym.errors import MissionOverError, ScenarioError, StageError
 from star_gym.evaluation.scores import Result, Visit, score
 from star_gym.scenarios.loading import Source, load_scenario
 from star_gym.scenarios.scenario import Scenario
@@ -97,6 +97,12 @@ class StageEnv(StarEnv):
     def __getstate__(self) -> dict[str, Any]:
         """A simulator cannot be copied, so a copy needs a reset."""
         return super().__getstate__() | dict.fromkeys(("_ros", "_visitor", "_journal")) | {"_started": False}
+
+    def snapshot(self) -> NoReturn:
+        raise ScenarioError("a robot that really drives cannot go back in time; search in Star-v1, from env.state")
+
+    def restore(self, snapshot: object) -> NoReturn:
+        self.snapshot()
 
     @property
     def master(self) -> str | None:

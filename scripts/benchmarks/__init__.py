@@ -12,6 +12,7 @@ from star_gym.scripts.output.terminal import show
 
 PARTS = {
     "env": stepping.single_and_vector,
+    "training": stepping.training,
     "planners": planners.decisions,
     "plans": plans.quality,
     "service": service.service,

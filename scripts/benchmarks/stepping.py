@@ -15,6 +15,7 @@ import loky
 import numpy as np
 
 from star_gym.agents import make_agent
+from star_gym.benchmark import cases
 from star_gym.benchmark.families import real_site
 from star_gym.scenarios.loading import load_scenario
 from star_gym.scenarios.scenario import Scenario
@@ -59,19 +60,40 @@ def single_and_vector(scale: float) -> Iterator[Row]:
     )
     yield Row("a step", star / _STEPS, "CartPole-v1", cart / _STEPS, at_least=1)
     yield Row("a parallel fleet event, 3 robots", event, "a step", star / _STEPS, at_most=6)
-    variants: list[dict[str, Any]] = [{}, {"placement": "random"}, {"robots": 3}, {"vectorization_mode": "sync"}]
-    variants.append({"scenario": real_site(np.random.default_rng(0), site.n_areas)})
-    envs = [_vector("Star-v1", _BATCH, **{"scenario": site} | variant) for variant in variants]
+    variants: dict[str, dict[str, Any]] = {
+        "plain": {},
+        "drawn": {"placement": "random"},
+        "team": {"robots": 3},
+        "sync": {"vectorization_mode": "sync"},
+        "hours": {"scenario": real_site(np.random.default_rng(0), site.n_areas)},
+    }
+    envs = [_vector("Star-v1", _BATCH, **{"scenario": site} | variant) for variant in variants.values()]
     envs.append(_vector("CartPole-v1"))
     plain, drawn, team, sync, hours, cart = (time / _BATCH for time in side_by_side(envs, 3 * scale, rounds=15))
     yield Row("a step among 1,024", plain, "SyncVectorEnv", sync, at_least=50)
-    yield Row("a step among 1,024", plain, "CartPole's vector env", cart, at_least=1)
+    yield Row("a step among 1,024", plain, "CartPole's vector env", cart, at_least=2)
     yield Row("  with random placements", drawn, "CartPole's vector env", cart, at_least=1)
     yield Row("  with hours and resting", hours, "without", plain, at_most=2)
     yield Row("a fleet event among 1,024, 3 robots", team, "a step among 1,024", plain, at_most=5)
     yield _on_all_cores(scale)
     large, small = side_by_side([_single("Star-v1", scenario=scattered(areas)) for areas in (1000, 100)], scale)
     yield Row("a step, 1,000 areas", large / _STEPS, "100 areas", small / _STEPS, at_most=12)
+
+
+def training(scale: float) -> Iterator[Row]:
+    """What a learner or a tree search needs."""
+    for family in ("paper-9", "large-50", "real-16", "uncertain-20", "fleet-30"):
+        fixed = cases(family)[0].scenario
+        variants = [(fixed, "flat"), (family, "flat"), (fixed, "graph"), (family, "graph")]
+        envs = [_vector("Star-v1", scenario=source, observation=form) for source, form in variants]
+        plain, drawn, graph, both = (time / _BATCH for time in side_by_side(envs, scale, rounds=15))
+        yield Row(f"a step among 1,024 of {family}", drawn, "one of its sites", plain, at_least=0.5)
+        yield Row("  that one site as a graph", graph, "flat", plain, at_least=0.5)
+        yield Row("  the family as graphs", both, "one site as a graph", graph, at_least=0.5)
+    env: Any = gymnasium.make("Star-v1", scenario="paper-9").unwrapped
+    env.reset(seed=0)
+    pair, steps = side_by_side([lambda: env.restore(env.snapshot()), _single("Star-v1", scenario="office-9")], scale)
+    yield Row("a snapshot and its restore", pair, "a step", steps / _STEPS, at_most=10)
 
 
 @cache

@@ -4,19 +4,30 @@ import json
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from star_gym.benchmark.families import FAMILIES
+from star_gym.benchmark.lower_bound import least_loss
 from star_gym.errors import ScenarioError, brief, unknown
 from star_gym.files import CONFIGS
 from star_gym.scenarios.loading import load_scenario
 from star_gym.scenarios.scenario import Scenario
 
-VERSION = 1  # of the test sites, which never change within a version
-TIERS = ("paper", "large", "real", "fleet")
-FOLDER = CONFIGS / f"benchmark-{VERSION}"
+VERSION = 1  # the one that is meant where none is named. A version's test sites never change.
+TIERS = ("paper", "large", "real", "fleet")  # of that version
+QUICK_SITES = 4  # of each family, in the quick subset
+
+_PAPER = ("paper-4", "paper-9")
+_LARGE = ("large-20", "large-50", "large-150")
+_FLEET = ("fleet-9", "fleet-30", "fleet-100")
+_CONTENTS = {
+    1: (*_PAPER, *_LARGE, "real-6", "real-12", "real-24", *_FLEET),
+    2: (*_PAPER, *_LARGE, "real-8", "real-16", "real-32", "uncertain-9", "uncertain-20", *_FLEET),
+}
+VERSIONS = tuple(_CONTENTS)
 
 
 class Case(NamedTuple):
@@ -40,56 +51,76 @@ class Case(NamedTuple):
     best_loss: float
     best_actions: tuple[int, ...]
 
+    @property
+    def seed(self) -> int:
+        """The env's seed, which in the tier `uncertain` sets the delays and the true rates. It is the site's number."""
+        return int(self.scenario.name.rpartition("-")[2])
 
-def check_version(version: object) -> None:
-    if version != VERSION:
-        raise ScenarioError(f"this release has version {VERSION} of the benchmark, not {brief(version)}")
+    @property
+    def lower_bound(self) -> float | None:
+        """A total loss that no plan can go below. None in the tier `uncertain`."""
+        return least_loss(self.scenario)
+
+
+def check_version(version: object) -> int:
+    if isinstance(version, bool) or version not in VERSIONS:
+        raise ScenarioError(f"this release has versions 1 to {VERSIONS[-1]} of the benchmark, not {brief(version)}")
+    return VERSIONS[VERSIONS.index(version)]
 
 
 def tier_of(family: str) -> str:
     return family.partition("-")[0]
 
 
-def families(part: str | None = None) -> list[str]:
+def tiers(version: int) -> list[str]:
+    return list(dict.fromkeys(map(tier_of, _CONTENTS[version])))
+
+
+def families(part: str | None = None, version: int | None = None) -> list[str]:
     """Return the names of the benchmark's families.
 
     Args:
         part: A tier, for only its families. A family's own name gives just that.
+        version: Of the benchmark. By default, the first that has this part.
 
     Returns:
         The names.
 
     Examples:
-        >>> benchmark.families("paper")
-        ['paper-4', 'paper-9']
+        >>> benchmark.families("real", version=2)
+        ['real-8', 'real-16', 'real-32']
     """
-    found = [family for family in FAMILIES if part in (None, family, tier_of(family))]
-    if not found:
-        raise ScenarioError(unknown("tier", part, (*TIERS, *FAMILIES)))
-    return found
+    return _families_in(_version_with(part, version), part)
 
 
-def cases(part: str | None = None) -> list[Case]:
+def cases(part: str | None = None, version: int | None = None, quick: bool = False) -> list[Case]:
     """Return test sites. Do not train or tune on them.
 
     Args:
         part: A tier or a family. By default, the whole benchmark.
+        version: Of the benchmark. By default, the first that has this part.
+        quick: Only the first four sites of each family.
 
     Returns:
         Each site with its best known plan.
 
     Examples:
-        >>> len(benchmark.cases("paper-9"))
-        12
+        >>> len(benchmark.cases("paper-9")), len(benchmark.cases("paper-9", version=2))
+        (12, 16)
     """
-    return [case for family in families(part) for case in _cases(family)]
+    version = _version_with(part, version)
+    count = QUICK_SITES if quick else None
+    return [case for family in _families_in(version, part) for case in _cases(family, version)[:count]]
 
 
-def training_sites(part: str) -> Callable[[np.random.Generator], Scenario]:
+def training_sites(part: str, version: int | None = None) -> Callable[[np.random.Generator], Scenario]:
     """Return a source of sites that are like the test sites, and never among them.
+
+    It builds each site in Python. A family's name as an env's `scenario` is over a hundred times as fast.
 
     Args:
         part: A tier or a family.
+        version: Of the benchmark. By default, the first that has this part.
 
     Returns:
         A function from a NumPy generator to a scenario. That of a family fits an env's `scenario`.
@@ -98,20 +129,49 @@ def training_sites(part: str) -> Callable[[np.random.Generator], Scenario]:
         >>> gym.make("Star-v1", scenario=benchmark.training_sites("paper-4")).action_space
         Discrete(5)
     """
-    return partial(_draw, tuple(families(part)))
+    return partial(_draw, tuple(families(part, version)))
 
 
-def stored(name: str) -> list[dict[str, Any]]:
-    return [json.loads(line) for line in (FOLDER / f"{name}.jsonl").read_text().splitlines()]
+def folder(version: int) -> Path:
+    return CONFIGS / f"benchmark-{version}"
+
+
+def stored(name: str, version: int) -> list[dict[str, Any]]:
+    return [json.loads(line) for line in (folder(version) / f"{name}.jsonl").read_text().splitlines()]
 
 
 @cache
-def _cases(family: str) -> list[Case]:
-    best = {plan["name"]: plan for plan in stored("best")}
+def test_layouts(family: str) -> list[list[list[float]]]:
+    """Return the positions of the vertices of a family's test sites, in all versions."""
+    sites = [site for version in VERSIONS if family in _CONTENTS[version] for site in _sites(family, version).values()]
+    return [[site["charger"], *(area["position"] for area in site["areas"])] for site in sites]
+
+
+def _families_in(version: int, part: str | None) -> list[str]:
+    return [family for family in _CONTENTS[version] if part in (None, family, tier_of(family))]
+
+
+def _version_with(part: str | None, version: int | None) -> int:
+    having = [one for one in VERSIONS if _families_in(one, part)]
+    if not having:
+        raise ScenarioError(unknown("tier", part, (*tiers(VERSIONS[-1]), *FAMILIES)))
+    if version is not None and check_version(version) not in having:
+        raise ScenarioError(f"{part} is in version {having[0]} of the benchmark, and not in version {version}")
+    return having[0] if version is None else check_version(version)
+
+
+def _sites(family: str, version: int) -> dict[str, Any]:
+    """Return the data of a family's test sites, by their names."""
+    sites = stored(tier_of(family), version)
+    return {site["name"]: site["scenario"] for site in sites if site["name"].rpartition("-")[0] == family}
+
+
+@cache
+def _cases(family: str, version: int) -> list[Case]:
+    best = {plan["name"]: plan for plan in stored("best", version)}
     return [
-        Case(family, replace(load_scenario(site["scenario"]), name=name), best[name]["loss"], (*best[name]["actions"],))
-        for site in stored(tier_of(family))
-        if (name := site["name"]).rpartition("-")[0] == family
+        Case(family, replace(load_scenario(data), name=name), best[name]["loss"], tuple(best[name]["actions"]))
+        for name, data in _sites(family, version).items()
     ]
 
 
@@ -119,5 +179,5 @@ def _draw(names: tuple[str, ...], random: np.random.Generator) -> Scenario:
     family = names[random.integers(len(names))]
     while True:
         site = load_scenario(FAMILIES[family](random))
-        if not any(np.array_equal(site.layout, case.scenario.layout) for case in _cases(family)):
+        if site.layout.tolist() not in test_layouts(family):
             return site

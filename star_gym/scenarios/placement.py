@@ -3,17 +3,17 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from star_gym.core import model, randomness
-from star_gym.core.compiled import Floats, Ints, kernel, unsigned
+from star_gym.core.compiled import Floats, Ints
 from star_gym.core.robot import Robot
 from star_gym.errors import ScenarioError
 from star_gym.scenarios.maps.floor import Floor
 from star_gym.scenarios.maps.paths import distance_field, distance_matrix
+from star_gym.scenarios.pools import Pool, draw_rates
 from star_gym.scenarios.settings import Rule, Settings
 from star_gym.scenarios.traits import make_problem
 
@@ -21,15 +21,6 @@ _QUADRANTS = ("top right", "top left", "bottom left", "bottom right")
 _POOL_SIZE = 128
 _POOL_KEY = -1
 _TRIES = 200
-
-
-class Pool(NamedTuple):
-    """Spots whose distances are known, from which `placement="random"` draws. Spot 0 is the charger."""
-
-    positions: Floats
-    distances: Floats
-    zone_starts: Ints  # the spots of zone z are range(zone_starts[z], zone_starts[z + 1])
-    rate_ranges: Floats
 
 
 @dataclass(frozen=True)
@@ -50,6 +41,7 @@ class Placer:
         return np.array([self.charger, *spots]), rates
 
     def pool(self) -> Pool:
+        """The spots from which `placement="random"` draws."""
         return _pool(self)
 
     def _scatter(self, key: int, count: int) -> list[Floats]:
@@ -105,42 +97,7 @@ def _pool(placer: Placer) -> Pool:
     positions = np.array([placer.charger, *(spot for zone in zones for spot in zone)])
     cells = tuple(map(tuple, placer.floor.cells_of(positions).tolist()))
     distances = distance_matrix(placer.floor, placer.radius, cells).copy()
-    return Pool(positions, distances, np.cumsum([1, *map(len, zones)]), np.array(placer.rule.ranges))
-
-
-@kernel
-def draw_rates(ranges: Floats, key: int, rates: Floats) -> None:
-    """Uniform in (low, high]."""
-    for area in range(len(rates)):
-        share = randomness.uniform(randomness.derive(key, randomness.RATE), area)
-        rates[area] = ranges[area, 1] - share * (ranges[area, 1] - ranges[area, 0])
-
-
-@kernel
-def draw_from_pool(pool: Pool, key: int, positions: Floats, problem: model.Problem, spots: Ints) -> None:
-    """Fill `positions` and `problem` with a fresh placement, using `spots` as scratch."""
-    draws = randomness.derive(key, randomness.PLACE)
-    attempt = 0
-    spots[0] = model.CHARGER
-    for vertex in range(1, len(spots)):
-        zone = (vertex - 1) % (len(pool.zone_starts) - 1)
-        first = pool.zone_starts[zone]
-        count = pool.zone_starts[zone + 1] - pool.zone_starts[zone]
-        taken = True
-        while taken:
-            spots[vertex] = first + randomness.choice(draws, attempt, count)
-            attempt = attempt + 1
-            taken = False
-            for other in range(vertex):
-                taken |= spots[other] == spots[vertex]
-    for vertex in range(len(spots)):
-        positions[vertex, 0] = pool.positions[spots[vertex], 0]
-        positions[vertex, 1] = pool.positions[spots[vertex], 1]
-        row = problem.distances[vertex]
-        known = pool.distances[spots[vertex]]
-        for other in range(len(spots)):
-            row[other] = known[unsigned(spots[other])]
-    draw_rates(pool.rate_ranges, key, problem.rates)
+    return Pool(positions[None], distances[None], np.cumsum([1, *map(len, zones)]), np.array(placer.rule.ranges))
 
 
 def reach_of(settings: Settings) -> float:
