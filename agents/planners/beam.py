@@ -17,7 +17,7 @@ class Beam(Agent):
     """
 
     name = "beam"
-    revision = 3
+    revision = 4
     Options = SearchOptions  # type: ignore[assignment]
 
     def check(self, scenario: Scenario) -> None:

@@ -79,6 +79,8 @@ def search(simulator: Simulator, layout: Layout, effort: float) -> Plan:
     """Return the best plan found. It is never worse than the plain rules' in `starts`."""
     dispatched = starts.by_dispatch(simulator, effort)
     tours = starts.plain_rules(simulator, layout.tour, layout.parts)
+    if not simulator.task.objective.late_price:
+        dispatched = sorted(dispatched + starts.by_need(simulator), key=lambda plan: plan.rank)
     best = cheapest([*tours, dispatched[0]])
     for plans in construct(simulator, layout, effort, tours, dispatched):
         improved = improve(simulator, sorted(plans, key=lambda plan: plan.cost)[:_RACERS], layout, effort)

@@ -5,7 +5,7 @@ A sweep cannot do this, since it decides for itself how long a robot charges and
 
 from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -83,6 +83,41 @@ def dispatch(problem: model.Problem, rule: Dispatch, location: int, elapsed: Flo
     if mask[CHARGER]:
         return CHARGER
     return wait if mask[wait] else first_due
+
+
+class Greedy(NamedTuple):
+    """A rule that sends a free robot to the area that needs it most."""
+
+    by_drop: bool  # the most decayed one, or else the one whose visit is worth most for each second that it takes
+    dock_below: float  # the share of the battery under which the robot docks first
+
+
+@inlined
+def _most_needy(problem: model.Problem, rule: Greedy, member: Any, mission: _Mission) -> int:
+    """Return the rule's action."""
+    mask = mission.mask
+    if mask[CHARGER] and member["battery"] < rule.dock_below * problem.robot.capacity:
+        return CHARGER
+    best = CHARGER if mask[CHARGER] else len(mask) - 1
+    most = 0.0 if mask[best] else -np.inf
+    for area in range(len(mission.elapsed)):
+        if not mask[area + 1]:
+            continue
+        need = mission.drops[area]
+        if not rule.by_drop:
+            elapsed = mission.elapsed[area]
+            worth = elapsed * model.area_loss(problem, area, elapsed) - model.area_scores(problem, area, elapsed)[0]
+            duration, _ = model.visit(problem, member["location"], area + 1, member["battery"], need, 0.0)
+            need = worth / duration
+        if need > most:
+            best = area + 1
+            most = need
+    return best
+
+
+def play_greedy(task: Task, rule: Greedy) -> Plan:
+    """Return what the robots do under a greedy rule."""
+    return _play(task, lambda mission, stops: _follow_greedy(mission, stops, rule))
 
 
 def play_dispatch(task: Task, rule: Dispatch) -> Plan:
@@ -173,6 +208,14 @@ def _follow_dispatch(mission: _Mission, stops: Records, rule: Dispatch) -> None:
         problem = fleet_rules.problem_of(mission.task.problem, mission.team.robots, progress["robot"])
         location = mission.team.members[progress["robot"]]["location"]
         _act(mission, stops, dispatch(problem, rule, location, mission.elapsed, mission.mask))
+
+
+@kernel
+def _follow_greedy(mission: _Mission, stops: Records, rule: Greedy) -> None:
+    progress = mission.progress[0]
+    while progress["robot"] != NONE and progress["written"] < len(stops):
+        problem = fleet_rules.problem_of(mission.task.problem, mission.team.robots, progress["robot"])
+        _act(mission, stops, _most_needy(problem, rule, mission.team.members[progress["robot"]], mission))
 
 
 @kernel

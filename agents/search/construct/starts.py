@@ -25,6 +25,8 @@ _RIPER = (0.0, 0.03, -0.03, 0.06, -0.06)
 _SOONER_ON_THE_WAY = (0.0, 0.04, 0.1)
 _TRAVEL_PRICES = (10.0, 30.0, 100.0)
 
+_DOCK_BELOW = (0.0, 0.2, 0.35, 0.6)  # see `rules.Greedy`
+
 _SLACKS = (0.0, 0.03, 0.06)  # see `stops_by_deadline`
 
 _FEWEST_PATTERNS = 2
@@ -75,6 +77,12 @@ def by_dispatch(simulator: Simulator, effort: float) -> list[Plan]:
         ]
         played |= {rule: rules.play_dispatch(task, rule) for rule in variants[: math.ceil(effort * len(variants))]}
     return sorted(played.values(), key=lambda plan: plan.rank)
+
+
+def by_need(simulator: Simulator) -> list[Plan]:
+    """Return what the greedy rules do, such as "go to the most decayed area"; the best first."""
+    greedy = [rules.Greedy(by_drop, share) for by_drop, share in product((True, False), _DOCK_BELOW)]
+    return sorted((rules.play_greedy(simulator.task, rule) for rule in greedy), key=lambda plan: plan.rank)
 
 
 def by_deadline(simulator: Simulator, parts: list[Ints]) -> list[Plan]:
