@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from contextlib import closing
 from typing import Any, Literal, get_args
 
+import gymnasium
+
 from star_gym.agents.base import Configured
 from star_gym.agents.registry import for_robots, make_agent
 from star_gym.core.parameters import parse
@@ -63,6 +65,25 @@ def agent_on(name: str, scenario: Scenario) -> Any:
     return make_agent(for_robots(name, scenario.n_robots))
 
 
-def play(scenario: Scenario, agent: Any, seed: int, backend: str = "model", ros: Mapping[str, Any] = {}) -> Result:
+class _SameLuck(gymnasium.Wrapper[Any, Any, Any, Any]):
+    """Plays one mission's delays and true rates, whatever the seed."""
+
+    def __init__(self, env: Any, seed: int) -> None:
+        super().__init__(env)
+        self._seed = seed
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        return self.env.reset(seed=self._seed, options=options)
+
+
+def play(
+    scenario: Scenario,
+    agent: Any,
+    seed: int,
+    backend: str = "model",
+    ros: Mapping[str, Any] = {},
+    noise_seed: int | None = None,
+) -> Result:
+    """With a `noise_seed` for a lone robot's env, `seed` is the agent's alone."""
     with closing(make_env(scenario, backend, ros, agent)) as env:
-        return rollout(env, agent, seed)
+        return rollout(env if noise_seed is None else _SameLuck(env, noise_seed), agent, seed)

@@ -14,13 +14,14 @@ from star_gym.errors import ScenarioError
 from star_gym.files import check_format, write_file
 from star_gym.scenarios.readers.text import read_bytes
 
-FORMAT = 2
+FORMAT = 3
 FILE_NAME = "policy.npz"
 
 
 class Header(Section):
-    format: int = 1  # 2 adds the network `shortlist` and `trained_on`
-    network: Literal["tanh", "relu", "set", "shortlist"]  # a perceptron's activation, or the set network's inputs
+    format: int = 1  # 2 adds the network `shortlist` and `trained_on`, and 3 the networks `vertices`
+    # A perceptron's activation, the set network's inputs, or whether a vertex's score is a logit or an advantage.
+    network: Literal["tanh", "relu", "set", "shortlist", "vertices", "vertices-q"]
     areas: Count | None = None  # None where any number fits
     robots: Count = 1
     trained_on: dict[str, tuple[float, float]] = Field(default_factory=dict)  # the range of each trait of the sites

@@ -13,6 +13,7 @@ from star_gym.scenarios.readers.text import is_file, read_bytes
 
 class _Options(Section):
     normalize: Path | None = None  # what `VecNormalize.save` wrote
+    sample: bool = False
 
 
 def load_model(path: Path, /, **options: Any) -> ModelPolicy:
@@ -20,7 +21,8 @@ def load_model(path: Path, /, **options: Any) -> ModelPolicy:
     require("stable_baselines3", "train")
     from stable_baselines3.common.save_util import load_from_zip_file
 
-    statistics = parse(_Options, options, "sb3").normalize
+    chosen = parse(_Options, options, "sb3")
+    statistics = chosen.normalize
     path = path if is_file(path) or path.suffix == ".zip" else Path(f"{path}.zip")
     if not is_file(path):
         raise ScenarioError(f"{path}: no such file")
@@ -34,7 +36,9 @@ def load_model(path: Path, /, **options: Any) -> ModelPolicy:
         raise ScenarioError(f"{path}: not a Stable-Baselines3 model, or damaged ({error!r:.200})") from None
     if statistics is None and is_normalised(data.get("_last_obs"), network.observation_space):
         statistics = next(filter(is_file, _usual_places(path)), None)
-    return ModelPolicy(str(path), network, statistics and _load_normaliser(statistics, network), data.get("_last_obs"))
+    normaliser = statistics and _load_normaliser(statistics, network)
+    policy = ModelPolicy(str(path), network, normaliser, data.get("_last_obs"))
+    return policy.sampling() if chosen.sample else policy
 
 
 def _usual_places(model: Path) -> list[Path]:

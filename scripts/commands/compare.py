@@ -13,8 +13,10 @@ def compare(
     experiment: Annotated[str | None, Option(help="An experiment file or built-in name; flags go on top.")] = None,
     tier: Annotated[
         str | None,
-        Option(help="Of the benchmark: paper, large, real or fleet, or a family such as paper-9."),
+        Option(help="Of the benchmark: paper, large, real, uncertain or fleet, or a family such as paper-9."),
     ] = None,
+    quick: Annotated[bool, Option("--quick", help="Of the benchmark: four sites of each family.")] = False,
+    sample: Annotated[bool, Option("--sample", help="Models and trained policies draw their actions.")] = False,
     reference: Annotated[
         str | None, Option(help="The agent that ratios refer to. Default: tree, or the first.")
     ] = None,
@@ -35,6 +37,7 @@ def compare(
 
     chosen = flags.given(scenarios=scenarios or None, agents=agent or None, reference=reference, backend=backend)
     chosen |= flags.given(placements=placements, repeats=repeats, seed=seed, tier=tier)
+    chosen |= flags.given(quick=quick or None, sample=sample or None)
     chosen |= {"overrides": flags.assignments(settings, robots=robots), "ros": flags.assignments(ros)}
     comparison = running.compare(
         experiment,

@@ -6,10 +6,14 @@ from typer import Argument, Option
 
 from star_gym.scripts.commands import flags
 
+_RECIPES = (
+    "maskable-ppo (default), ppo, dqn, vertex-ppo, vertex-dqn, benchmark-ppo, benchmark-dqn, fleet, learned, or a file."
+)
+
 
 def train(
-    recipe: Annotated[str | None, Argument(help="maskable-ppo (default), ppo, dqn, fleet, learned, or a file.")] = None,
-    scenario: Annotated[str | None, Option(help="A built-in name or a scenario file.")] = None,
+    recipe: Annotated[str | None, Argument(help=_RECIPES)] = None,
+    scenario: Annotated[str | None, Option(help="A built-in name, a file, or a family such as paper-9.")] = None,
     placement: Annotated[str | None, Option(help="A number, or random.")] = None,
     robots: flags.Robots = None,
     reward: Annotated[str | None, Option(help="accrued_loss (default), opportunity_cost or time_below.")] = None,

@@ -12,6 +12,7 @@ from star_gym.evaluation.observers import FunctionPolicy, Observer, as_player
 from star_gym.scenarios.snapshots import scenario_digest
 from star_gym.scripts.comparison.experiment import Experiment, Site
 from star_gym.scripts.comparison.identity import identity
+from star_gym.scripts.comparison.runs import run_label, with_runs
 from star_gym.scripts.missions import check_agent
 
 _FOR_FLEETS = ("joint", "split", "heuristic", "random")
@@ -27,12 +28,12 @@ class Entrant(NamedTuple):
 def enter(experiment: Experiment, sites: list[Site]) -> tuple[list[Entrant], list[Site]]:
     """Checks each agent against every site before any mission runs. Also returns the sites that anyone plays."""
     default = all(site.scenario.n_robots > 1 for site in sites) and "agents" not in experiment.model_fields_set
-    agents = {name: name for name in _FOR_FLEETS} if default else experiment.agents
-    entrants = [_entrant(label, given, sites, bool(experiment.benchmark)) for label, given in agents.items()]
+    agents = {name: name for name in _FOR_FLEETS} if default else with_runs(experiment.agents)
+    entrants = [_entrant(label, given, sites, experiment) for label, given in agents.items()]
     return entrants, [site for site in sites if any(site.group not in entrant.skipped for entrant in entrants)]
 
 
-def _entrant(label: str, given: Any, sites: list[Site], may_skip: bool) -> Entrant:
+def _entrant(label: str, given: Any, sites: list[Site], experiment: Experiment) -> Entrant:
     made = dict[str, Any]()
     playing = dict[bool, Any]()
     misfits = dict[str, ScenarioError]()
@@ -41,7 +42,7 @@ def _entrant(label: str, given: Any, sites: list[Site], may_skip: bool) -> Entra
     def agent_for(robots: int) -> Any:
         name = for_robots(str(given), robots) if isinstance(given, str | Path) else None
         if (key := name or label) not in made:
-            made[key] = as_player(given, label) if name is None else make_agent(name)
+            made[key] = as_player(given if name is None else make_agent(name), label, experiment.sample)
         return made[key]
 
     for group, members in groupby(sites, key=lambda site: site.group):
@@ -56,7 +57,7 @@ def _entrant(label: str, given: Any, sites: list[Site], may_skip: bool) -> Entra
                 check_agent(agent, scenario)
             playing[fleet] = agent
         except ScenarioError as error:
-            if not (may_skip and made):
+            if not (experiment.benchmark and made):
                 raise
             misfits[group] = error
     if not playing:
@@ -71,6 +72,7 @@ def _tells_what_it_fits(agent: object) -> bool:
 def describe(experiment: Experiment, sites: list[Site], entrants: list[Entrant]) -> dict[str, Any]:
     """The settings that are stored with the results. A folder with other settings holds another experiment."""
     labels = [entrant.label for entrant in entrants]
+    reference = experiment.reference or ("tree" if "tree" in labels else labels[0])
     settings = {
         "sites": [
             {"scenario": group, "placement": scenario.placement, "digest": scenario_digest(scenario)}
@@ -80,7 +82,7 @@ def describe(experiment: Experiment, sites: list[Site], entrants: list[Entrant])
             [label, " and ".join(dict.fromkeys(identity(given, agent) for agent in agents.values()))]
             for label, given, agents, _ in entrants
         ],
-        "reference": experiment.reference or ("tree" if "tree" in labels else labels[0]),
+        "reference": reference if reference in labels else run_label(reference, 1),
         "repeats": experiment.repeats,
         "seed": experiment.seed,
         "backend": experiment.backend,

@@ -10,6 +10,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from star_gym.agents.policies.policy_file import FILE_NAME
 from star_gym.agents.registry import SB3, TIMETABLE, split_options
 from star_gym.benchmark import suite
+from star_gym.benchmark.stock import is_family
 from star_gym.core.parameters import Count, Name, Section, Whole, parse
 from star_gym.errors import ScenarioError, unknown
 from star_gym.files import built_in
@@ -17,6 +18,7 @@ from star_gym.scenarios.loading import load_scenario, merged
 from star_gym.scenarios.readers.documents import read_document
 from star_gym.scenarios.readers.text import find_file, is_file, locate
 from star_gym.scenarios.scenario import Scenario
+from star_gym.scripts.comparison.runs import runs_matching
 from star_gym.scripts.missions import Backend, check_backend
 
 PAPER_AGENTS = ("tree", "heuristic", "dp", "random")
@@ -42,7 +44,7 @@ def _labelled(agents: object) -> object:
 
 class Experiment(Section):
     scenarios: Annotated[tuple[Any, ...], BeforeValidator(_listed), Field(min_length=1)] = ("office-4",)
-    # By label: a name for `make_agent`, or whatever `rollout` takes.
+    # By label: a name for `make_agent`, or whatever `rollout` takes; or a list of those, which are runs of one method.
     agents: Annotated[dict[Name, Any], BeforeValidator(_labelled), Field(min_length=1)] = Field(
         default_factory=lambda: {name: name for name in PAPER_AGENTS}
     )
@@ -56,6 +58,8 @@ class Experiment(Section):
     overrides: dict[str, Any] = Field(default_factory=dict)
     benchmark: Count | None = None  # the version of the test sites, which then replace `scenarios`
     tier: str | None = None
+    quick: bool = False  # only the first sites of each family
+    sample: bool = False  # models and trained policies draw their actions
 
     @model_validator(mode="after")
     def _can_be_run(self) -> Self:
@@ -67,8 +71,9 @@ class Experiment(Section):
         changed += ["overrides"] * bool(self.overrides) + ["backend"] * (self.backend != "model")
         if self.benchmark and changed:
             raise ValueError(f"the benchmark's sites are fixed, so it takes no {changed[0]}; choose a tier instead")
-        if self.tier and not self.benchmark:
-            raise ValueError("a tier is part of the benchmark; add --experiment benchmark")
+        if (self.tier or self.quick) and not self.benchmark:
+            part = "a tier" if self.tier else "the quick subset"
+            raise ValueError(f"{part} is part of the benchmark; add --experiment benchmark-2")
         if len(self.scenarios) * len(self.agents) * self.placements * self.repeats > _MOST_MISSIONS:
             raise ValueError(f"has more than the limit of {_MOST_MISSIONS:,} missions")
         return self
@@ -91,13 +96,14 @@ def load_experiment(source: Any, changes: Mapping[str, Any]) -> Experiment:
         found: dict[str, Any] = {label: folder for label, folder in folders.items() if is_file(folder / FILE_NAME)}
         found |= {label: _model_beside(path, a) for label, a in pairs if isinstance(a, str) and a.startswith(SB3)}
         found |= {label: _timetable_beside(path, a) for label, a in pairs if str(a).startswith(TIMETABLE)}
+        found |= {label: runs for label, a in pairs if (runs := _runs_beside(path, a))}
         data["agents"] = dict(pairs) | found if found else agents
     return parse(Experiment, _changed(data, changes), path)
 
 
 def _names_scenarios(source: object) -> bool:
     """Return whether it is a scenario or a list of them. Every scenario has `areas`, and no experiment does."""
-    if isinstance(source, str) and source in built_in("scenarios"):
+    if isinstance(source, str) and (source in built_in("scenarios") or is_family(source)):
         return True
     if isinstance(source, str | Path) and is_file(path := find_file(source, "experiment")):
         source = read_document(path)
@@ -106,10 +112,24 @@ def _names_scenarios(source: object) -> bool:
 
 def _model_beside(experiment: Path, name: str) -> str:
     head, options = split_options(name)
+    if "normalize" in options:
+        options["normalize"] = str(locate(experiment.parent, options["normalize"]))
     if not any(is_file(locate(experiment.parent, head.removeprefix(SB3) + suffix)) for suffix in ("", ".zip")):
         return name
-    written = ",".join(f"{key}={locate(experiment.parent, value)}" for key, value in options.items())
+    written = ",".join(f"{key}={value}" for key, value in options.items())
     return f"{SB3}{locate(experiment.parent, head.removeprefix(SB3))}" + f":{written}" * bool(options)
+
+
+def _runs_beside(experiment: Path, agent: object) -> list[object]:
+    if not isinstance(agent, list):
+        return list(runs_matching(agent, experiment.parent))
+    runs = list(agent)
+    for number, run in enumerate(runs):
+        if isinstance(run, str) and run.startswith(SB3):
+            runs[number] = _model_beside(experiment, run)
+        elif isinstance(run, str) and is_file(locate(experiment.parent, run) / FILE_NAME):
+            runs[number] = locate(experiment.parent, run)
+    return runs
 
 
 def _timetable_beside(experiment: Path, name: str) -> str:
@@ -133,14 +153,18 @@ class Site(NamedTuple):
 def place_sites(experiment: Experiment) -> list[Site]:
     """Every placement of every scenario. A scenario with fixed areas has one."""
     if experiment.benchmark:
-        suite.check_version(experiment.benchmark)
+        version = suite.check_version(experiment.benchmark)
         return [
             Site(family, replace(case.scenario, placement=number))
-            for family in suite.families(experiment.tier)
-            for number, case in enumerate(suite.cases(family))
+            for family in suite.families(experiment.tier, version)
+            for number, case in enumerate(suite.cases(family, version, experiment.quick))
         ]
     sites: list[Site] = []
     for source in experiment.scenarios:
+        if is_family(source):
+            raise ScenarioError(
+                f"{source} is a family of the benchmark; write --experiment benchmark-2 --tier {source}"
+            )
         scenario = load_scenario(source, **experiment.overrides)
         check_backend(scenario, experiment.backend, experiment.ros)
         group = scenario.name

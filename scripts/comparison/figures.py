@@ -1,18 +1,23 @@
-"""The paper's figures, and the routes on the map."""
+"""The paper's figures, the routes on the map, and the benchmark's performance profiles."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
 
+from star_gym.scripts.comparison.aggregates import profile
+from star_gym.scripts.comparison.gaps import by_tier, loss_ratios
+from star_gym.scripts.comparison.runs import methods
 from star_gym.scripts.comparison.statistics import Summary, mean_interval
 from star_gym.scripts.comparison.store import Comparison
 from star_gym.scripts.output.plotting import colour, draw_routes, literal, new_figure, time_axis
 
 _MOST_MAPS = 12
 _MOST_NAMES = 12  # on an axis
+_MOST_PANELS = 3  # in a row
+_GAPS = np.geomspace(0.1, 10_000, 121)  # per cent, at which a profile is drawn
 
 
 def _by_site(comparison: Comparison, sites: Sequence[int], agent: int, key: str) -> list[np.ndarray]:
@@ -107,4 +112,31 @@ def routes(comparison: Comparison, site: int) -> Figure:
         log = [visit[:3] for mission in comparison.finished(site, agent)[:1] for visit in mission["log"]]
         draw_routes(axes, scenario, log, agent)
         axes.set_title(literal(label), fontsize="medium")
+    return figure
+
+
+def performance_profiles(comparison: Comparison) -> Figure | None:
+    """A panel for each tier of the benchmark."""
+    tiers = by_tier(comparison)
+    if not tiers:
+        return None
+    columns = min(len(tiers), _MOST_PANELS)
+    rows = math.ceil(len(tiers) / columns)
+    figure = new_figure(9, 0.9 + 2.4 * rows)
+    lines = {}
+    for place, (tier, families) in enumerate(tiers.items(), 1):
+        axes = figure.add_subplot(rows, columns, place)
+        for number, (method, agents) in enumerate(methods(comparison.agents).items()):
+            if ratios := loss_ratios(comparison, agents, list(families.values())):
+                shares, low, high = profile(ratios, 1 + _GAPS / 100)
+                style = ("-", "--", ":")[number // 8 % 3]
+                (lines[literal(method, 24)],) = axes.plot(_GAPS, shares, color=colour(number), linestyle=style)
+                axes.fill_between(_GAPS, low, high, color=colour(number), alpha=0.12, linewidth=0)
+        title = tier if len(families) > 1 else next(iter(families))
+        axes.set(title=title, xscale="log", xlim=(_GAPS[0], _GAPS[-1]), ylim=(-0.02, 1.02))
+        axes.xaxis.set(major_locator=FixedLocator([1, 10, 100, 1000]), minor_locator=NullLocator())
+        axes.xaxis.set_major_formatter("{x:,.0f}")
+    figure.supxlabel("gap to the best known (%)", fontsize="medium")
+    figure.supylabel("share of runs within it", fontsize="medium")
+    figure.legend(lines.values(), lines.keys(), loc="outside right upper")
     return figure

@@ -24,7 +24,7 @@ from star_gym.agents.base import Configured
 from star_gym.agents.policies.policy_file import FILE_NAME
 from star_gym.agents.registry import revisions, split_options
 from star_gym.agents.timetables.player import TimetablePlayer
-from star_gym.evaluation.observers import ModelPolicy
+from star_gym.evaluation.observers import Chancy, ModelPolicy
 from star_gym.scenarios.readers.text import is_file
 
 SEPARATOR = " | "
@@ -33,22 +33,29 @@ _INSTALLED = (*site.getsitepackages(), site.getusersitepackages(), sysconfig.get
 _MOST_FILES = 1000  # in a folder that an agent names
 _BOOKKEEPING = ("__dict__", "__weakref__", "__slotnames__", "_abc_impl", "__firstlineno__")
 _LONGEST_PATH = 1000
+SAMPLED = ", sampled"
 
 
 def identity(given: object, agent: Any) -> str:
     """`given` is the agent's name, or the agent itself."""
     named = isinstance(given, str | Path)
+    manner = SAMPLED if isinstance(agent, Chancy) and agent.samples else ""
     if isinstance(given, str | Path) and is_file(policy := Path(given) / FILE_NAME):
-        return f"policy {digest(policy.read_bytes())}"
+        return f"policy {digest(policy.read_bytes())}{manner}"
     if isinstance(agent, ModelPolicy):
-        return f"sb3 model {digest(b''.join(array.tobytes() for array in agent.arrays()))}"
+        return f"sb3 model {digest(b''.join(array.tobytes() for array in agent.arrays()))}{manner}"
     if isinstance(agent, TimetablePlayer):
         return f"timetable {digest(repr(agent.timetable).encode())}"
-    description = str(given) if named else _description(agent)
+    description = str(given) if named else _description(agent) + manner
     if is_built_in(agent) and (named or not hasattr(agent, "_weights")) and not hasattr(agent, "_policy"):
         return description + (f"{SEPARATOR}revision {agent.revision}" if agent.revision > 1 else "")
     parts = _Walk([agent, split_options(description)[1] if named else None]).digests()
     return description + SEPARATOR + ", ".join(f"{part} {value}" for part, value in parts.items())
+
+
+def is_policy(identity: str) -> bool:
+    """Whether it is that of a model or a trained policy."""
+    return identity.startswith(("policy ", "sb3 model ", "star_gym.agents.policies.trained."))
 
 
 def difference(then: str, now: str) -> str:

@@ -34,6 +34,7 @@ class Job(NamedTuple):
     backend: str
     ros: dict[str, Any]
     timeout: float | None  # seconds of wall time
+    noise_seed: int | None  # for the env, where that is not `seed`
     built_in: type[Configured] | None  # the agent's class, if it is one of ours
 
 
@@ -47,7 +48,7 @@ def mission_seed(seed: int, placement: int, repeat: int) -> int:
 
 def run_job(job: Job) -> Outcome:
     try:
-        result = play(job.scenario, cloudpickle.loads(job.agent), job.seed, job.backend, job.ros)
+        result = play(job.scenario, cloudpickle.loads(job.agent), job.seed, job.backend, job.ros, job.noise_seed)
     except (Exception, SystemExit) as error:
         partial = getattr(error, "result", None)
         so_far = {"so_far": record(partial)} if isinstance(partial, Result) else {}

@@ -7,7 +7,7 @@ from star_gym.scripts.comparison import figures
 from star_gym.scripts.comparison.gaps import gap_tables
 from star_gym.scripts.comparison.statistics import groups, summarise
 from star_gym.scripts.comparison.store import Comparison
-from star_gym.scripts.comparison.summary import excursion_table, failure_table, scores_table
+from star_gym.scripts.comparison.summary import excursion_table, failure_table, sampling_note, scores_table
 from star_gym.scripts.output.folders import slug
 from star_gym.scripts.output.pages import Page
 from star_gym.scripts.output.tables import Table
@@ -20,8 +20,12 @@ def write_report(comparison: Comparison, folder: Path) -> None:
         page.text(f"Incomplete: {missing} of {len(comparison.keys)} missions have not been run.")
     if comparison.failures:
         page.table(failure_table(comparison))
+    if note := sampling_note(comparison):
+        page.text(note)
     for table in gap_tables(comparison):
         page.table(table)
+    if profiles := figures.performance_profiles(comparison):
+        page.figure("profiles", "The share of runs within each gap to the best known, with 95% intervals", profiles)
     for number, (name, sites) in enumerate(groups(comparison).items(), 1):
         summaries = summarise(comparison, sites)
         stem = f"{number}-{slug(name)}"

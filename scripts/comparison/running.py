@@ -48,6 +48,7 @@ def compare(
         timeout: The seconds after which a mission counts as failed.
         robots: The size of the fleet, in place of the scenarios' own.
         **settings: Keys of the experiment, such as `agents=["tree", "beam"]`, `placements=20` or `overrides`.
+            With `sample=True`, models and trained policies draw their actions as they did in training.
 
     Returns:
         The missions' scores.
@@ -73,7 +74,8 @@ def compare(
         seed = mission_seed(plan.seed, scenario.placement, key.repeat)
         fleet = scenario.n_robots > 1
         kind = type(agent) if is_built_in(agent := entrants[key.agent].agents[fleet]) else None
-        return Job(key, scenario, packed[key.agent][fleet], seed, plan.backend, plan.ros, timeout, kind)
+        noise_seed = comparison.cases[key.site].seed if plan.benchmark and not fleet else None
+        return Job(key, scenario, packed[key.agent][fleet], seed, plan.backend, plan.ros, timeout, noise_seed, kind)
 
     def run(keys: Sequence[Key]) -> Outcomes:
         # A simulator needs a core to itself, or its robot reacts late.

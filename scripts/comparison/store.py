@@ -11,7 +11,7 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from star_gym.benchmark.suite import cases, check_version
+from star_gym.benchmark.suite import Case, cases, check_version
 from star_gym.errors import ScenarioError, warn
 from star_gym.files import json_text, write_json
 from star_gym.scenarios.snapshots import floor_snapshot, format_needed, from_snapshots, snapshot
@@ -84,12 +84,15 @@ class Comparison:
         return COLUMNS + ("working_time",) * timed + ("gap",) * bool(self.best_losses)
 
     @cached_property
-    def best_losses(self) -> list[float]:
-        """In the benchmark, the best known on each site as of this release. Otherwise none."""
+    def cases(self) -> list[Case]:
+        """In the benchmark, the case of each site as of this release. Otherwise none."""
         if (version := self.settings.get("benchmark")) is None:
             return []
-        check_version(version)
-        return [cases(group)[scenario.placement].best_loss for group, scenario in self.sites]
+        return [cases(group, check_version(version))[scenario.placement] for group, scenario in self.sites]
+
+    @cached_property
+    def best_losses(self) -> list[float]:
+        return [case.best_loss for case in self.cases]
 
     def plays(self, site: int, agent: int) -> bool:
         """In the benchmark an agent skips the families that it does not fit."""

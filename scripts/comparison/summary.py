@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 
 from star_gym.scripts.comparison.gaps import gap_tables
+from star_gym.scripts.comparison.identity import SAMPLED, is_policy
+from star_gym.scripts.comparison.runs import methods
 from star_gym.scripts.comparison.statistics import Summary, bracketed, groups, seconds_text, summarise
 from star_gym.scripts.comparison.store import Comparison
 from star_gym.scripts.output.tables import Table
@@ -56,11 +58,25 @@ def failure_table(comparison: Comparison) -> Table:
     return Table("Failed missions", ["agent", "missions", "error"], rows)
 
 
+def sampling_note(comparison: Comparison) -> str:
+    """Say how the models and trained policies chose their actions, if there are any."""
+    manners: dict[str, dict[str, None]] = {}
+    for method, agents in methods(comparison.agents).items():
+        for agent in agents:
+            if is_policy(identity := comparison.settings["agents"][agent][1]):
+                manner = "Sampled, as in training" if SAMPLED in identity else "Deterministic"
+                manners.setdefault(manner, {})[method] = None
+    hint = " --sample lets a policy that has chances draw its actions." if list(manners) == ["Deterministic"] else ""
+    return " ".join(f"{manner}: {', '.join(names)}." for manner, names in manners.items()) + hint
+
+
 def print_comparison(comparison: Comparison) -> None:
     for table in gap_tables(comparison):
         show(table)
     for name, sites in {} if comparison.best_losses else groups(comparison).items():
         show(scores_table(comparison, name, sites, summarise(comparison, sites)))
+    if note := sampling_note(comparison):
+        print(note)
     if comparison.failures:
         show(failure_table(comparison))
     if missing := len(comparison.keys) - len(comparison.missions):

@@ -6,7 +6,7 @@ from typing import Any
 from star_gym.errors import require
 from star_gym.scripts.output.tables import Table
 from star_gym.scripts.output.terminal import progress_bar, show
-from star_gym.scripts.training.recipe import Generalist, load_recipe
+from star_gym.scripts.training.recipe import Campaign, Generalist, load_recipe
 
 __all__ = ["train"]
 
@@ -17,13 +17,15 @@ def train(
     """Train a policy, with checkpoints and a learning curve. It needs the extra `train`.
 
     Args:
-        recipe: `maskable-ppo`, `ppo`, `dqn`, `fleet`, `learned`, or your own recipe's file.
+        recipe: `maskable-ppo`, `ppo`, `dqn`, `vertex-ppo`, `vertex-dqn`, `fleet`, `learned`, or your own recipe's
+            file. `benchmark-ppo` and `benchmark-dqn` train and score a baseline for the whole benchmark.
         out: The folder to save in. A later call resumes there. By default it is one in `policies`.
         verbose: Show a progress bar, and the result beside the planners'.
         **changes: Keys of the recipe to replace, such as `scenario`, `robots`, `reward`, `steps` or `seed`.
 
     Returns:
-        The folder, which `make_agent`, `compare` and `plan` take as an agent.
+        The folder, which `make_agent`, `compare` and `plan` take as an agent. That of a baseline for the benchmark
+        holds such a folder for each tier and seed.
 
     Examples:
         >>> folder = star_gym.train(scenario="office-4", steps=512, envs=8, out="policy")
@@ -34,6 +36,10 @@ def train(
     folder = Path(out or f"policies/{Path(recipe).stem}-{plan.label}")
     require("sb3_contrib", "train")
     require("tensorboard", "train")
+    if isinstance(plan, Campaign):
+        from star_gym.scripts.training.campaign import run_campaign
+
+        return run_campaign(plan, folder, train, verbose)
     import torch
 
     from star_gym.scripts.training import baseline, generalist

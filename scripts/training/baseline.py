@@ -1,4 +1,4 @@
-"""Training Stable-Baselines3 algorithms on one scenario."""
+"""Training Stable-Baselines3 algorithms on one scenario, or on a family of the benchmark."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -9,9 +9,12 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import configure
+from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecMonitor
 
 from star_gym.agents.policies.policy_file import Header, Policy
+from star_gym.agents.sb3 import VertexPolicy, VertexQPolicy
+from star_gym.benchmark.stock import Stock, is_family
 from star_gym.core.parameters import guess
 from star_gym.envs.engine.sites import load_placed
 from star_gym.envs.sb3 import StarVecEnv
@@ -22,7 +25,8 @@ from star_gym.scripts.training.recipe import Baseline
 from star_gym.scripts.training.session import Session
 
 _ALGORITHMS: dict[str, Any] = {"maskable-ppo": MaskablePPO, "ppo": PPO, "dqn": DQN}
-_TRIAL_PLACEMENTS = range(1000, 1010)
+_TRIALS = range(1000, 1010)  # the placements, or the lucks of a family's sites, on which checkpoints are judged
+_USUAL_LEARNING_RATE = 3e-4
 
 
 class _Scaled(VecEnvWrapper):
@@ -60,6 +64,19 @@ class _Checkpoints(BaseCallback):
 
 
 def _checkpoint(model: Any, session: Session, scenario: Scenario) -> None:
+    is_scorer = isinstance(model.policy, VertexPolicy | VertexQPolicy)
+    policy = _scorer_of(model) if is_scorer else _perceptron_of(model, scenario)
+    session.checkpoint(model.num_timesteps, policy, model.get_parameters())
+
+
+def _scorer_of(model: Any) -> Policy:
+    dqn = isinstance(model, DQN)
+    actor: Any = (model.policy.q_net if dqn else model.policy).actor
+    weights = {name: weight.detach().numpy() for name, weight in actor.weights.items()}
+    return Policy(Header(format=3, network="vertices-q" if dqn else "vertices"), weights)
+
+
+def _perceptron_of(model: Any, scenario: Scenario) -> Policy:
     network: Any = model.policy
     dqn = isinstance(model, DQN)
     modules = network.q_net.q_net if dqn else [*network.mlp_extractor.policy_net, network.action_net]
@@ -68,13 +85,13 @@ def _checkpoint(model: Any, session: Session, scenario: Scenario) -> None:
         f"{n}.{key}": value.numpy() for n, layer in enumerate(layers) for key, value in layer.state_dict().items()
     }
     header = Header(network="relu" if dqn else "tanh", areas=scenario.n_areas, robots=scenario.n_robots)
-    session.checkpoint(model.num_timesteps, Policy(header, weights), model.get_parameters())
+    return Policy(header, weights)
 
 
 def train_baseline(recipe: Baseline, folder: Path, progress: Callable[[int], None]) -> Session:
-    scenario = load_placed(recipe.scenario, recipe.placement, {"robots": recipe.robots} if recipe.robots else {})
-    model = _new_model(recipe, _new_env(recipe, scenario))
-    trials = [load_scenario(scenario, n) for n in _TRIAL_PLACEMENTS] if recipe.placement == "random" else [scenario]
+    source, trials = _sites(recipe)
+    scenario = trials[0]
+    model = _new_model(recipe, _new_env(recipe, source))
     session = Session(folder, recipe, trials, progress)
     if session.saved:
         model.set_parameters(session.saved)
@@ -91,9 +108,24 @@ def train_baseline(recipe: Baseline, folder: Path, progress: Callable[[int], Non
     return session
 
 
-def _new_env(recipe: Baseline, scenario: Scenario) -> VecEnv:
-    env = StarVecEnv(recipe.envs, scenario=scenario, placement=recipe.placement, reward=recipe.reward)
-    return VecMonitor(_Scaled(env, scenario.n_robots))
+def _sites(recipe: Baseline) -> tuple[Scenario | str, list[Scenario]]:
+    """Return what to train on, and the sites on which to judge checkpoints."""
+    overrides = {"robots": recipe.robots} if recipe.robots else {}
+    if is_family(recipe.scenario):
+        return recipe.scenario, list(map(Stock(recipe.scenario, overrides).site, _TRIALS))
+    scenario = load_placed(recipe.scenario, recipe.placement, overrides)
+    return scenario, [load_scenario(scenario, n) for n in _TRIALS] if recipe.placement == "random" else [scenario]
+
+
+def _new_env(recipe: Baseline, source: Scenario | str) -> VecEnv:
+    arguments: dict[str, Any] = {"scenario": source, "placement": recipe.placement, "reward": recipe.reward}
+    if isinstance(source, str):
+        arguments["placement"] = recipe.placement or None
+        arguments |= {"robots": recipe.robots} if recipe.robots else {}
+    if recipe.network == "vertices":  # its value has the scale of the rewards as they are
+        return VecMonitor(StarVecEnv(recipe.envs, observation="graph", **arguments))
+    env = StarVecEnv(recipe.envs, **arguments)
+    return VecMonitor(_Scaled(env, env.env.scenario_of(0).n_robots))
 
 
 def _new_model(recipe: Baseline, env: VecEnv) -> Any:
@@ -101,9 +133,13 @@ def _new_model(recipe: Baseline, env: VecEnv) -> Any:
     settings: dict[str, Any] = {"gamma": 0.95 if recipe.reward == "opportunity_cost" else 1.0}
     settings |= {key: guess(value) if isinstance(value, str) else value for key, value in recipe.settings.items()}
     network = {"net_arch": list(recipe.hidden_layers)}
+    scorer = VertexQPolicy if recipe.algorithm == "dqn" else VertexPolicy
+    policy = scorer if recipe.network == "vertices" else "MlpPolicy"
     try:
-        return _ALGORITHMS[recipe.algorithm](
-            "MlpPolicy", env, policy_kwargs=network, seed=recipe.seed, device="cpu", **settings
-        )
+        if recipe.anneal:
+            first_rate = float(settings.get("learning_rate", _USUAL_LEARNING_RATE))
+            settings["learning_rate"] = LinearSchedule(start=first_rate, end=0.0, end_fraction=1.0)
+        algorithm = _ALGORITHMS[recipe.algorithm]
+        return algorithm(policy, env, policy_kwargs=network, seed=recipe.seed, device="cpu", **settings)
     except (TypeError, ValueError, AssertionError) as error:
         raise ScenarioError(f"recipe: settings: {error}") from None

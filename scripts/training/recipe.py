@@ -15,9 +15,10 @@ Seed = Annotated[Whole, Field(lt=2**32)]
 
 
 class Baseline(Section):
-    """A Stable-Baselines3 algorithm on one scenario."""
+    """A Stable-Baselines3 algorithm on one scenario, or on a family of the benchmark."""
 
     algorithm: Literal["maskable-ppo", "ppo", "dqn"] = "maskable-ppo"
+    network: Literal["mlp", "vertices"] = "mlp"
     scenario: str = "office-9"
     placement: Whole | Literal["random"] = 0
     robots: Count | None = None
@@ -27,6 +28,7 @@ class Baseline(Section):
     envs: Count = 128
     checkpoint_every: Count = 25_000
     hidden_layers: tuple[Count, ...] = (64, 64)
+    anneal: bool = False  # the learning rate falls evenly to 0
     settings: dict[str, Any] = Field(default_factory=dict)  # the algorithm's own keyword arguments
 
     @property
@@ -55,12 +57,31 @@ class Generalist(Section):
         return f"seed{self.seed}"
 
 
-def load_recipe(source: str | Path, overrides: Mapping[str, Any]) -> Baseline | Generalist:
+class Campaign(Section):
+    """A baseline for the whole benchmark: for each tier, several seeds of a recipe on one of its families."""
+
+    benchmark: Count
+    recipe: str
+    families: Annotated[dict[str, Count], Field(min_length=1)]  # with the steps of each run
+    seeds: Annotated[tuple[Seed, ...], Field(min_length=1)] = (0, 1, 2)
+    steps: Count | None = None  # in place of those
+    quick: bool = False  # score on the quick subset
+    workers: Count | None = None
+
+    @property
+    def label(self) -> str:
+        return f"version{self.benchmark}"
+
+
+def load_recipe(source: str | Path, overrides: Mapping[str, Any]) -> Baseline | Generalist | Campaign:
     path = find_file(source, "recipe")
     data = read_document(path)
-    if isinstance(written := data.get("scenario"), str) and (path.parent / written).is_file():
-        data["scenario"] = str(path.parent / written)
+    for key in ("scenario", "recipe"):
+        if isinstance(written := data.get(key), str) and (path.parent / written).is_file():
+            data[key] = str(path.parent / written)
     data = merged(data, overrides)
-    return (
-        parse(Generalist, data, path) if data.get("algorithm") in ("shortlist", "set") else parse(Baseline, data, path)
-    )
+    if "benchmark" in data:
+        return parse(Campaign, data, path)
+    if data.get("algorithm") in ("shortlist", "set"):
+        return parse(Generalist, data, path)
+    return parse(Baseline, data, path)

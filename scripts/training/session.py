@@ -16,6 +16,7 @@ from star_gym.agents import make_agent
 from star_gym.agents.policies.policy_file import FILE_NAME, Policy, load_policy, save_policy
 from star_gym.agents.policies.trained import agent_for
 from star_gym.agents.registry import for_robots
+from star_gym.benchmark.stock import is_family
 from star_gym.core.compiled import Floats
 from star_gym.errors import ScenarioError, ScenarioWarning, warn
 from star_gym.files import check_format, csv_text, reading_own_output, write_file
@@ -26,9 +27,12 @@ from star_gym.scripts.output.folders import claim_folder
 from star_gym.scripts.output.plotting import colour, new_figure, png
 from star_gym.scripts.training.recipe import Baseline, Generalist
 
+REFERENCES_FILE = "references.csv"
+
 _CHECKPOINT_FORMAT = 1
 _REDRAW = 30  # seconds; a picture at every checkpoint would take a sixth of a short training
 _REFERENCES = ("random", "tree", "heuristic", "tour", "beam")
+_QUICK_REFERENCES = ("random", "tour")  # on a family, the others would take as long as the training
 
 
 class Session:
@@ -42,7 +46,10 @@ class Session:
     ) -> None:
         # More steps make the same training go on for longer.
         settings = recipe.model_dump(mode="json", exclude={"steps"})
-        claim_folder(folder, "recipe.json", "training", settings | {"sites": list(map(scenario_digest, trials))})
+        settings["sites"] = list(map(scenario_digest, trials))
+        stored = claim_folder(folder, "recipe.json", "training", settings)
+        if "network" not in stored and settings.get("network", "mlp") != "mlp":  # from before there was a choice
+            raise ScenarioError(f"{folder} holds a different training (other network); choose another --out")
         self.folder = folder
         self.progress = progress
         self._trials = trials
@@ -65,12 +72,16 @@ class Session:
             self.curve = checkpoint["curve"]
         robots = trials[0].n_robots
         names = [for_robots(name, robots) for name in _REFERENCES if name != "tree" or robots == 1]
+        if isinstance(recipe, Baseline) and is_family(recipe.scenario):
+            names = [for_robots(name, robots) for name in _QUICK_REFERENCES]
         if self.relative:
             names = ["tour:dock_every=auto"]
             self._units = self._losses(make_agent("beam"))
         self.references = {name: self._loss(make_agent(name)) for name in names} | (
             {"beam": 1.0} if self.relative else {}
         )
+        rows = [{"agent": name, "total_loss": loss} for name, loss in self.references.items()]
+        write_file(folder / REFERENCES_FILE, csv_text(rows, rows[0]))
         if self.saved is not None:
             self._recover_policy(checkpoint.get("policy"))
         if self.curve:

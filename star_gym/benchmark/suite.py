@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from star_gym.benchmark.families import FAMILIES
-from star_gym.benchmark.lower_bound import least_loss
 from star_gym.errors import ScenarioError, brief, unknown
 from star_gym.files import CONFIGS
 from star_gym.scenarios.loading import load_scenario
@@ -59,7 +58,7 @@ class Case(NamedTuple):
     @property
     def lower_bound(self) -> float | None:
         """A total loss that no plan can go below. None in the tier `uncertain`."""
-        return least_loss(self.scenario)
+        return _lower_bounds()[self.scenario.name]
 
 
 def check_version(version: object) -> int:
@@ -173,6 +172,12 @@ def _cases(family: str, version: int) -> list[Case]:
         Case(family, replace(load_scenario(data), name=name), best[name]["loss"], tuple(best[name]["actions"]))
         for name, data in _sites(family, version).items()
     ]
+
+
+@cache
+def _lower_bounds() -> dict[str, float | None]:
+    """Return what `lower_bound.least_loss` gives for each site. A name means the same site in every version."""
+    return {plan["name"]: plan["lower_bound"] for version in VERSIONS for plan in stored("best", version)}
 
 
 def _draw(names: tuple[str, ...], random: np.random.Generator) -> Scenario:

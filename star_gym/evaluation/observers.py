@@ -1,9 +1,11 @@
 """Policies that act on the env's observation, where planners act on its state."""
 
+import copy
 import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import Any
+from contextlib import contextmanager, nullcontext
+from typing import Any, Self
 
 import numpy as np
 from gymnasium import spaces
@@ -21,8 +23,28 @@ class Observer(ABC):
     def start(self, site: str, observations: spaces.Space[Any], actions: spaces.Space[Any]) -> None:  # noqa: B027
         """Called before each mission. Refuses an env that the policy does not fit."""
 
+    def seed(self, seed: int | None) -> None:  # noqa: B027
+        """Called before each mission, with the seed for its own random choices."""
+
     @abstractmethod
     def choose(self, observation: Any, mask: Mask) -> Any: ...
+
+
+class Chancy(ABC):
+    """A policy that may give each action a chance. It takes the likeliest, unless it `samples` as in training."""
+
+    samples = False
+
+    @property
+    @abstractmethod
+    def has_chances(self) -> bool:
+        """A network of Q-values has none."""
+
+    def sampling(self) -> Self:
+        """Return the same policy, drawing its actions if it can."""
+        twin = copy.copy(self)
+        twin.samples = self.has_chances
+        return twin
 
 
 class FunctionPolicy(Observer):
@@ -41,13 +63,14 @@ class FunctionPolicy(Observer):
         return self.function(observation, mask) if self._takes_mask else self.function(observation)
 
 
-class ModelPolicy(Observer):
-    """A Stable-Baselines3 network's most likely action. `last_seen` is an observation from its training."""
+class ModelPolicy(Observer, Chancy):
+    """A Stable-Baselines3 network. `last_seen` is an observation from its training."""
 
     def __init__(self, name: str, network: Any, normaliser: Any = None, last_seen: Any = None) -> None:
         self.name = name
         self._network = network
         self._normaliser = normaliser
+        self.seed(None)
         self.observation = "graph" if isinstance(network.observation_space, spaces.Dict) else "flat"
         self._takes_mask = "action_masks" in _parameters(network.predict)
         if normaliser is None and is_normalised(last_seen, network.observation_space):
@@ -59,14 +82,27 @@ class ModelPolicy(Observer):
     def start(self, site: str, observations: spaces.Space[Any], actions: spaces.Space[Any]) -> None:
         own = _sizes(self._network.observation_space, self._network.action_space)
         given = _sizes(observations, actions)
-        if own != given:
+        if getattr(self._network, "takes_any_site", False):
+            if not isinstance(observations, spaces.Dict):
+                raise ScenarioError(f'the model {self.name} needs an env with observation="graph"')
+        elif own != given:
             raise ScenarioError(f"the model {self.name} takes {own}, but {site} has {given}")
         self._memory = None  # of a recurrent network
+
+    @property
+    def has_chances(self) -> bool:
+        return not hasattr(self._network, "q_net")
+
+    def seed(self, seed: int | None) -> None:
+        self._random = np.random.default_rng(None if seed is None else [seed, 1])  # not the env's numbers
 
     def choose(self, observation: Any, mask: Mask) -> int:
         seen = self._normaliser.normalize_obs(observation) if self._normaliser else observation
         masks = {"action_masks": mask.astype(np.bool_)} if self._takes_mask else {}
-        action, self._memory = self._network.predict(seen, state=self._memory, deterministic=True, **masks)
+        with _torch_seeded(int(self._random.integers(2**63))) if self.samples else nullcontext():
+            action, self._memory = self._network.predict(
+                seen, state=self._memory, deterministic=not self.samples, **masks
+            )
         return int(action)
 
     def arrays(self) -> Iterator[Any]:
@@ -78,8 +114,25 @@ class ModelPolicy(Observer):
                 yield np.append([moments.mean, moments.var], self._normaliser.clip_obs)
 
 
-def as_player(agent: Any, label: str | None = None) -> Any:
-    """An agent as it is, or a model or a function as an `Observer`."""
+@contextmanager
+def _torch_seeded(seed: int) -> Iterator[None]:
+    """Seed torch for a while. A training that is under way keeps its own random numbers."""
+    import torch
+
+    with torch.random.fork_rng():
+        torch.default_generator.manual_seed(seed)
+        if torch.cuda.is_available():
+            torch.cuda.manual_seed_all(seed)
+        yield
+
+
+def as_player(agent: Any, label: str | None = None, sample: bool = False) -> Any:
+    """An agent as it is, or a model or a function as an `Observer`. With `sample`, a policy draws its actions."""
+    player = _as_player(agent, label)
+    return player.sampling() if sample and isinstance(player, Chancy) else player
+
+
+def _as_player(agent: Any, label: str | None) -> Any:
     if isinstance(agent, Observer) or (_has(agent, "act") and _has(agent, "reset")):
         return agent
     if _has(agent, "predict") and hasattr(agent, "observation_space"):

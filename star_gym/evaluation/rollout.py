@@ -36,6 +36,7 @@ class _Record:
         self.planning_time = 0.0
         if self.observes:
             agent.start(self.scenario.name, *spaces)
+            agent.seed(seed)
         else:
             self._timed(partial(agent.reset, seed=seed), self.scenario)
 
@@ -61,7 +62,9 @@ class _Record:
         return replace(result, planning_time=self.planning_time, cut_short=cut_short)
 
 
-def rollout(env: Any, agent: Any, seed: int | None = None, options: dict[str, Any] | None = None) -> Result:
+def rollout(
+    env: Any, agent: Any, seed: int | None = None, options: dict[str, Any] | None = None, *, sample: bool = False
+) -> Result:
     """Play one whole mission, and score it.
 
     Args:
@@ -69,6 +72,8 @@ def rollout(env: Any, agent: Any, seed: int | None = None, options: dict[str, An
         agent: An `Agent`, a Stable-Baselines3 model, or a function of the observation and, if it likes, the mask.
         seed: For the env and the agent.
         options: For the env's `reset`, such as `{"state": state}`.
+        sample: Let a model or a trained policy draw its actions, as it did in training, under `seed`.
+            By default it takes the likeliest. Other agents, and DQN, are not affected.
 
     Returns:
         The mission's visits and scores.
@@ -79,9 +84,10 @@ def rollout(env: Any, agent: Any, seed: int | None = None, options: dict[str, An
         >>> tour.total_loss < tree.total_loss
         True
     """
+    player = as_player(agent, sample=sample)
     if isinstance(env, gymnasium.Env):
-        return _alone(env, as_player(agent), seed, options)
-    return _together(env, as_player(agent), seed, options)
+        return _alone(env, player, seed, options)
+    return _together(env, player, seed, options)
 
 
 def _alone(env: gymnasium.Env[Any, Any], agent: Any, seed: int | None, options: dict[str, Any] | None) -> Result:
