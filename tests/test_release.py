@@ -15,11 +15,13 @@ import star_gym
 from star_gym.envs.stage.journal import Journal
 from star_gym.scripts.comparison import compare, load_comparison
 from tests.helpers import ROOT, mission
-from tests.stored import recording_1, recording_2
+from tests.stored import recording_1, recording_2, recording_3
 
 FIRST = ROOT / "tests" / "stored" / "release-1"
 SECOND = ROOT / "tests" / "stored" / "release-2"
 CASES = {FIRST: recording_1.cases(), SECOND: recording_2.cases()}
+THIRD = SECOND.with_name("release-3")
+THIRD_FACTS = json.loads((THIRD / "facts.json").read_text())
 FACTS = json.loads((SECOND / "facts.json").read_text())
 
 
@@ -70,13 +72,13 @@ def test_a_checkpoint_resumes(tmp_path, monkeypatch):
 
 
 def test_every_module_still_imports():
-    for name in json.loads((FIRST / "modules.json").read_text()) + FACTS["modules"]:
+    for name in json.loads((FIRST / "modules.json").read_text()) + FACTS["modules"] + THIRD_FACTS["modules"]:
         assert import_module(name)
 
 
 def test_functions_keep_their_arguments_and_commands_their_flags():
-    now = recording_2.interface()
-    for name, then in FACTS["interface"].items():
+    now = recording_3.whole_interface()
+    for name, then in [*FACTS["interface"].items(), *THIRD_FACTS["interface"].items()]:
         assert [word for word in now[name] if word in then] == then, name
 
 
@@ -92,10 +94,16 @@ def test_a_real_site_and_its_pickles_open_whole():
 
 
 @pytest.mark.parametrize(
-    ("name", "settings"), [("results", recording_2.COMPARISON), ("benchmark", recording_2.BENCHMARK)]
+    ("source", "settings"),
+    [
+        (SECOND / "results", recording_2.COMPARISON),
+        (SECOND / "benchmark", recording_2.BENCHMARK),
+        (THIRD / "results", recording_3.COMPARISON),
+    ],
+    ids=["2", "2-benchmark", "3"],
 )
-def test_results_of_format_2_open_and_resume(tmp_path, name, settings):
-    folder = shutil.copytree(SECOND / name, tmp_path / name)
+def test_results_of_later_formats_open_and_resume(tmp_path, source, settings):
+    folder = shutil.copytree(source, tmp_path / "results")
     stored = load_comparison(folder).rows()
     with (folder / "results.csv").open() as file:
         losses = [float(row["total_loss"]) for row in csv.DictReader(file)]
@@ -114,6 +122,14 @@ def test_a_policy_of_format_2_decides_as_it_did_and_trains_on(tmp_path):
     steps = int(before.splitlines()[-1].split(",")[0]) + 1
     after = (recording_2.train_briefly(folder, steps) / "curve.csv").read_text()
     assert after.startswith(before) and after != before
+
+
+def test_a_timetable_is_followed_as_it_was_and_a_plan_carries_on(command):
+    assert recording_3.follow(THIRD / "timetable.json") == THIRD_FACTS["timetable_visits"]
+    then = json.loads((THIRD / "plan.json").read_text())
+    now = json.loads(command("plan", "clinic", "-a", "deadline", "--format", "json")[1])
+    assert now["visits"] == then["visits"]
+    assert command("plan", "clinic", "-a", "deadline", "--from", THIRD / "plan.json")[0] == 0
 
 
 def test_a_journal_opens(tmp_path):

@@ -1,5 +1,6 @@
 """For maintainers: `python -m star_gym.scripts.benchmarks.best_known AGENT [TIER]` keeps that agent's better plans."""
 
+import math
 import sys
 from dataclasses import replace
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from star_gym.benchmark import suite
 from star_gym.core import randomness
+from star_gym.evaluation.least_loss import least_loss
 from star_gym.evaluation.rollout import Decider, rollout
 from star_gym.files import json_text, write_file
 from star_gym.scenarios.scenario import Scenario
@@ -50,15 +52,22 @@ def improve(agent: str, part: str | None = None) -> None:
         recorder = Recorder(agent_on(agent, case.scenario), env)
         loss = rollout(env, recorder, case.seed).total_loss
         print(f"{name}: {loss / case.best_loss:.4f} × the best known", flush=True)
-        keep(name, loss, agent, recorder.actions)
+        keep(case.scenario, loss, agent, recorder.actions)
 
 
-def keep(name: str, loss: float, agent: str, actions: list[int]) -> None:
+def keep(site: Scenario, loss: float, agent: str, actions: list[int]) -> None:
     """Store a plan in each version that has its site, if it is better."""
+    name = site.name
     for version in suite.VERSIONS:
         plans = {plan["name"]: plan for plan in suite.stored("best", version)}
         if name in plans and loss < plans[name]["loss"] * (1 - 1e-9):
-            plans[name] |= {"loss": loss, "found_by": agent, "actions": actions}
+            bound = least_loss(site)
+            plans[name] |= {
+                "loss": loss,
+                "lower_bound": bound and math.floor(bound),
+                "found_by": agent,
+                "actions": actions,
+            }
             write_file(suite.folder(version) / "best.jsonl", "".join(map(json_text, plans.values())))
 
 

@@ -176,7 +176,7 @@ def _cases(family: str, version: int) -> list[Case]:
 
 @cache
 def _lower_bounds() -> dict[str, float | None]:
-    """Return what `lower_bound.least_loss` gives for each site. A name means the same site in every version."""
+    """Return what `evaluation.least_loss` gives for each site. A name means the same site in every version."""
     return {plan["name"]: plan["lower_bound"] for version in VERSIONS for plan in stored("best", version)}
 
 
