@@ -2,6 +2,9 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
+
+from star_gym.scenarios.readers.tables import Column
 
 _YEAR = r"(?P<year>199\d|20\d\d)"
 _SHORT_YEAR = r"(?P<short_year>[2-4]\d)"  # with an earlier one, ten digits are a Unix time
@@ -26,20 +29,18 @@ _AS_A_NUMBER = re.compile(r"^(\d{8,})[.,]0+$", re.ASCII)  # as pandas writes a c
 _DATE_ALONE = re.compile(rf"{_YEAR}{_MONTH}{_DAY}", re.ASCII)
 _CLOCK_ALONE = re.compile(r"(?:[01]\d|2[0-3])[0-5]\d(?:[0-5]\d)?", re.ASCII)
 _SURE_SHARE = 0.9  # of stamps that fit a form, from which the others are faulty ones
+_REMEMBERED = 1 << 17  # stamps, since each area's readings may have the same
 
 
-def with_separators(stamps: Sequence[str]) -> list[str] | None:
+def with_separators(stamps: Column) -> Column | None:
     """Return the stamps as ordinary dates and times, or None if they are not compact ones.
 
     One that does not fit among many that do is left as it is, for the caller to refuse.
     """
-    stamps = [_AS_A_NUMBER.sub(r"\1", stamp) for stamp in stamps]
+    ends = [stamps.row(0).cell(0), stamps.row(len(stamps) - 1).cell(0)]
     for form in _FORMS:
-        if not (form.fullmatch(stamps[0]) or form.fullmatch(stamps[-1])):
-            continue
-        matches = [form.fullmatch(stamp) for stamp in stamps]
-        if sum(map(bool, matches)) >= _SURE_SHARE * len(stamps):
-            return [_written_out(found) if found else stamp for found, stamp in zip(matches, stamps, strict=True)]
+        if any(_written_out(form, stamp) for stamp in ends) and (ordinary := _all_written_out(form, stamps)):
+            return ordinary
     return None
 
 
@@ -58,7 +59,18 @@ def clock_with_colons(cell: str) -> str:
     return ":".join(re.findall("..", cell)) if _CLOCK_ALONE.fullmatch(cell) else cell
 
 
-def _written_out(found: re.Match[str]) -> str:
+def _all_written_out(form: re.Pattern[str], stamps: Column) -> Column | None:
+    written_out = lru_cache(_REMEMBERED)(lambda stamp: _written_out(form, stamp))
+    ordinary = Column.of(stamps.lines, map(written_out, stamps))
+    if ordinary.filled.mean() < _SURE_SHARE:
+        return None
+    return Column.of(stamps.lines, (new or old for new, old in zip(ordinary, stamps, strict=True)))
+
+
+def _written_out(form: re.Pattern[str], stamp: str) -> str:
+    """Return a stamp with separators, or nothing if it has another form."""
+    if not (found := form.fullmatch(_AS_A_NUMBER.sub(r"\1", stamp))):
+        return ""
     parts = {key: value for key, value in found.groupdict().items() if value}
     if "first" in parts:
         date = "{first}/{second}/{year}".format_map(parts)

@@ -5,11 +5,16 @@ import re
 from statistics import median_high
 from typing import NamedTuple
 
+import numpy as np
+
 from star_gym.errors import ScenarioError, brief, unknown, warn
 from star_gym.scenarios.readers import compact_stamps
 from star_gym.scenarios.readers.area_columns import read_heading
 from star_gym.scenarios.readers.log_times import UNITS, heading_words, looks_dated
 from star_gym.scenarios.readers.spreadsheet import Row, Sheet, looks_numeric
+from star_gym.scenarios.readers.tables import Table
+
+TOP_ROWS = 300  # those that show how wide a log is
 
 _TIME_WORDS = {"t", "ts", "time", "timestamp", "date", "datetime", "elapsed", "epoch", "zeit", "datum", "fecha"}
 _AREA_HEADINGS = {"sensor", "sensorid", "device", "deviceid", "entityid", "roomid", "areaid", "station", "site"}
@@ -20,7 +25,7 @@ _LIKE_DATA = 0.5  # the share of a row's cells that are numbers or times
 
 class Columns(NamedTuple):
     headings: list[str]
-    rows: list[Row]  # below the header
+    table: Table  # the rows below the header
 
     def find(self, heading: str) -> int | None:
         """The place of a column, by its exact heading or else by one that is spelled alike."""
@@ -35,8 +40,7 @@ class Columns(NamedTuple):
 
     def sample(self, place: int) -> list[str]:
         """Cells that are not empty, from all through the column."""
-        cells = [cell for row in self.rows if (cell := row.cell(place))]
-        return cells[:: len(cells) // 200 + 1]
+        return self.table.column(place).sample
 
     def is_dated(self, place: int) -> bool:
         cells = self.sample(place)
@@ -59,33 +63,33 @@ def likeness(rows: list[Row]) -> float:
     return sum(sum(map(_is_value, cells)) / len(cells) for cells in filled if len(cells) > 1)
 
 
-def split_header(sheet: Sheet, time: str | None) -> Columns:
+def split_header(sheet: Sheet, table: Table, time: str | None) -> Columns:
+    """Find the header among the sheet's top rows. `table` has all of its rows."""
     head = [row for row in sheet.rows[:_HEAD] if _width(row) > 1]
     if not likeness(head):
         raise ScenarioError(f"{sheet.path}: no rows with a time and a level, separated by commas, semicolons or tabs")
-    width = median_high(map(_width, [row for row in sheet.rows[: 10 * _HEAD] if _width(row) > 1]))
+    width = median_high(map(_width, [row for row in sheet.rows[:TOP_ROWS] if _width(row) > 1]))
     wordy = [row for row in head if not any(map(looks_dated, row.cells)) and not looks_numeric(row.cell(0))]
     timed = [row for row in wordy if any(plain(cell) == plain(time) if time else _is_time(cell) for cell in row.cells)]
     first = next((row for row in head if _width(row) >= width and likeness([row]) >= _LIKE_DATA), head[-1])
     above = [row for row in head if row.line < first.line and not any(map(_is_value, row.cells))]
     header = max(timed or above[-1:], key=lambda row: (min(_width(row), width), not likeness([row])), default=None)
     if header is None:
-        return Columns(
-            [f"column {place + 1}" for place in range(width)], [r for r in sheet.rows if r.line >= first.line]
-        )
-    rows = [row for row in sheet.rows if row.line > header.line and row.cells != header.cells]
+        return Columns([f"column {place + 1}" for place in range(width)], table.only(table.lines >= first.line))
+    table = table.only(table.lines > header.line)
+    table = table.only(~table.equal_to(header.cells))
     headings = list(map(printable, header.cells))
-    if _has_row_numbers(header, rows):
-        rows = [Row(row.line, row.cells[1:]) for row in rows]
-    if longer := next((row for row in rows if _width(row) > len(headings)), None):
-        raise sheet.error(longer, "has more cells than the header; put quotes round a cell with a comma")
-    if rows and _holds_units(rows[0]):
-        units = rows[0]
-        rows = rows[1:]
+    if _has_row_numbers(header, table):
+        table = table.without_first_column()
+    if (longer := table.filled_from(len(headings))).any():
+        cause = "has more cells than the header; put quotes round a cell with a comma"
+        raise sheet.error(table.column(0).row(int(longer.argmax())), cause)
+    if len(table) and _holds_units(units := table.row(0)):
+        table = table.only(table.lines > units.line)
         headings = [
             f"{own} ({unit})" if (unit := units.cell(n).strip("[]()-")) else own for n, own in enumerate(headings)
         ]
-    return Columns(headings, rows)
+    return Columns(headings, table)
 
 
 def time_places(sheet: Sheet, columns: Columns, heading: str | None) -> list[int]:
@@ -157,14 +161,13 @@ def _width(row: Row) -> int:
     return max((place + 1 for place, cell in enumerate(row.cells) if cell), default=0)
 
 
-def _has_row_numbers(header: Row, rows: list[Row]) -> bool:
+def _has_row_numbers(header: Row, table: Table) -> bool:
     """R saves a number in front of each row, and no heading for it. A decimal comma must not pass for that."""
-    if not rows or not all(len(row.cells) == len(header.cells) + 1 and row.cell(0).isdecimal() for row in rows):
+    if not len(table) or (table.lengths != len(header.cells) + 1).any() or not all(map(str.isdecimal, table.column(0))):
         return False
-    place = next((place + 1 for place, cell in enumerate(header.cells) if _is_time(cell)), 1)
-    cells = [row.cell(place) for row in rows]
+    times = table.column(next((place + 1 for place, cell in enumerate(header.cells) if _is_time(cell)), 1))
     try:
-        numbers = list(map(float, cells))
+        numbers = np.fromiter(map(float, times), float)
     except ValueError:
-        return looks_dated(cells[0])
-    return numbers == sorted(set(numbers))
+        return looks_dated(times.row(0).cell(0))
+    return bool((numbers[1:] > numbers[:-1]).all())

@@ -12,7 +12,9 @@ from star_gym.core.calendar import offset_in
 from star_gym.core.compiled import Floats
 from star_gym.errors import ScenarioError, brief, warn
 from star_gym.scenarios.readers import compact_stamps
+from star_gym.scenarios.readers.log_hours import LONGEST_STAMP, group_by_hour
 from star_gym.scenarios.readers.spreadsheet import Row, Sheet, looks_numeric
+from star_gym.scenarios.readers.tables import Column
 from star_gym.scenarios.readers.text import words_in
 
 EPOCH = datetime(1970, 1, 1)
@@ -39,7 +41,6 @@ _FORMS = {
     "dmy": ("%d %m %Y", "%d %m %y", "%d %b %Y", "%d %B %Y", "%d %b %y"),
     "mdy": ("%m %d %Y", "%m %d %y", "%b %d %Y", "%B %d %Y"),
 }
-_LONGEST = 80  # characters
 _LARGEST = 5e12
 _UNIX_SECONDS = (1e9, 5e9)  # from 2001 to 2128
 _SPREADSHEET_DAYS = (3e4, 7e4)  # from 1982 to 2091
@@ -67,7 +68,7 @@ class _Stamp(NamedTuple):
 
 def looks_dated(cell: str) -> bool:
     """Return whether it holds a date or a time of day."""
-    text = cell[:_LONGEST].lower()
+    text = cell[:LONGEST_STAMP].lower()
     return bool(_CLOCK.search(text) or _DATE.search(text) or _COMPACT.match(text))
 
 
@@ -81,23 +82,25 @@ def heading_words(heading: str) -> list[str]:
     return words
 
 
-def read_times(sheet: Sheet, rows: list[Row], heading: str, unit: str | None, order: str | None) -> Times:
-    """Read rows that each have one cell, the time. `unit` and `order` are those that the user has given."""
+def read_times(sheet: Sheet, column: Column, heading: str, unit: str | None, order: str | None) -> Times:
+    """Read a column of times. `unit` and `order` are those that the user has given."""
     if unit is not None and unit not in UNITS:
         raise ScenarioError(f"--time-unit should be ms, s, min, h or d (got {brief(unit)})")
     if order is not None and order not in _FORMS:
         raise ScenarioError(f"--dates should be dmy, mdy or ymd (got {brief(order)})")
     words = heading_words(re.sub(r"\d", " ", heading))
     named_unit = next((word for word in reversed(words) if word in UNITS), None)
-    are_numbers = looks_numeric(rows[0].cell(0)) and (unit or (named_unit and "date" not in words))
-    if not are_numbers and (stamps := compact_stamps.with_separators([row.cell(0) for row in rows])):
-        rows = [Row(row.line, [stamp]) for row, stamp in zip(rows, stamps, strict=True)]
-    elif not looks_dated(rows[0].cell(0)):
-        return _from_numbers(sheet, rows, heading, unit or named_unit)
+    first = column.row(0).cell(0)
+    are_numbers = looks_numeric(first) and (unit or (named_unit and "date" not in words))
+    if not are_numbers and (stamps := compact_stamps.with_separators(column)):
+        column = stamps
+    elif not looks_dated(first):
+        return _from_numbers(sheet, column, heading, unit or named_unit)
     leading = {"hh:mm": "h", "mm:ss": "min"}
-    found = _from_clocks(sheet, rows, unit or next((leading[f] for f in leading if f in heading.lower()), None), order)
+    unit = unit or next((leading[form] for form in leading if form in heading.lower()), None)
+    found = _from_clocks(sheet, column, unit, order)
     if found.dated and found.offsets is None and {"utc", "gmt"}.intersection(words):
-        return found._replace(offsets=np.zeros(len(rows)))
+        return found._replace(offsets=np.zeros(len(column)))
     return found
 
 
@@ -105,18 +108,19 @@ def _within(values: Floats, bounds: tuple[float, float]) -> bool:
     return bool(bounds[0] < values.min() and values.max() < bounds[1])
 
 
-def _from_numbers(sheet: Sheet, rows: list[Row], heading: str, unit: str | None) -> Times:
-    if not looks_numeric(rows[0].cell(0)):
-        return Times(np.array([_length(sheet, row) for row in rows]), False)
-    values = np.array([sheet.number(row, 0, "the time") for row in rows])
+def _from_numbers(sheet: Sheet, column: Column, heading: str, unit: str | None) -> Times:
+    first = column.row(0)
+    if not looks_numeric(first.cell(0)):
+        return Times(column.read(lambda row: _length(sheet, row)), False)
+    values = column.read_numbers(sheet.decimal_mark, lambda row: sheet.number(row, 0, "the time"))
     if not np.all(np.abs(values) < _LARGEST):
-        raise sheet.error(rows[np.abs(values).argmax()], "the time is too large; write dates, or seconds")
-    size = UNITS[unit or _unit_of_bare_numbers(sheet, rows[0], heading, values)]
+        raise sheet.error(column.row(int(np.abs(values).argmax())), "the time is too large; write dates, or seconds")
+    size = UNITS[unit or _unit_of_bare_numbers(sheet, first, heading, values)]
     seconds = values * size
     if size == times.DAY and _within(values, _SPREADSHEET_DAYS):
         return Times(seconds + (_SPREADSHEET_EPOCH - EPOCH).total_seconds(), True)
     if _within(seconds, _UNIX_SECONDS):
-        return Times(seconds, True, np.zeros(len(rows)))
+        return Times(seconds, True, np.zeros(len(column)))
     return Times(seconds, False, unit_is_guessed=unit is None)
 
 
@@ -142,21 +146,23 @@ def _length(sheet: Sheet, row: Row) -> float:
     raise _unreadable(sheet, row)
 
 
-def _from_clocks(sheet: Sheet, rows: list[Row], unit: str | None, order: str | None) -> Times:
-    stamps = [_read_stamp(sheet, row, unit) for row in rows]
-    clocks = np.array([stamp.clock for stamp in stamps])
+def _from_clocks(sheet: Sheet, column: Column, unit: str | None, order: str | None) -> Times:
+    hours = group_by_hour(column)
+    stamps = [_read_stamp(sheet, row, unit) for row in hours.firsts]
+    full_hours = np.array([stamp.clock for stamp in stamps]) - hours.firsts_past
+    clocks = full_hours[hours.groups] + hours.past
     has_zone = any(stamp.offset is not None for stamp in stamps)
-    offsets = np.array([stamp.offset or 0.0 for stamp in stamps]) if has_zone else None
+    offsets = np.array([stamp.offset or 0.0 for stamp in stamps])[hours.groups] if has_zone else None
     if not any(stamp.date for stamp in stamps):
         seconds = Times(clocks, False, offsets).seconds
         return Times(np.unwrap(seconds, period=times.DAY) if seconds.max() < times.DAY else seconds, False)
-    first_rows = {stamp.date: row for stamp, row in zip(reversed(stamps), reversed(rows), strict=True)}
+    first_rows = {stamp.date: row for stamp, row in zip(reversed(stamps), reversed(hours.firsts), strict=True)}
     midnights = _midnights(sheet, first_rows, order)
-    return Times(clocks + np.array([midnights[stamp.date] for stamp in stamps]), True, offsets)
+    return Times(clocks + np.array([midnights[stamp.date] for stamp in stamps])[hours.groups], True, offsets)
 
 
 def _read_stamp(sheet: Sheet, row: Row, unit: str | None) -> _Stamp:
-    text = times.plain_text(row.cell(0)[:_LONGEST])
+    text = times.plain_text(row.cell(0)[:LONGEST_STAMP])
     text = _DOTTED.sub(lambda found: ":".join(filter(None, found.groups())), text)
     clock = _CLOCK.search(text)
     date = " ".join(re.findall(r"[^\W\d_]+|\d+", _WEEKDAY.sub("", _CLOCK.sub(" ", text, 1))))

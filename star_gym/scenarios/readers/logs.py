@@ -1,8 +1,7 @@
 """Sensor logs from CSV files and workbooks, with a column for each area or a column that names the area."""
 
 import re
-from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,9 +10,9 @@ import numpy as np
 from star_gym.core.calendar import zone_named
 from star_gym.core.compiled import Floats, Ints
 from star_gym.errors import ScenarioError, brief, warn
-from star_gym.limits import LARGEST
 from star_gym.scenarios.readers import compact_stamps, influx
 from star_gym.scenarios.readers.log_columns import (
+    TOP_ROWS,
     Columns,
     area_place,
     likeness,
@@ -22,13 +21,25 @@ from star_gym.scenarios.readers.log_columns import (
     split_header,
     time_places,
 )
+from star_gym.scenarios.readers.log_levels import cells_with_marks, looks_like_level, read_levels
 from star_gym.scenarios.readers.log_times import Times, read_times
-from star_gym.scenarios.readers.spreadsheet import Row, Sheet, looks_numeric, read_sheet
+from star_gym.scenarios.readers.spreadsheet import (
+    CsvFile,
+    Row,
+    Sheet,
+    batches_of,
+    is_workbook,
+    looks_numeric,
+    read_sheet,
+    rows_of,
+)
+from star_gym.scenarios.readers.tables import Column, Table
 from star_gym.scenarios.readers.time_zones import LocalClock, local_clock
-from star_gym.scenarios.readers.workbooks import NOT_CALCULATED, shown_unit
+from star_gym.scenarios.readers.workbooks import shown_unit
 
-_UNIT = re.compile(r"(?<=\d)\s*(%|°[CF]?|ppm|ppb|[µμum]g/m[3³])$")
-_NO_READING = {"", "-", "--", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none", "unknown", "unavailable"}
+_DIGIT = re.compile(r"\d")
+_SPLIT = 0.3  # the share of the reading that is done once the rows are split
+_TIMED = 0.7  # and once the times are read
 _COUNTERS = {"", "#", "id", "no", "index", "row", "unnamed0"}
 
 
@@ -58,35 +69,36 @@ class Series(NamedTuple):
     unit_is_guessed: bool = False
 
 
-def read_log(path: Path, layout: Layout) -> list[Series]:
-    """Return the readings of each area in a file."""
+def read_log(path: Path, layout: Layout, progress: Callable[[float], None] = lambda _: None) -> list[Series]:
+    """Return the readings of each area in a file. `progress` is told the share that is done."""
     try:
         zone = zone_named(layout.timezone) if layout.timezone else None
     except ValueError as error:
         raise ScenarioError(f"--timezone: {brief(layout.timezone)} {error}") from None
-    sheet = read_sheet(path, layout.encoding, likeness)
-    columns, layout = _find_columns(sheet, layout)
+    sheet, columns, layout = _find_columns(path, layout, lambda share: progress(_SPLIT * share))
     clock = time_places(sheet, columns, layout.time_column)
     area = area_place(sheet, columns, layout.area_column)
     filters = [(columns.named(sheet, heading), value) for heading, value in layout.where]
-    rows = _timed_rows(sheet, columns.rows, clock)
-    columns = columns._replace(rows=rows)
+    table = _timed_rows(sheet, columns.table, clock)
+    columns = columns._replace(table=table)
     places = _level_places(sheet, columns, layout, {*clock, area, *(place for place, _ in filters)})
     if area is not None and len(places) > 1:
         choices = ", ".join(brief(columns.headings[place]) for place in places[:10])
         raise ScenarioError(f"{path}: has several levels for each area; choose one of {choices} with --column")
-    sheet.learn_decimal_mark(_UNIT.sub("", row.cell(place)) for row in rows for place in (*clock, *places))
+    numeric = [place for place in clock if looks_like_level(table.column(place).row(0).cell(0))]
+    sheet.learn_decimal_mark(cells_with_marks([table.column(place) for place in (*numeric, *places)]))
     times = _read_clock(sheet, columns, clock, layout)
     local = local_clock(times.written, times.offsets, zone) if times.dated else None
     seconds = times.seconds + (local.seconds[0] - times.seconds[0] if local else 0.0)
     groups = _rows_by_area(sheet, columns, area, filters)
     found = []
-    for place in places:
+    for done, place in enumerate(places):
+        progress(_TIMED + (1 - _TIMED) * done / len(places))
         heading = columns.headings[place] or f"column {place + 1}"
-        levels = np.array(list(_levels(sheet, rows, place, heading)))
+        levels = read_levels(sheet, table.column(place), heading)
         for name, numbers in groups.items():
-            if read := [number for number in numbers if not np.isnan(levels[number])]:
-                moments, means, firsts = _in_order(path, [rows[number] for number in read], seconds[read], levels[read])
+            if len(read := numbers[~np.isnan(levels[numbers])]):
+                moments, means, firsts = _in_order(path, table.lines[read], seconds[read], levels[read])
                 own_clock = local and local._replace(seconds=local.seconds[read][firsts])
                 found.append(
                     Series(
@@ -98,60 +110,78 @@ def read_log(path: Path, layout: Layout) -> list[Series]:
     return found
 
 
-def _find_columns(sheet: Sheet, layout: Layout) -> tuple[Columns, Layout]:
-    """Also return the layout, with what the file itself says of it."""
+def _find_columns(path: Path, layout: Layout, progress: Callable[[float], None]) -> tuple[Sheet, Columns, Layout]:
+    """Return the sheet with its top rows at least, its columns, and the layout with what the file says of it."""
+    if workbook := is_workbook(path):
+        sheet = read_sheet(path, layout.encoding, likeness)
+        batches = batches_of(sheet.rows)
+    else:
+        file = CsvFile(path, layout.encoding, likeness)
+        sheet = Sheet(path, file.separator, file.head(TOP_ROWS))
+        batches = file.batches(progress)
     if not influx.is_export(sheet):
-        return split_header(sheet, layout.time_column), layout
+        return sheet, split_header(sheet, Table.of(batches, plain_text=not workbook), layout.time_column), layout
     chosen = [*layout.columns, *(heading for heading, _ in layout.where), layout.area_column or ""]
-    export = influx.read_export(sheet, chosen, layout.area_column)
-    known = {"columns": layout.columns or tuple(export.fields), "time_column": layout.time_column or influx.TIME}
-    return export.columns, layout._replace(area_column=export.area, **known)  # type: ignore[arg-type]
+    export = influx.read_export(sheet, rows_of(batches), chosen, layout.area_column)
+    known = layout._replace(
+        columns=layout.columns or tuple(export.fields),
+        time_column=layout.time_column or influx.TIME,
+        area_column=export.area,
+    )
+    return sheet, export.columns, known
 
 
 def _read_clock(sheet: Sheet, columns: Columns, clock: list[int], layout: Layout) -> Times:
-    shown = {shown_unit(row.cell(clock[-1])) for row in columns.rows} - {""}
+    stamps = columns.table.column(clock[-1])
+    shown = set(map(shown_unit, stamps)) - {""} if is_workbook(sheet.path) else set()
     if len(shown) > 1:
         raise ScenarioError(f"{sheet.path}: its times are shown in {' and '.join(sorted(shown))}; use one unit")
     heading = columns.headings[clock[-1]] + "".join(f" ({unit})" for unit in shown)
-    stamps = [Row(row.line, [_stamp(row, clock)]) for row in columns.rows]
+    if len(clock) > 1:
+        stamps = Column.of(stamps.lines, map(_joined_stamp, columns.table.column(clock[0]), stamps))
     return read_times(sheet, stamps, heading, layout.time_unit, layout.dates)
 
 
-def _stamp(row: Row, clock: list[int]) -> str:
-    """Return a row's time, which may stand in two columns."""
-    if len(clock) == 1:
-        return row.cell(clock[0])
-    day, time = map(row.cell, clock)
+def _joined_stamp(day: str, time: str) -> str:
     return f"{day.removesuffix(' 00:00:00')} {compact_stamps.clock_with_colons(time)}"
 
 
-def _rows_by_area(
-    sheet: Sheet, columns: Columns, area: int | None, filters: list[tuple[int, str]]
-) -> dict[str, list[int]]:
+def _rows_by_area(sheet: Sheet, columns: Columns, area: int | None, filters: list[tuple[int, str]]) -> dict[str, Ints]:
     """Return the numbers of the rows that pass the filters. Without a column of areas, their name is empty."""
-    groups = defaultdict[str, list[int]](list)
-    spellings: dict[str, str] = {}
-    for number, row in enumerate(columns.rows):
-        if all(row.cell(place).casefold() == value.casefold() for place, value in filters):
-            name = "" if area is None else printable(row.cell(area))
-            if area is not None and not name:
-                raise sheet.error(row, f"{brief(columns.headings[area])} is empty; name the area in every row")
-            groups[spellings.setdefault(name.casefold(), name)].append(number)
-    return groups
+    passing = np.ones(len(columns.table), bool)
+    for place, value in filters:
+        passing &= np.fromiter(map(value.casefold().__eq__, map(str.casefold, columns.table.column(place))), bool)
+    numbers = np.flatnonzero(passing)
+    if area is None or not len(numbers):
+        return {"": numbers}
+    names: list[str] = []  # as first spelled
+    known: dict[str, int] = {}
+
+    def number_of(row: Row) -> int:
+        if not (name := printable(row.cell(0))):
+            raise sheet.error(row, f"{brief(columns.headings[area])} is empty; name the area in every row")
+        if name.casefold() not in known:
+            known[name.casefold()] = len(names)
+            names.append(name)
+        return known[name.casefold()]
+
+    owners = columns.table.column(area).only(passing).read(number_of).astype(int)
+    stops = np.bincount(owners).cumsum()
+    return dict(zip(names, np.split(numbers[owners.argsort(kind="stable")], stops[:-1]), strict=True))
 
 
-def _timed_rows(sheet: Sheet, rows: list[Row], clock: list[int]) -> list[Row]:
-    timed = list[Row]()
-    others = list[Row]()
-    for row in rows:
-        has_time = all(re.search(r"\d", row.cell(place)) for place in clock)
-        is_note = not any(row.cells[1:]) and not looks_numeric(row.cell(0))
-        (timed if has_time and not is_note else others).append(row)
-    if not timed:
+def _timed_rows(sheet: Sheet, table: Table, clock: list[int]) -> Table:
+    timed = np.ones(len(table), bool)
+    for place in clock:
+        timed &= table.column(place).where(_DIGIT.search)
+    has_more = table.filled_from(1)
+    lone = timed & ~has_more  # a note, unless it is a number
+    timed[lone] = table.column(0).only(lone).where(looks_numeric)
+    if not timed.any():
         raise ScenarioError(f"{sheet.path}: has no rows with a time; name the column with --time-column")
-    if skipped := [row for row in others if any(row.cells[1:])]:
-        warn(f"{sheet.path}, line {skipped[0].line}: skipping rows without a time ({len(skipped)} in all)")
-    return timed
+    if len(skipped := table.lines[~timed & has_more]):
+        warn(f"{sheet.path}, line {skipped[0]}: skipping rows without a time ({len(skipped)} in all)")
+    return table.only(timed)
 
 
 def _level_places(sheet: Sheet, columns: Columns, layout: Layout, taken: set[int | None]) -> list[int]:
@@ -163,7 +193,7 @@ def _level_places(sheet: Sheet, columns: Columns, layout: Layout, taken: set[int
             place
             for place, heading in enumerate(columns.headings)
             if place not in taken and (plain(heading) not in _COUNTERS or (place and not heading))
-            if any(looks_numeric(_UNIT.sub("", cell)) or cell == NOT_CALCULATED for cell in columns.sample(place))
+            if any(map(looks_like_level, columns.sample(place)))
             if not columns.is_dated(place)
         ]
     if not places:
@@ -174,31 +204,13 @@ def _level_places(sheet: Sheet, columns: Columns, layout: Layout, taken: set[int
     return places
 
 
-def _levels(sheet: Sheet, rows: list[Row], place: int, heading: str) -> Iterator[float]:
-    """Not a number where there is no reading."""
-    words = list[Row]()
-    what = brief(heading)
-    for row in rows:
-        cell = _UNIT.sub("", row.cell(place))
-        if cell == NOT_CALCULATED:
-            raise sheet.error(row, f"{what} is {cell}; open the workbook in a spreadsheet and save it")
-        if cell.startswith(("<", ">", "#")) or not re.search(r"\d", cell):
-            words += [row] * (cell.casefold() not in _NO_READING)
-            yield np.nan
-        elif abs(level := sheet.number(Row(row.line, [cell]), 0, what)) <= LARGEST:
-            yield level
-        else:
-            raise sheet.error(row, f"{what} should be at most {LARGEST:g} in size (got {brief(cell)})")
-    if words:
-        example = brief(words[0].cell(place))
-        warn(f"{sheet.path}, line {words[0].line}: skipping {example} under {what}, and the like ({len(words)} in all)")
-
-
-def _in_order(path: Path, rows: list[Row], seconds: Floats, levels: Floats) -> tuple[Floats, Floats, Ints]:
+def _in_order(path: Path, lines: Ints, seconds: Floats, levels: Floats) -> tuple[Floats, Floats, Ints]:
     """Return each distinct time, the mean of its readings, and the place of the first of those."""
     steps = np.diff(seconds)
+    if (steps > 0).all():
+        return seconds, levels, np.arange(len(seconds))
     if (steps > 0).any() and (steps < 0).any():
-        line = rows[int((steps * np.sign(np.sign(steps).sum() + 0.5) < 0).argmax()) + 1].line
+        line = lines[(steps * np.sign(np.sign(steps).sum() + 0.5) < 0).argmax() + 1]
         warn(f"{path}, line {line}: out of order, so sorting by time; if a clock was reset there, split the file")
     moments, firsts, group, counts = np.unique(seconds, return_index=True, return_inverse=True, return_counts=True)
     if 2 * len(moments) <= len(seconds):
