@@ -9,15 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from star_gym.core import model, times
-from star_gym.core.compiled import Floats
+from star_gym.core.compiled import Floats, kernel
 from star_gym.errors import ScenarioError, brief
 from star_gym.scenarios.readers.log_times import EPOCH
 from star_gym.scenarios.readers.logs import Series
 from star_gym.scenarios.scenario import Scenario
 from star_gym.scenarios.settings import Level
-from star_gym.scripts.fitting.law import Fit, fit_law
+from star_gym.scripts.fitting.law import Fit, fit_each
 from star_gym.scripts.fitting.pooling import VAGUE, Pooled, follows_law, pool, variation
-from star_gym.scripts.fitting.stretches import FEWEST, Stretch, Survey, survey
+from star_gym.scripts.fitting.rises import FEWEST
+from star_gym.scripts.fitting.stretches import Stretch, Survey, survey
 
 SIDES = {1: "up", -1: "down"}
 
@@ -58,12 +59,17 @@ def fit_area(name: str, logs: list[Series], given: Given, scenario: Scenario | N
     notes = list[str]()
     usual = _usual_level(name, logs, given, scenario) if scenario else None
     side = given.side or (int(np.sign(usual.limit - usual.restored)) if usual else _guess_side(logs, given, notes))
+    sides = [side] if side else list(SIDES)
+    clock_notes = list[str]()
+    found = [survey(series, _own_clock(name, series, scenario, clock_notes), sides) for series in logs]
+    side = side or _slower_side(found, notes)
+    surveys = [by_side[side] for by_side in found]
     threshold = usual.threshold if usual and given.threshold is None else given.threshold
     restored = usual.restored if usual and given.restored is None else given.restored
-    surveys = [survey(series, _own_clock(name, series, scenario, notes), side) for series in logs]
-    area = AreaFit(name, side, surveys, threshold, restored, [*dict.fromkeys(notes), *_sensor_notes(surveys)])
-    for stretch in (stretch for one in surveys for stretch in one.stretches):
-        fit = fit_law([stretch])
+    notes += [*dict.fromkeys(clock_notes), *_sensor_notes(surveys)]
+    area = AreaFit(name, side, surveys, threshold, restored, notes)
+    stretches = [stretch for one in surveys for stretch in one.stretches]
+    for stretch, fit in zip(stretches, fit_each(stretches), strict=True):
         (area.fits if follows_law(stretch, fit) else area.misfits).append((stretch, fit))
     if failure := _estimate(area, given.limit, usual.limit if usual else None):
         area.notes.append(failure)
@@ -114,23 +120,25 @@ def _usual_level(name: str, logs: list[Series], given: Given, scenario: Scenario
     return None
 
 
-def _guess_side(logs: list[Series], given: Given, notes: list[str]) -> int:
-    levels = np.concatenate([series.levels for series in logs])
+def _guess_side(logs: list[Series], given: Given, notes: list[str]) -> int | None:
+    """Return the bad side, if the flags or the headings hint at it."""
     bad = given.threshold if given.limit is None else given.limit
     if given.restored is not None and bad is not None and bad != given.restored:
         return 1 if bad > given.restored else -1
     if given.limit is not None:
-        side = 1 if given.limit > np.median(levels) else -1
-        reason = "the limit lies there"
-    elif any(_POLLUTANT.search(series.heading) for series in logs):
-        side = 1
-        reason = "it is named like a pollutant"
-    else:
-        up, down = (
-            sum(s.elapsed[-1] for one in logs for s in survey(one, one.seconds, way).stretches) for way in SIDES
-        )
-        side = 1 if up > down else -1
-        reason = "the level spends no less time going that way"
+        middle = np.median(np.concatenate([series.levels for series in logs]))
+        return _guessed(1 if given.limit > middle else -1, "the limit lies there", notes)
+    if any(_POLLUTANT.search(series.heading) for series in logs):
+        return _guessed(1, "it is named like a pollutant", notes)
+    return None
+
+
+def _slower_side(found: list[dict[int, Survey]], notes: list[str]) -> int:
+    up, down = (sum(one.elapsed[-1] for by_side in found for one in by_side[side].stretches) for side in SIDES)
+    return _guessed(1 if up > down else -1, "the level spends no less time going that way", notes)
+
+
+def _guessed(side: int, reason: str, notes: list[str]) -> int:
     notes.append(f"Guessed that the bad side is {SIDES[side]}, since {reason}; if not, give --bad {SIDES[-side]}.")
     return side
 
@@ -149,8 +157,15 @@ def _own_clock(name: str, series: Series, scenario: Scenario | None, notes: list
         start = scenario.settings.calendar.text(0)
         notes.append(f"Only its in_use hours count, taking the log's time 0 as {start}.")
         moments = series.seconds
-    steps = zip(moments.tolist(), np.diff(series.seconds).tolist(), strict=False)
-    return np.cumsum([0.0, *(model.ageing(scenario.problem, area, moment, step) for moment, step in steps)])
+    clock = np.zeros(len(moments))
+    _run_clock(scenario.problem, area, np.ascontiguousarray(moments), np.diff(series.seconds), clock)
+    return clock
+
+
+@kernel
+def _run_clock(problem: model.Problem, area: int, moments: Floats, steps: Floats, clock: Floats) -> None:
+    for place in range(len(steps)):
+        clock[place + 1] = clock[place] + model.ageing(problem, area, moments[place], steps[place])
 
 
 def _sensor_notes(surveys: list[Survey]) -> Iterator[str]:

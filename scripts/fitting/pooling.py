@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from star_gym.scripts.fitting.law import Fit, fit_law
+from star_gym.scripts.fitting.law import Fit, fit_each, fit_together
 from star_gym.scripts.fitting.stretches import Stretch
 
 VAGUE = 0.5  # a rate with a larger relative error is not known at all
@@ -29,13 +29,13 @@ def follows_law(stretch: Stretch, fit: Fit) -> bool:
     count = len(stretch.levels)
     noise = stretch.noise**2 * (count + 4 * (2 * count) ** 0.5)
     gradual = fit.rate * stretch.elapsed[1] < _JUMP
-    return bool(gradual and fit.squares - noise < _MISFIT * count * stretch.levels.var())
+    return bool(gradual and fit.squares - noise < _MISFIT * stretch.squares)
 
 
 def pool(stretches: Sequence[Stretch], free: Sequence[Fit], limit: float | None, usual: float | None) -> Pooled:
     """`free` are the stretches' own fits. `limit` is certain; `usual` holds unless the stretches know better."""
     if limit is not None:
-        return _pooled(stretches, [fit_law([stretch], limit) for stretch in stretches], limit)
+        return _pooled(stretches, fit_each(stretches, limit), limit)
     found = _pooled(stretches, free, None)
     if usual is None or found.error < _PRECISE:
         return found
@@ -51,20 +51,20 @@ def pool(stretches: Sequence[Stretch], free: Sequence[Fit], limit: float | None,
 
 def variation(stretches: Sequence[Stretch], fits: Sequence[Fit]) -> float | None:
     """The rate's sd over its mean as a log-normal factor, without what errors of measuring explain."""
-    known = [(np.log(f.rate), f.error**2, s.change) for s, f in zip(stretches, fits, strict=True) if f.error < VAGUE]
+    known = [(f.rate, f.error**2, s.change) for s, f in zip(stretches, fits, strict=True) if f.error < VAGUE]
     if len(known) < _FEWEST_FOR_A_SPREAD:
         return None
-    logs, errors, weights = np.array(known).T
-    variance = float(np.cov(logs, aweights=weights) - np.average(errors, weights=weights))
+    rates, errors, weights = np.array(known).T
+    variance = float(np.cov(np.log(rates), aweights=weights) - np.average(errors, weights=weights))
     return float(np.sqrt(np.expm1(max(variance, 0.0))))
 
 
 def _pooled(stretches: Sequence[Stretch], fits: Sequence[Fit], limit: float | None) -> Pooled:
     """One fit if the stretches agree, and otherwise their medians, in which each counts by its change."""
     held = limit is not None
-    together = fit_law(stretches, limit)
+    together = fit_together(stretches, limit)
     if _suffices(together.squares, fits, (len(fits) - 1) * (1 if held else 2)):
-        own = fits if held or together.error > VAGUE else [fit_law([one], together.limit) for one in stretches]
+        own = fits if held or together.error > VAGUE else fit_each(stretches, together.limit)
         return Pooled(together.rate, together.limit, together.error, held, list(own), together)
     weights = np.array([stretch.change for stretch in stretches])
     figures = [(fit.rate, fit.limit, fit.error) for fit in fits]

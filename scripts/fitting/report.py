@@ -86,7 +86,7 @@ def _stretch_figures(stretch: Stretch, fit: Fit) -> list[str]:
 
 
 def _explained(stretch: Stretch, fit: Fit) -> float:
-    return float(1 - fit.squares / max(len(stretch.levels) * stretch.levels.var(), fit.squares))
+    return float(1 - fit.squares / max(stretch.squares, fit.squares))
 
 
 def _level(value: float, digits: int = 4) -> str:

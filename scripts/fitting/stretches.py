@@ -1,20 +1,16 @@
 """Finding the stretches in which a level drifts toward its bad side."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from star_gym.core.compiled import Bools, Floats, Ints
 from star_gym.scenarios.readers.logs import Series
 from star_gym.scripts.fitting import cleaning
+from star_gym.scripts.fitting.rises import FEWEST, Curve, Parts, rises, split_at_knees, without_lead_ins
 from star_gym.scripts.fitting.smoothing import smoothed
 
-FEWEST = 6  # readings in a stretch
 _SMALLEST = 0.1  # a stretch's change, as a share of the log's range
-_SETBACK = 0.25  # the share of its change that the level must go back to end a stretch
-_KNEE = 3.0  # how many times faster the drift must become to start another
 _NO_TIME = 1e-6  # seconds
 _NO_NOISE = 1e-15
 
@@ -25,6 +21,7 @@ class Stretch(NamedTuple):
     elapsed: Floats  # since its first reading, on the area's own clock
     levels: Floats
     change: float  # from its start to its end
+    squares: float  # of the levels about their mean
     noise: float
 
 
@@ -38,87 +35,60 @@ class Survey(NamedTuple):
     gaps: int
 
 
-def survey(series: Series, clock: Floats, side: int) -> Survey:
-    """`side` is 1 if the bad side is up, or -1. `clock` is the area's own, which stands still when it is not in use."""
+class _Smooth(NamedTuple):
+    """A series without what its sensor adds. It is the same for either bad side."""
+
+    curve: Curve
+    used: Ints  # the curve's places in the series
+    runs: list[slice]  # of the curve, between gaps
+    sound: Bools  # where the curve is clear of clipping
+    noise: float
+
+
+def survey(series: Series, clock: Floats, sides: list[int]) -> dict[int, Survey]:
+    """Return what is found for each bad side: 1 for up, -1 for down.
+
+    `clock` is the area's own, which stands still when it is not in use.
+    """
     levels = series.levels
     if len(levels) < FEWEST:
-        return Survey(series, [], [], np.zeros(len(levels), bool), 0)
+        return dict.fromkeys(sides, Survey(series, [], [], np.zeros(len(levels), bool), 0))
     spikes = cleaning.spikes_in(levels, cleaning.noise_of(levels))
     used = np.flatnonzero(~spikes & (np.gradient(clock) > 0) & (np.diff(clock, prepend=-np.inf) > _NO_TIME))
-    clips = cleaning.clip_levels(levels[used])
-    noise = cleaning.noise_of(levels[used][~np.isin(levels[used], clips)])
+    clock = clock[used]
+    levels = levels[used]
+    clips = cleaning.clip_levels(levels)
+    sound = ~np.isin(levels, clips)
+    noise = cleaning.noise_of(levels[sound])
     if len(used) < FEWEST or noise < _NO_NOISE:
-        return Survey(series, [], clips, spikes, 0)
-    runs = [used[run] for run in cleaning.between_gaps(clock[used])]
-    curves = [smoothed(clock[run], side * levels[run], noise) for run in runs]
-    smallest = max(_SMALLEST * np.ptp(np.quantile(np.concatenate(curves), [0.005, 0.995])), 2 * noise)
-    stretches = []
-    least = max(smallest / 2, 1.5 * noise)
-    for run, curve, calm in zip(runs, curves, _without_blips(curves, least), strict=True):
-        sound = ~np.isin(levels[run], clips)
-        for clip in clips:  # noise carries only some of these past the clip, which would bias the rest
-            sound &= np.abs(side * curve - clip) > 1.5 * noise
-        for rise in _rises(calm, least):
-            for part in _split_at_knees(clock[run], curve, rise[sound[rise]], smallest):
-                kept = _without_lead_in(clock[run], curve, part, noise)
-                if len(kept) >= FEWEST and (change := curve[kept[-1]] - curve[kept[0]]) >= smallest:
-                    own = run[kept]
-                    elapsed = clock[own] - clock[own[0]]
-                    stretches.append(Stretch(series, series.seconds[own], elapsed, levels[own], change, noise))
-    return Survey(series, stretches, clips, spikes, len(runs) - 1)
+        return dict.fromkeys(sides, Survey(series, [], clips, spikes, 0))
+    runs = cleaning.between_gaps(clock)
+    curve = Curve(clock, np.concatenate([smoothed(clock[run], levels[run], noise) for run in runs]))
+    for clip in clips:  # noise carries only some of these past the clip, which would bias the rest
+        sound &= np.abs(curve.levels - clip) > 1.5 * noise
+    smooth = _Smooth(curve=curve, used=used, runs=runs, sound=sound, noise=noise)
+    return {side: Survey(series, _stretches(series, smooth, side), clips, spikes, len(runs) - 1) for side in sides}
 
 
-def _rises(curve: Floats, least: float) -> Iterator[Ints]:
-    """From each low to the following high, overlooking setbacks that are small beside the rise so far."""
-    low = high = 0
-    values = curve.tolist()
-    for place, value in enumerate(values):
-        rise = values[high] - values[low]
-        if value >= values[high]:
-            high = place
-        elif value <= values[low] or values[high] - value > max(least, _SETBACK * rise):
-            if rise >= least:
-                yield np.arange(low, high + 1)
-            low = high = place
-    yield np.arange(low, high + 1)
-
-
-def _without_blips(curves: list[Floats], least: float) -> list[Floats]:
-    """In a dense log, chance leaves blips that are far shorter than a rise. A median removes them and keeps jumps."""
-    lengths = [len(rise) for curve in curves for rise in _rises(curve, least)]
-    usual = np.quantile(lengths, 0.5, weights=lengths, method="inverted_cdf")
-    return [ndimage.median_filter(curve, min(int(usual) // 20, 100) | 1, mode="nearest") for curve in curves]
-
-
-def _sag(clock: Floats, curve: Floats, part: Ints) -> tuple[int, float]:
-    """Where the curve lies furthest below its chord, and how far. The law never lies below."""
-    ends = part[[0, -1]]
-    depths = np.interp(clock[part], clock[ends], curve[ends]) - curve[part]
-    return int(depths.argmax()), float(depths.max())
-
-
-def _split_at_knees(clock: Floats, curve: Floats, rise: Ints, smallest: float) -> Iterator[Ints]:
-    """A drift that suddenly speeds up has a new cause."""
-    waiting = [rise]
-    while waiting:
-        if len(part := waiting.pop()) < FEWEST:
-            continue
-        gained = curve[part] - curve[part[0]]
-        most = part[: int((gained >= 0.75 * gained[-1]).argmax()) + 1]
-        knee, depth = _sag(clock, curve, most)
-        if depth > max(smallest, 0.15 * gained[-1]):
-            before, after = np.diff(curve[most[[0, knee, -1]]]) / np.diff(clock[most[[0, knee, -1]]])
-            if after > _KNEE * before:
-                waiting += [part[knee:], part[:knee]]
-                continue
-        yield part
-
-
-def _without_lead_in(clock: Floats, curve: Floats, part: Ints, noise: float) -> Ints:
-    """The law is steepest at its start, so a slow first quarter is a rest or a sensor's lag."""
-    gained = curve[part] - curve[part[0]]
-    quarter, half = (int((gained >= share * gained[-1]).argmax()) for share in (0.25, 0.5))
-    if not 0 < quarter < half or _sag(clock, curve, part[: half + 1])[1] < 1.5 * noise:
-        return part
-    slopes = (gained[half] - gained[:quarter]) / (clock[part[half]] - clock[part[:quarter]])
-    return part[int(slopes.argmax()) :]
+def _stretches(series: Series, smooth: _Smooth, side: int) -> list[Stretch]:
+    noise = smooth.noise
+    upward = side * smooth.curve.levels
+    smallest = max(_SMALLEST * float(np.ptp(np.quantile(upward, [0.005, 0.995]))), 2 * noise)
+    found = rises(upward, smooth.runs, least=max(smallest / 2, 1.5 * noise))
+    # From here on, places count only the sound readings.
+    sound = np.flatnonzero(smooth.sound)
+    curve = Curve(smooth.curve.clock[sound], upward[sound])
+    parts = Parts(np.searchsorted(sound, found.firsts), np.searchsorted(sound, found.lasts, "right") - 1)
+    parts = without_lead_ins(curve, split_at_knees(curve, parts, smallest), noise)
+    changes = curve.levels[parts.lasts] - curve.levels[parts.firsts]
+    kept = (parts.counts >= FEWEST) & (changes >= smallest)
+    segments, places = parts.only(kept).laid_out()
+    readings = smooth.used[sound[places]]
+    seconds = series.seconds[readings]
+    levels = series.levels[readings]
+    elapsed = segments.since_start(curve.clock[places])
+    squares = segments.sums(segments.centred(levels) ** 2)
+    return [
+        Stretch(series, seconds[own], elapsed[own], levels[own], change=change, squares=total, noise=noise)
+        for own, change, total in zip(segments.slices(), changes[kept].tolist(), squares.tolist(), strict=True)
+    ]
