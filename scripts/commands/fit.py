@@ -61,6 +61,7 @@ def fit(
         dates=dates,
         timezone=timezone,
         encoding=encoding,
+        progress=True,
     )
     session.print_and_save(found, out, picture, stretches)
 

@@ -12,18 +12,19 @@ from star_gym.limits import LARGEST
 from star_gym.scenarios.loading import load_scenario
 from star_gym.scenarios.readers.documents import read_document
 from star_gym.scenarios.readers.log_columns import plain
-from star_gym.scenarios.readers.logs import Layout, read_log
+from star_gym.scenarios.readers.logs import Layout, Series, read_log
 from star_gym.scenarios.readers.text import find_file
 from star_gym.scenarios.scenario import Scenario
 from star_gym.scripts.fitting import report
 from star_gym.scripts.fitting.areas import SIDES, AreaFit, Given, fit_area
 from star_gym.scripts.fitting.copying import write_copy
 from star_gym.scripts.fitting.naming import by_area, listed
-from star_gym.scripts.output.terminal import show
+from star_gym.scripts.output.terminal import progress_bar, show
 
 File = str | os.PathLike[str]
 
 _FEW = 12  # stretches, which are listed unasked
+_PERCENT = 100
 
 
 class FittedArea(NamedTuple):
@@ -139,6 +140,7 @@ def fit(
     encoding: str | None = None,
     out: File | None = None,
     picture: File | None = None,
+    progress: bool = False,
 ) -> Fit:
     """Find areas' decay rates and limits from logs of their levels.
 
@@ -162,6 +164,7 @@ def fit(
         encoding: The code page of logs that are not Unicode.
         out: A file for `Fit.save` to write at once.
         picture: A file for `Fit.draw` to write at once.
+        progress: Show progress bars.
 
     Returns:
         The numbers of each area. Nothing is written unless you ask.
@@ -190,7 +193,7 @@ def fit(
             timezone=timezone or (scenario.settings.timezone if scenario else None),
         )
         given = Given(side=sides.get(bad or ""), restored=restored, limit=limit, threshold=threshold)
-        fits = fit_logs(paths, layout, given, rename or {}, by_file, scenario)
+        fits = fit_logs(paths, layout, given, rename or {}, by_file, scenario, progress)
     found = Fit(fits, source, scenario, frozenset(inputs))
     if picture:
         found.draw(picture)
@@ -206,6 +209,7 @@ def fit_logs(
     renamed: Mapping[str, str],
     by_file: bool = False,
     scenario: Scenario | None = None,
+    progress: bool = False,
 ) -> list[AreaFit]:
     for flag, value in given._asdict().items():
         if value is not None and not (isinstance(value, int | float) and abs(value) <= LARGEST):
@@ -214,12 +218,29 @@ def fit_logs(
         raise ScenarioError(
             f"{scenario.name} has decay: {scenario.settings.decay}, and fit knows only the exponential law"
         )
-    logs = [read_log(path, layout) for path in dict.fromkeys(paths)]
+    logs = _read_logs(list(dict.fromkeys(paths)), layout, progress)
     known = {plain(name) for log in logs for series in log for name in (series.heading, series.name)}
     if missing := [name for name in (*layout.columns, *renamed) if plain(name) not in known]:
         raise ScenarioError(f"no log has readings under {listed(missing)}")
     groups = by_area(logs, renamed, by_file, scenario.names if scenario else None)
-    return [fit_area(name, group, given, scenario) for name, group in groups.items()]
+    fits = list[AreaFit]()
+    with progress_bar("fitting areas", len(groups), shown=progress) as advance:
+        for name, group in groups.items():
+            fits.append(fit_area(name, group, given, scenario))
+            advance(len(fits))
+    return fits
+
+
+def _read_logs(paths: Sequence[Path], layout: Layout, progress: bool) -> list[list[Series]]:
+    logs = list[list[Series]]()
+    with progress_bar("reading", _PERCENT, shown=progress) as advance:
+
+        def advance_within_file(share: float) -> None:
+            advance(int(_PERCENT * (len(logs) + share) / len(paths)))
+
+        for path in paths:
+            logs.append(read_log(path, layout, advance_within_file))
+    return logs
 
 
 def check_targets(logs: Sequence[Path], source: Path | None, out: File | None, picture: File | None) -> None:
@@ -256,9 +277,9 @@ def _usable(fits: Sequence[AreaFit]) -> list[AreaFit]:
 def print_and_save(found: Fit, out: Path | None, picture: Path, every_stretch: bool) -> None:
     """Print the tables and notes, draw the picture, and write the copy of the scenario if there is one."""
     fits = found._fits
-    stretches = report.stretch_table(fits)
-    if stretches.rows and (every_stretch or len(stretches.rows) <= _FEW):
-        show(stretches)
+    stretches = sum(len(area.fits) + len(area.misfits) for area in fits)
+    if stretches and (every_stretch or stretches <= _FEW):
+        show(report.stretch_table(fits))
     show(report.area_table(fits))
     for line in report.notes(fits):
         print(line)
