@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import loky
 
 from star_gym.errors import ScenarioError, unknown
-from star_gym.scripts.benchmarks import planners, plans, service, sizes, stepping
+from star_gym.scripts.benchmarks import fitting, planners, plans, service, sizes, stepping
 from star_gym.scripts.output.tables import Table
 from star_gym.scripts.output.terminal import show
 
@@ -19,6 +19,7 @@ PARTS = {
     "fleet": stepping.fleet,
     "memory": stepping.memory,
     "sizes": sizes.ten_times,
+    "fit": fitting.long_logs,
     "compile": sizes.first_run,
 }
 

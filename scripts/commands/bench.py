@@ -7,7 +7,8 @@ from typer import Argument, Option
 
 def bench(
     parts: Annotated[
-        list[str] | None, Argument(help="env, planners, plans, service, fleet, memory, sizes, compile. Default: all.")
+        list[str] | None,
+        Argument(help="env, planners, plans, service, fleet, memory, sizes, fit, compile. Default: all."),
     ] = None,
     scale: Annotated[float, Option(min=0.001, help="Multiplies the length of each measurement.")] = 1,
 ) -> None:
