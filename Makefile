@@ -6,7 +6,7 @@ unexport PYTHONDONTWRITEBYTECODE
 QUICK := tests/agents $(addprefix tests/envs/test_,single.py vector.py fleet.py version_1.py) \
 	$(addprefix tests/star_gym/test_,model.py lanes.py real_sites.py reference.py)
 
-.PHONY: demo test quick lint docs wheel-check oldest-check
+.PHONY: demo test quick lint docs wheel-check oldest-check libraries-check
 
 demo: .venv/core
 	@echo "The first run compiles the model and the planners, which takes about half a minute."
@@ -47,6 +47,18 @@ oldest-check: .venv/dev .venv/oldest/done
 .venv/oldest/done: pyproject.toml
 	$(PYTHON) -m venv --clear .venv/oldest
 	.venv/oldest/bin/pip install --quiet --no-compile $$($(PYTHON) tests/oldest.py pins) --editable .
+	touch $@
+
+# The recipes for RLlib and d3rlpy, which are too large for `make test` and each pin Gymnasium.
+libraries-check: .venv/libraries/done
+	tests/isolated .venv/libraries/bin/pytest tests/libraries/check_*.py
+
+# d3rlpy pins a Gymnasium that is too old for us, so the second install replaces that, and pip remarks on it.
+.venv/libraries/done: pyproject.toml
+	$(PYTHON) -m venv --clear .venv/libraries
+	.venv/libraries/bin/pip install --quiet --no-compile torch==2.13.0 d3rlpy==2.8.1
+	.venv/libraries/bin/pip install --quiet --no-compile 'ray[rllib]==2.61.0' 'minari[create,hdf5]' \
+		hypothesis psutil pytest --editable .
 	touch $@
 
 .venv/core: pyproject.toml
