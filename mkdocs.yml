@@ -17,6 +17,7 @@ nav:
       - The environment: env.md
       - Agents: agents.md
       - Training: training.md
+      - RLlib, d3rlpy and Minari: libraries.md
       - Fleets: fleets.md
       - The benchmark: benchmark.md
       - Comparing and reproducing: comparing.md

@@ -98,7 +98,7 @@ class StarVectorEnv(VectorEnv[Any, Ints, Any]):
         kind, self._reward = check_reward(reward)
         first = check_alone(sites.first) if self._old else sites.first
         self._missions = missions = Missions(sites, self.num_envs, kind, first.n_robots > 1)
-        self._stepper = Stepper(self.num_envs, first.n_areas, int(limit or 0))
+        self._stepper = Stepper(missions, int(limit or 0))
         self._graph = views.graph_for(observation, missions)
         self._saver = Saver(missions)
         self._notes: dict[int, dict[str, Any]] = {}  # what `set_attr` gave each sub-environment

@@ -21,11 +21,14 @@ _UNSHARED = np.zeros(0, np.int64)
 class Stepper:
     """Runs `step_batch`. The calling thread takes what the others leave, so nobody waits for a late one."""
 
-    def __init__(self, missions: int, areas: int, most_steps: int) -> None:
-        self._chunks = math.ceil(missions / (CHUNK * WIDTH))
+    def __init__(self, missions: Missions, most_steps: int) -> None:
+        count = len(missions.batch.missions)
+        areas = missions.sites.first.n_areas
+        self._chunks = math.ceil(count / (CHUNK * WIDTH))
+        self._only_timed = NO if missions.fleets else is_only_timed(missions.batch)
         self._most_steps = most_steps
         most_threads = min(_cores(), self._chunks) if HAS_ATOMICS else 1
-        self._threads = max(min(most_threads, missions * areas // _AREAS_PER_THREAD), 1)
+        self._threads = max(min(most_threads, count * areas // _AREAS_PER_THREAD), 1)
         self._kernel: Any = None
         self._backwards = False
         self._workers: ThreadPoolExecutor | None = None
@@ -43,7 +46,7 @@ class Stepper:
             self._most_steps,
             actions,
             outputs,
-            NO if missions.fleets else is_only_timed(missions.batch),
+            self._only_timed,
             np.zeros(self._chunks, np.int64) if self._threads > 1 else _UNSHARED,
         )
         self._kernel = self._kernel or bind(step_batch, *arguments, 0, False)
