@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from star_gym.benchmark.stock import Stock, is_family
+from star_gym.benchmark.stock import is_family, stock_of
 from star_gym.envs.engine.starting import chosen_site
 from star_gym.errors import ScenarioError, UnknownKeywordError, unknown
 from star_gym.scenarios.building import KEYS
@@ -48,7 +48,7 @@ class Sites:
         if is_family(source):
             if placement is not None and not (isinstance(placement, str) and placement == "random"):
                 raise ScenarioError(f"{source}: a family draws a new site at each reset, so it takes no placement")
-            self._stock = Stock(str(source), overrides)
+            self._stock = stock_of(str(source), overrides)
             source, placement, overrides = self._stock.site(0), None, {}
         self.random = isinstance(placement, str) or self._stock is not None
         several = isinstance(source, list | tuple)

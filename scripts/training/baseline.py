@@ -14,7 +14,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecMonitor
 
 from star_gym.agents.policies.policy_file import Header, Policy
 from star_gym.agents.sb3 import VertexPolicy, VertexQPolicy
-from star_gym.benchmark.stock import Stock, is_family
+from star_gym.benchmark.stock import is_family, stock_of
 from star_gym.core.parameters import guess
 from star_gym.envs.engine.sites import load_placed
 from star_gym.envs.sb3 import StarVecEnv
@@ -112,7 +112,7 @@ def _sites(recipe: Baseline) -> tuple[Scenario | str, list[Scenario]]:
     """Return what to train on, and the sites on which to judge checkpoints."""
     overrides = {"robots": recipe.robots} if recipe.robots else {}
     if is_family(recipe.scenario):
-        return recipe.scenario, list(map(Stock(recipe.scenario, overrides).site, _TRIALS))
+        return recipe.scenario, list(map(stock_of(recipe.scenario, overrides).site, _TRIALS))
     scenario = load_placed(recipe.scenario, recipe.placement, overrides)
     return scenario, [load_scenario(scenario, n) for n in _TRIALS] if recipe.placement == "random" else [scenario]
 

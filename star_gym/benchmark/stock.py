@@ -38,7 +38,7 @@ class Stock:
         if fixed := [key for key in _GEOMETRY if key in overrides]:
             raise ScenarioError(f"{family}: a family draws its own areas, so it takes no {fixed[0]}")
         self._areas = int(family.rpartition("-")[2])
-        self._floors = _floors(family) if not overrides else tuple(_load_floors(family, overrides))
+        self._floors = tuple(_load_floors(family, overrides))
         self.pool = _pool(family, self._floors)
 
     def site(self, luck: int) -> Scenario:
@@ -61,15 +61,20 @@ class Stock:
         )
 
 
+def stock_of(family: str, overrides: Mapping[str, Any]) -> Stock:
+    """Envs that change no keys share one stock, which has some megabytes."""
+    return Stock(family, overrides) if overrides else _usual_stock(family)
+
+
+@cache
+def _usual_stock(family: str) -> Stock:
+    return Stock(family, {})
+
+
 def _paper_rule(family: str) -> Rule | None:
     """Return the paper's rule, if that places the family's areas."""
     draw = cast(partial[Data], FAMILIES[family])
     return Rule(rule=draw.keywords["rule"], count=draw.keywords["areas"]) if draw.func is paper_site else None
-
-
-@cache
-def _floors(family: str) -> tuple[Scenario, ...]:
-    return tuple(_load_floors(family, {}))
 
 
 def _load_floors(family: str, overrides: Mapping[str, Any]) -> Iterator[Scenario]:

@@ -1,5 +1,7 @@
 """A family's name as an env's scenario."""
 
+import runpy
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -11,6 +13,7 @@ from star_gym import ScenarioError, benchmark
 from star_gym.benchmark import stock, suite
 from star_gym.benchmark.families import FAMILIES
 from star_gym.envs import fleet_v1
+from star_gym.envs.engine.step import OBSERVE
 
 
 def play(env, actions):
@@ -30,7 +33,7 @@ def test_the_engine_plays_the_very_site_that_it_reports_also_after_a_restart(fam
     assert fixed.single_observation_space == envs.single_observation_space
     fixed.reset(seed=0)
     fixed._missions.begin(0, fixed._missions.prepare(0, envs.get_attr("luck")[8], None))
-    fixed._run(2, np.zeros(1, int))  # which only observes
+    fixed._run(OBSERVE, np.zeros(1, int))
     for _ in range(39):
         actions = envs.action_space.sample()
         ours, theirs = envs.step(actions), fixed.step(actions[8:])
@@ -64,7 +67,7 @@ def test_a_test_site_is_never_drawn_in_any_order_of_its_areas(monkeypatch):
     env.reset(seed=5)
     layout = env.unwrapped.scenario.layout
     monkeypatch.setattr(suite, "test_layouts", lambda family: [layout[[0, 2, 1, 4, 3]].tolist()])
-    env = gym.make("Star-v1", scenario="paper-4")
+    env = gym.make("Star-v1", scenario="paper-4", duration=2100)  # with a stock of its own
     observation = env.reset(seed=5)[0]
     assert not np.array_equal(env.unwrapped.scenario.layout, layout)
     assert np.array_equal(observation, gym.make("Star-v1", scenario=env.unwrapped.scenario).reset()[0])
@@ -74,7 +77,7 @@ def test_a_test_site_is_never_drawn_in_any_order_of_its_areas(monkeypatch):
 def test_the_barred_layouts_are_those_of_all_test_sites(family):
     versions = [version for version in benchmark.VERSIONS if family in benchmark.families(version=version)]
     sites = [case.scenario for version in versions for case in benchmark.cases(family, version)]
-    assert {stock.layout_key(site.layout.copy()) for site in sites} == set(stock.Stock(family, {}).pool.barred)
+    assert {stock.layout_key(site.layout.copy()) for site in sites} == set(stock.stock_of(family, {}).pool.barred)
 
 
 def test_its_spec_is_json_and_its_keys_can_be_changed():
@@ -109,3 +112,8 @@ def test_a_users_file_of_that_name_comes_first(tmp_path, monkeypatch):
 def test_what_a_family_cannot_do_is_refused(arguments, cause):
     with pytest.raises(ScenarioError, match=cause):
         gym.make("Star-v1", **{"scenario": "paper-9"} | arguments)
+
+
+@pytest.mark.parametrize("script", ["family_by_name", "snapshot", "vector_attributes"])
+def test_the_reported_faults_are_gone(script, shared):
+    assert runpy.run_path(str(shared / "faults" / "learning" / f"{script}.py"))
