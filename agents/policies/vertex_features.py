@@ -16,7 +16,7 @@ from star_gym.core.observation import RATE_SCALE, SECONDS_SCALE
 from star_gym.core.rewards import SECONDS_PER_UNIT
 from star_gym.core.times import HOUR
 
-FEATURES = 32  # of a vertex
+FEATURES = 34  # of a vertex
 SITE_FEATURES = 4
 
 _TINY = 1e-6
@@ -24,6 +24,7 @@ _DETOUR = 1.5  # a usual leg with its delay, over the travel to the nearest neig
 _NEAR = 2.0  # usual legs
 _MOST_LATE = 4.0  # periods
 _WORST_GREED = 5.0  # in the logarithm of an area's worth for its time, below the best area's
+_FARTHEST = 4.0  # usual legs
 _MOST_PRIZE = 2.0
 _WORST_GAIN = 5.0
 _TYPICAL_SHARE = 3**-0.5  # of its period, at which an area has its mean loss
@@ -96,7 +97,7 @@ def inputs_of(graph: Mapping[str, Any]) -> Inputs:
 _NAMES = (
     *("is_charger", "is_here", "feasible", "drop", "lateness", "lateness_then", "urge", "greed", "own_period"),
     *("duration", "log_duration", "share_of_period", "way_home", "isolation", "urge_around"),
-    *("gain", "onward"),
+    *("gain", "onward", "toward_urge", "toward_loss"),
     *("battery", "low_battery", "time_left", "endgame", "size", "mean_lateness"),
     *("idle", "closed", "use_changes", "access_changes", "service"),
     *("claimed", "claim_ends", "from_claims", "busy"),
@@ -135,12 +136,14 @@ def _least_duration(drop: Any, fluid: _Fluid, time_left: Any) -> Any:
 def _of_vertices(vertices: Any, fluid: _Fluid, travel: Any, closeness: Any) -> dict[str, Any]:
     is_area = np.arange(vertices.shape[1]) != CHARGER
     drop = vertices[..., VertexColumn.DROP]
+    here = vertices[..., VertexColumn.HERE]
     feasible = vertices[..., VertexColumn.FEASIBLE]
     duration = _unsquashed(vertices[..., VertexColumn.DURATION], SECONDS_SCALE) + _TINY
     waited = -np.log1p(-np.minimum(drop, 1 - _TINY)) / fluid.rates
     lateness = np.minimum(waited / fluid.periods, _MOST_LATE)
     lateness_then = np.minimum((waited + duration) / fluid.periods, _MOST_LATE) * is_area
     urge = lateness * lateness * lateness  # Whittle's index, over that of an area which is just due
+    losses = fluid.weights * drop * drop
     worth = np.log((urge + _TINY) / duration)
     best = np.where(feasible * is_area > 0, worth, -1 / _TINY).max(axis=1, keepdims=True)
     # What a visit is worth beyond its time, in usual visits: from here, and the best one from each vertex on.
@@ -149,7 +152,7 @@ def _of_vertices(vertices: Any, fluid: _Fluid, travel: Any, closeness: Any) -> d
     onward = np.where(travel > 0, prize[..., None] - travel / fluid.leg[..., None], -_WORST_GAIN).max(axis=1)
     return {
         "is_charger": ~is_area,
-        "is_here": vertices[..., VertexColumn.HERE],
+        "is_here": here,
         "feasible": feasible,
         "drop": 2 * drop,
         "lateness": lateness - 1,
@@ -162,11 +165,24 @@ def _of_vertices(vertices: Any, fluid: _Fluid, travel: Any, closeness: Any) -> d
         "share_of_period": np.minimum(3 * duration / fluid.period, 4),
         "way_home": np.log1p(_unsquashed(vertices[..., VertexColumn.WAY_HOME], SECONDS_SCALE) / fluid.visit) - 1,
         "isolation": np.minimum(fluid.nearest / fluid.leg, 3) - 1,
-        "urge_around": np.log1p(np.maximum((closeness @ urge[..., None])[..., 0] - urge, 0)),
+        "urge_around": np.log1p(np.maximum(_times(closeness, urge) - urge, 0)),
         "gain": np.maximum(gain, -_WORST_GAIN) / 2,
         "onward": np.maximum(onward, -_WORST_GAIN) / 2,
+        "toward_urge": np.clip(_approach(travel, urge, here) / fluid.leg, -_FARTHEST, _FARTHEST),
+        "toward_loss": np.clip(_approach(travel, losses, here) / fluid.leg, -_FARTHEST, _FARTHEST),
         "mean_lateness": 2 * lateness[:, 1:].mean(axis=1, keepdims=True) - 1,
     }
+
+
+def _times(table: Any, values: Any) -> Any:
+    """Return each observation's matrix times its vector."""
+    return (table @ values[..., None])[..., 0]
+
+
+def _approach(travel: Any, needs: Any, here: Any) -> Any:
+    """Return how much nearer than the robot each vertex is to the other areas, weighted by their needs."""
+    away = _times(travel, needs) / (needs.sum(axis=1, keepdims=True) + _TINY)
+    return (away * here).sum(axis=1, keepdims=True) - away
 
 
 def _of_robot(robot: Any, fluid: _Fluid) -> dict[str, Any]:

@@ -2,4 +2,4 @@
 benchmark: 2
 recipe: vertex-ppo
 seeds: [0, 1, 2]
-families: {paper-9: 2500000, large-20: 800000, real-16: 500000, uncertain-20: 700000, fleet-30: 500000}  # steps
+families: {paper-9: 2000000, large-20: 800000, real-16: 500000, uncertain-20: 700000, fleet-30: 500000}  # steps

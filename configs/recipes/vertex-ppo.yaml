@@ -2,9 +2,9 @@
 algorithm: maskable-ppo
 network: vertices
 scenario: paper-9
-steps: 2500000
-envs: 128
+steps: 2000000
+envs: 256
 hidden_layers: [32]
 checkpoint_every: 100000
 anneal: true
-settings: {n_steps: 32, batch_size: 512, n_epochs: 2, gae_lambda: 0.8, learning_rate: 0.004}
+settings: {n_steps: 32, batch_size: 1024, n_epochs: 2, gae_lambda: 0.9, ent_coef: 0.03, learning_rate: 0.004}

@@ -25,7 +25,9 @@ from star_gym.scripts.training.recipe import Baseline
 from star_gym.scripts.training.session import Session
 
 _ALGORITHMS: dict[str, Any] = {"maskable-ppo": MaskablePPO, "ppo": PPO, "dqn": DQN}
-_TRIALS = range(1000, 1010)  # the placements, or the lucks of a family's sites, on which checkpoints are judged
+# Checkpoints are judged on these placements. On a family they are lucks, and small sites get more.
+_TRIALS = range(1000, 1010)
+_TRIAL_AREAS = 300
 _USUAL_LEARNING_RATE = 3e-4
 
 
@@ -112,7 +114,9 @@ def _sites(recipe: Baseline) -> tuple[Scenario | str, list[Scenario]]:
     """Return what to train on, and the sites on which to judge checkpoints."""
     overrides = {"robots": recipe.robots} if recipe.robots else {}
     if is_family(recipe.scenario):
-        return recipe.scenario, list(map(stock_of(recipe.scenario, overrides).site, _TRIALS))
+        stock = stock_of(recipe.scenario, overrides)
+        count = max(len(_TRIALS), _TRIAL_AREAS // stock.areas)
+        return recipe.scenario, [stock.site(_TRIALS.start + number) for number in range(count)]
     scenario = load_placed(recipe.scenario, recipe.placement, overrides)
     return scenario, [load_scenario(scenario, n) for n in _TRIALS] if recipe.placement == "random" else [scenario]
 

@@ -37,22 +37,22 @@ class Stock:
     def __init__(self, family: str, overrides: Mapping[str, Any]) -> None:
         if fixed := [key for key in _GEOMETRY if key in overrides]:
             raise ScenarioError(f"{family}: a family draws its own areas, so it takes no {fixed[0]}")
-        self._areas = int(family.rpartition("-")[2])
+        self.areas = int(family.rpartition("-")[2])
         self._floors = tuple(_load_floors(family, overrides))
         self.pool = _pool(family, self._floors)
 
     def site(self, luck: int) -> Scenario:
         """Return the site that the engine draws under this luck."""
-        vertices = self._areas + 1
+        vertices = self.areas + 1
         positions = np.empty((vertices, 2))
         spots = np.empty(vertices, np.int64)
-        ones = np.ones(self._areas)
+        ones = np.ones(self.areas)
         problem = make_problem(self._floors[0].settings, (), np.empty((vertices, vertices)), ones, ones)
         floor = self._floors[draw_from_pool(self.pool, luck, positions, problem, spots)]
         rooms = spots[1:] - 1
         return replace(
             floor,
-            names=floor.names[: self._areas],
+            names=floor.names[: self.areas],
             decay_rates=problem.rates,
             weights=floor.weights[rooms],
             distances=problem.distances,
