@@ -55,7 +55,7 @@ def identity(given: object, agent: Any) -> str:
 
 def is_policy(identity: str) -> bool:
     """Whether it is that of a model or a trained policy."""
-    return identity.startswith(("policy ", "sb3 model ", "star_gym.agents.policies.trained."))
+    return identity.startswith(("policy ", "sb3 model ", "Perceptron ", "VertexScorer "))
 
 
 def difference(then: str, now: str) -> str:
