@@ -2,6 +2,7 @@
 
 import csv
 import glob
+import warnings
 from collections.abc import Callable
 from concurrent.futures import as_completed
 from pathlib import Path
@@ -9,7 +10,7 @@ from pathlib import Path
 import loky
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, FixedLocator, NullLocator, ScalarFormatter
+from matplotlib.ticker import EngFormatter
 
 from star_gym.benchmark import suite
 from star_gym.errors import ScenarioError
@@ -21,7 +22,7 @@ from star_gym.scripts.output.terminal import progress_bar
 from star_gym.scripts.training.recipe import Baseline, Campaign, load_recipe
 from star_gym.scripts.training.session import REFERENCES_FILE
 
-_RATIOS = (0.25, 0.5, 0.7, 1, 1.5, 2, 3, 5, 10, 20)  # marked on the curves' axis
+_HIGHEST_SHOWN = 2.0  # times a curve's lowest point, so that its first checkpoints do not flatten the rest
 
 
 def run_campaign(plan: Campaign, folder: Path, train: Callable[..., Path], verbose: bool) -> Path:
@@ -29,9 +30,11 @@ def run_campaign(plan: Campaign, folder: Path, train: Callable[..., Path], verbo
     runs = {family: [_run_folder(folder, family, seed) for seed in plan.seeds] for family in plan.families}
     steps = {family: plan.steps or own for family, own in plan.families.items()}
     with (
+        warnings.catch_warnings(),
         loky.ProcessPoolExecutor(plan.workers or loky.cpu_count()) as pool,
         progress_bar("runs", len(plan.families) * len(plan.seeds), shown=verbose) as advance,
     ):
+        warnings.filterwarnings("ignore", "A worker was restarted")  # a larger family needs more memory; it is no leak
         started = [
             pool.submit(train, plan.recipe, out=out, scenario=family, seed=seed, steps=steps[family])
             for family, folders in runs.items()
@@ -86,17 +89,19 @@ def _rows(path: Path) -> list[dict[str, str]]:
 def _curves(runs: dict[str, list[Path]]) -> Figure:
     """A panel for each family, with a line for each seed."""
     figure = new_figure(1.4 + 2.1 * len(runs), 2.9)
-    panels = figure.subplots(1, len(runs), squeeze=False, sharey=True)[0]
+    panels = figure.subplots(1, len(runs), squeeze=False)[0]
     for axes, (family, folders) in zip(panels, runs.items(), strict=True):
+        lowest = []
         for number, run in enumerate(folders):
             tour = float(_rows(run / REFERENCES_FILE)[-1]["total_loss"])
             curve = np.array([(row["steps"], row["total_loss"]) for row in _rows(run / "curve.csv")], float)
             axes.plot(curve[:, 0], curve[:, 1] / tour, color=colour(number), marker=".", label=run.name)
+            lowest.append(curve[:, 1].min() / tour)
         axes.axhline(1, color="grey", linestyle="--", linewidth=1, label="tour")
-        axes.set(title=family, yscale="log", xlim=(0, None))
+        low, high = axes.dataLim.intervaly
+        high = min(high, max(_HIGHEST_SHOWN * min(lowest), *lowest, 1.0))
+        axes.set(title=family, xlim=(0, None), ylim=(low - 0.05 * (high - low), high + 0.05 * (high - low)))
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
-        axes.yaxis.set(major_locator=FixedLocator(_RATIOS), minor_locator=NullLocator())
-        axes.yaxis.set_major_formatter(ScalarFormatter())
     panels[0].set_ylabel("total loss ÷ tour's")
     figure.supxlabel("training steps", fontsize="medium")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper")
