@@ -42,8 +42,8 @@ def test_misuse_is_explained():
 
 
 def test_policy_files_are_checked_and_never_unpickled(tmp_path):
-    save_policy(tmp_path / "policy.npz", Policy(Header(format=3, network="set"), {}))
-    with pytest.raises(ScenarioError, match="has format 3"):
+    save_policy(tmp_path / "policy.npz", Policy(Header(format=4, network="set"), {}))
+    with pytest.raises(ScenarioError, match="has format 4"):
         make_agent(tmp_path)
     np.savez(tmp_path / "policy.npz", header=np.array([{"format": 1}], object))
     with pytest.raises(ScenarioError, match="not a policy file"):
