@@ -9,7 +9,7 @@ QUICK := tests/agents $(addprefix tests/envs/test_,single.py vector.py fleet.py 
 .PHONY: demo test quick lint docs wheel-check oldest-check libraries-check
 
 demo: .venv/core
-	@echo "The first run compiles the model and the planners, which takes about half a minute."
+	@echo "The first run compiles the model and the planners, which takes under a minute."
 	$(BIN)/star-gym compare office-9 -a tree -a heuristic -a dp -a random -a tour -a beam -a learned
 
 # Three workers on two cores, because the ROS tests mostly wait.

@@ -1,4 +1,4 @@
-"""Numba's compiler, without the work that our kernels do not need. That halves the time to compile.
+"""Numba's compiler, without the work that our kernels do not need. That saves nearly half of its time.
 
 Numba optimises each function and makes machine code of it, and then does so again in every caller. Here a *helper*,
 which only kernels call, stays as LLVM code, and each kernel is optimised once with all its helpers.
