@@ -45,7 +45,8 @@ def test_every_best_known_plan_is_feasible_and_has_its_loss(family, version):
             benchmark.cases(family, version)
         return
     cases = benchmark.cases(family, version)
-    for case in cases:
+    known = {case.scenario.name for case in benchmark.cases()} if version > 1 else ()  # and the same in both
+    for case in (case for case in cases if case.scenario.name not in known):
         agent = Replay(case.best_actions)
         result = rollout(make_env(case.scenario, invalid_action="raise"), agent, case.seed)
         assert result.total_loss == approx(case.best_loss, rel=1e-9) and not list(agent.ahead)
@@ -171,7 +172,7 @@ def test_the_interval_usually_covers_the_truth_where_seeds_differ_as_much_as_sit
 
 
 def test_one_command_trains_seeds_and_scores_them_as_one_method(command, tmp_path):
-    recipe = "{benchmark: 2, recipe: small.yaml, seeds: [0, 1], families: {paper-4: 256}, quick: true, workers: 1}"
+    recipe = "{benchmark: 2, recipe: small.yaml, seeds: [0, 1], families: {paper-9: 256}, quick: true, workers: 1}"
     (tmp_path / "mine.yaml").write_text(recipe)
     (tmp_path / "small.yaml").write_text("{network: vertices, hidden_layers: [8], envs: 8, settings: {n_steps: 16}}")
     code, output, _ = command("train", "mine.yaml", "--out", "p")
