@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from star_gym.agents.policies.prices import urge
 from star_gym.agents.search.objective import area_clock, gap_cost, time_past_threshold
 from star_gym.agents.search.schedule import NONE, STOP, Task
 from star_gym.agents.search.simulation import Plan
@@ -105,10 +106,8 @@ def _most_needy(problem: model.Problem, rule: Greedy, member: Any, mission: _Mis
             continue
         need = mission.drops[area]
         if not rule.by_drop:
-            elapsed = mission.elapsed[area]
-            worth = elapsed * model.area_loss(problem, area, elapsed) - model.area_scores(problem, area, elapsed)[0]
             duration, _ = model.visit(problem, member["location"], area + 1, member["battery"], need, 0.0)
-            need = worth / duration
+            need = urge(problem, area, mission.elapsed[area]) / duration
         if need > most:
             best = area + 1
             most = need

@@ -80,9 +80,9 @@ def by_dispatch(simulator: Simulator, effort: float) -> list[Plan]:
 
 
 def by_need(simulator: Simulator) -> list[Plan]:
-    """Return what the greedy rules do, such as "go to the most decayed area"; the best first."""
+    """Return what the greedy rules do, such as "go to the most decayed area"."""
     greedy = [rules.Greedy(by_drop, share) for by_drop, share in product((True, False), _DOCK_BELOW)]
-    return sorted((rules.play_greedy(simulator.task, rule) for rule in greedy), key=lambda plan: plan.rank)
+    return [rules.play_greedy(simulator.task, rule) for rule in greedy]
 
 
 def by_deadline(simulator: Simulator, parts: list[Ints]) -> list[Plan]:
