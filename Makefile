@@ -3,7 +3,7 @@ BIN := $(CURDIR)/.venv/bin
 # Packages are installed uncompiled, so without bytecode every process that a test starts would compile them again.
 unexport PYTHONDONTWRITEBYTECODE
 
-QUICK := tests/agents $(addprefix tests/envs/test_,single.py vector.py fleet.py version_1.py) \
+QUICK := tests/agents $(addprefix tests/envs/test_,single.py vector.py fleet.py buildings.py version_1.py) \
 	$(addprefix tests/star_gym/test_,model.py lanes.py real_sites.py reference.py)
 
 .PHONY: demo test quick lint docs wheel-check oldest-check libraries-check

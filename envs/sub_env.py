@@ -9,7 +9,7 @@ from star_gym.core.state import FleetState, State
 from star_gym.envs.engine.missions import Missions
 from star_gym.envs.engine.saving import Saver, Snapshot
 from star_gym.envs.engine.snapshots import fleet_state
-from star_gym.scenarios.building import KEYS
+from star_gym.scenarios.assembly import KEYS
 from star_gym.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:

@@ -8,6 +8,7 @@ from gymnasium import spaces
 from star_gym.core.columns import layout_of
 from star_gym.core.compiled import Floats, Ints, Mask, Records, Singles, copy, kernel, unsigned
 from star_gym.core.observation import SECONDS_SCALE, box, squash
+from star_gym.envs.engine.batch import NOT_SHOWN
 from star_gym.envs.engine.missions import Missions
 from star_gym.errors import ScenarioError, unknown
 
@@ -32,9 +33,7 @@ class Graph:
         self._parts |= {"vertices": layout.vertices, "robot": layout.robot}
         self._runs = {key: _runs_in(places.ravel()) for key, places in self._parts.items()}
         self._vertices = len(layout.vertices)
-        self._tables: Singles = np.empty(
-            (0, self._vertices, self._vertices), np.float32
-        )  # the travel times of each site
+        self._tables: Singles = np.empty((0, 0, 0), np.float32)  # the travel times of each site
 
     def space(self) -> spaces.Dict:
         shapes = {key: part.shape for key, part in self._parts.items()}
@@ -63,8 +62,8 @@ class Graph:
         """Return them for a robot of each mission from the `first` on."""
         batch = self._missions.batch
         if len(self._tables) != len(batch.sites):
-            self._tables = np.empty(batch.distances.shape, np.float32)
-            batch.sites["shown_pace"] = 0.0
+            self._tables = np.empty((len(batch.sites), self._vertices, self._vertices), np.float32)
+            batch.sites["shown_robot"] = NOT_SHOWN
         out = np.empty((len(robots), self._vertices, self._vertices), np.float32)
         teams = self._missions.draws.robots
         _copy_tables(batch.missions[first:], batch.sites, batch.distances, teams, robots, self._tables, out)
@@ -92,15 +91,16 @@ def _copy_runs(flat: Singles, runs: Ints, out: Singles) -> None:
 def _copy_tables(
     missions: Records, sites: Records, distances: Floats, teams: Records, robots: Ints, tables: Singles, out: Singles
 ) -> None:
-    """Work a site's table out again only if the site or the robot's pace has changed."""
+    """Work a site's table out again only if the site or the kind of robot has changed."""
     for index in range(len(robots)):
         site = missions[index].site
-        pace = teams[site, robots[index]]["pace"]
+        robot = teams[site, robots[index]]
         table = tables[site]
-        if sites[site].shown_pace != pace:
-            sites[site].shown_pace = pace
+        if sites[site].shown_robot != robot["alike"]:
+            sites[site].shown_robot = robot["alike"]
+            own = distances[site, robot["profile"]]
             for origin in range(len(table)):
                 for target in range(len(table)):
-                    seconds = np.float32(distances[site, origin, target] * pace)
+                    seconds = np.float32(own[origin, target] * robot["pace"])
                     table[origin, target] = squash(seconds, np.float32(SECONDS_SCALE))  # type: ignore[arg-type]
         copy(table, out[index])

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from star_gym.evaluation.scores import Result
 
 _MOST_ITEMS = 20
+_MOST_CHOICES = 40
 _LONGEST = 60  # characters
 
 
@@ -79,9 +80,10 @@ def require(module: str, extra: str) -> Any:
 
 def unknown(kind: str, given: object, known: Iterable[str]) -> str:
     """Word an unknown name, suggesting the nearest known one or else listing them all."""
-    names = list(known)
+    names = {name.lower(): name for name in known}
     nearest = difflib.get_close_matches(str(given).lower(), names, n=1)
-    hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names) or 'none'}"
+    choices = some_of(list(names.values()), _MOST_CHOICES) or "none"
+    hint = f"did you mean {names[nearest[0]]!r}?" if nearest else f"choose from {choices}"
     return f"unknown {kind} {brief(given)}; {hint}"
 
 

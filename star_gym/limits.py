@@ -2,6 +2,10 @@
 
 MAX_AREAS = 5_000
 MAX_ROBOTS = 200
+MAX_FLOORS = 200
+MAX_WAYPOINTS = 20_000  # of Open-RMF's graphs
+MAX_DOORS = 2_000  # of all lifts
+MAX_TRAVEL_TIMES = 100_000_000  # of all kinds of robot
 MAX_CELLS = 100_000_000
 MAX_TEXT_BYTES = 500_000_000
 MAX_SHEET_CELLS = 30_000_000  # of a workbook

@@ -1,6 +1,7 @@
 import os
 import sys
 import time
+from itertools import pairwise
 from pathlib import Path
 
 import gymnasium as gym
@@ -157,6 +158,43 @@ def timed_scenarios(draw, most_areas=5):
 
 def any_scenarios(most_areas=5):
     return scenarios(most_areas) | timed_scenarios(most_areas)
+
+
+@st.composite
+def buildings(draw, most_robots=4, sites=any_scenarios):
+    """Small sites on up to three floors, whose robots have docks, areas and keys of their own."""
+    data = draw(sites())
+    del data["distances"]
+    random = np.random.default_rng(draw(st.integers(0, 999)))
+    floors = ["low", "middle", "high"][: draw(st.integers(1, 3))]
+
+    def point():
+        return random.uniform(-9, 9, 2).round(3).tolist()
+
+    def one_of(choices):
+        return choices[random.integers(len(choices))]
+
+    names = [f"room {number}" for number in range(len(data["areas"]))]
+    for name, area in zip(names, data["areas"], strict=True):
+        area |= {"name": name, "floor": one_of(floors), "position": point()}
+    count = draw(st.integers(1, most_robots))
+    docks = [{"charger": point(), "charger_floor": one_of(floors)} for _ in range(2)]
+    keys = {"speed": 1.7, "battery": 61.3, "reserve": 2.1, "travel_drain": 0.07, "restore_drain": 0.2}
+    keys |= {"restore_rate": 11, "charge_rate": 0.9}
+    robots = [one_of([{}, *docks]) | {k: v for k, v in keys.items() if random.random() < 0.3} for _ in range(count)]
+    for robot in robots[:-1]:  # the last can serve what the others do not
+        if random.integers(2):
+            robot["areas"] = random.choice(names, random.integers(len(names)) + 1, replace=False).tolist()
+    lifts = []
+    for lower, upper in pairwise(floors):
+        doors = {floor: point() for floor in one_of([floors, [lower, upper]])}
+        lifts.append({"doors": doors} | one_of([{}, {"time": 7.3, "per_floor": 2.9}]))
+    if len(floors) > 1 and count > 1 and draw(st.booleans()):  # a floor that only its own robot is on
+        floors.append("annex")
+        data["areas"][0]["floor"] = "annex"
+        robots[0] = {"charger": point(), "charger_floor": "annex"}
+    data["robot"]["battery"] = 100
+    return data | {"floors": floors, "lifts": lifts, "lift_time": 11.1, "charger": point(), "robots": robots}
 
 
 @st.composite

@@ -6,6 +6,58 @@ from itertools import pairwise, product
 from scipy.integrate import quad
 
 DAYS = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"]
+NO_WAY = (math.inf, math.inf)
+USUAL_ROBOT = {"speed": 1, "battery": 100, "reserve": 0, "charge_rate": 25, "restore_rate": 25}
+USUAL_ROBOT |= {"travel_drain": 0.1, "restore_drain": 0.1}
+
+
+def dock_of(data, robot):
+    """A floor's name, and a position."""
+    keys = robot if "charger" in robot else data
+    return keys.get("charger_floor", next(iter(data.get("floors", [None])))), tuple(keys["charger"])
+
+
+def ways_in_building(data, robot):
+    """Seconds and metres between the robot's dock and the areas, on floors without maps."""
+    floors = list(data.get("floors", [None]))
+    spots = [dock_of(data, robot), *((area.get("floor", floors[0]), area["position"]) for area in data["areas"])]
+    vertices, rides = len(spots), {}
+    for lift in data.get("lifts", []):
+        doors = range(len(spots), len(spots) + len(lift["doors"]))
+        spots += lift["doors"].items()
+        for a, b in product(doors, doors):
+            passed = abs(floors.index(spots[a][0]) - floors.index(spots[b][0]))
+            rides[a, b] = (lift.get("time", data.get("lift_time", 60)) + lift.get("per_floor", 0) * passed, 0)
+    ways = {}
+    for (a, (floor, point)), (b, (other_floor, other)) in product(enumerate(spots), repeat=2):
+        metres = math.dist(point, other)
+        ways[a, b] = (metres / robot["speed"], metres) if floor == other_floor else rides.get((a, b), NO_WAY)
+    return _quickest(ways, len(spots), range(vertices))
+
+
+def ways_on_lanes(graph, names, speed, floors, lift_time=60, per_floor=0, door_time=0):
+    """Seconds and metres between the named waypoints of one of Open-RMF's graphs."""
+    nodes = [(level, *vertex) for level, own in graph["levels"].items() for vertex in own["vertices"]]
+    ways = {(a, b): (0, 0) if a == b else NO_WAY for a, b in product(range(len(nodes)), repeat=2)}
+    for level, own in graph["levels"].items():
+        numbers = [number for number, node in enumerate(nodes) if node[0] == level]
+        for start, end, lane in own["lanes"]:
+            a, b = numbers[start], numbers[end]
+            metres = math.dist(nodes[a][1:3], nodes[b][1:3])
+            seconds = metres / min(speed, lane.get("speed_limit") or speed) + door_time * bool(lane.get("door_name"))
+            ways[a, b] = min(ways[a, b], (seconds, metres))
+    for (a, one), (b, other) in product(enumerate(nodes), repeat=2):
+        if one[0] != other[0] and one[3].get("lift") and one[3]["lift"] == other[3].get("lift"):
+            ways[a, b] = (lift_time + per_floor * abs(floors.index(one[0]) - floors.index(other[0])), 0)
+    return _quickest(ways, len(nodes), [[node[3]["name"] for node in nodes].index(name) for name in names])
+
+
+def _quickest(ways, count, wanted):
+    """Floyd and Warshall's algorithm, on pairs of seconds and metres. Times that differ by rounding are equal."""
+    for by, a, b in product(range(count), repeat=3):
+        other = (ways[a, by][0] + ways[by, b][0], ways[a, by][1] + ways[by, b][1])
+        ways[a, b] = min(ways[a, b], other, key=lambda way: (round(way[0], 9), way[1]))
+    return ([[ways[a, b][part] for b in wanted] for a in wanted] for part in (0, 1))
 
 
 def seconds_of(clock):
@@ -15,9 +67,15 @@ def seconds_of(clock):
 class Oracle:
     """A state is (location, battery, elapsed, time). Hours are lists such as ["Mon-Fri 08:00-18:00", "19:00-07:00"]."""
 
-    def __init__(self, data):
-        self.data, self.distances, self.count = data, data["distances"], len(data["areas"])
-        self.robot = {"speed": 1, "battery": 100, "reserve": 0, "charge_rate": 25} | data.get("robot", {})
+    def __init__(self, data, robot=0):
+        self.data, self.count = data, len(data["areas"])
+        own = data["robots"][robot] if isinstance(data.get("robots"), list) else {}
+        self.robot = USUAL_ROBOT | data.get("robot", {}) | own
+        if "distances" in data:
+            self.distances = data["distances"]
+            self.times = [[metres / self.robot["speed"] for metres in row] for row in self.distances]
+        else:
+            self.times, self.distances = ways_in_building(data, self.robot)
         levels = {"restored": 100, "limit": 0, "threshold": 50} | data.get("level", {})
         self.top, self.limit = levels["restored"], levels["limit"]
         self.areas = [levels | {"service_time": data.get("service_time", 0)} | area for area in data["areas"]]
@@ -62,22 +120,23 @@ class Oracle:
         return level < own["threshold"] if own["restored"] > own["limit"] else level > own["threshold"]
 
     def travel(self, origin, target):
-        return self.distances[origin][target] / self.robot["speed"]
+        return self.times[origin][target]
 
     def visit(self, state, target):
         """The next state, the duration, the battery use and q."""
         location, battery, elapsed, now = state
         travel, full = self.travel(location, target), self.robot["battery"]
+        drain, rate = self.robot["travel_drain"], self.robot["restore_rate"]
         if target:
             own = self.areas[target - 1]
-            work = own["service_time"] + abs(own["restored"] - self.level(target - 1, elapsed[target - 1])) / 25
-            duration, use = (travel + work) * (1 + self.delay), 0.1 * travel + 0.1 * work
+            work = own["service_time"] + abs(own["restored"] - self.level(target - 1, elapsed[target - 1])) / rate
+            duration, use = (travel + work) * (1 + self.delay), drain * travel + self.robot["restore_drain"] * work
             battery -= use
         elif self.step:
-            duration, use = travel * (1 + self.delay) + self.step, 0.1 * travel
+            duration, use = travel * (1 + self.delay) + self.step, drain * travel
             battery = min(full, battery - use + self.robot["charge_rate"] * self.step)
         else:
-            duration, use = (travel + (full - battery) / self.robot["charge_rate"]) * (1 + self.delay), 0.1 * travel
+            duration, use = (travel + (full - battery) / self.robot["charge_rate"]) * (1 + self.delay), drain * travel
             battery = full
         after = [0 if j + 1 == target else time + self.used(j, now, now + duration) for j, time in enumerate(elapsed)]
         cost = sum(self.loss(area, time) for area, time in enumerate(after))
@@ -88,10 +147,14 @@ class Oracle:
         return any(low <= begin + 1e-7 and end - 1e-7 <= high for low, high in self.hours["access"][target - 1])
 
     def left_after_returning(self, state, target):
-        return state[1] - self.visit(state, target)[2] - 0.1 * self.travel(target, 0)
+        return state[1] - self.visit(state, target)[2] - self.robot["travel_drain"] * self.travel(target, 0)
+
+    def may_serve(self, target):
+        is_listed = "areas" not in self.robot or self.data["areas"][target - 1]["name"] in self.robot["areas"]
+        return is_listed and self.travel(0, target) + self.travel(target, 0) < math.inf
 
     def feasible(self, state):
-        others = [target for target in range(1, self.count + 1) if target != state[0]]
+        others = [target for target in range(1, self.count + 1) if target != state[0] and self.may_serve(target)]
         areas = [target for target in others if self.left_after_returning(state, target) > self.robot["reserve"]]
         areas = [target for target in areas if self.is_open(state, target)]
         return ([0] if state[0] or self.step or not areas else []) + areas

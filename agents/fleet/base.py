@@ -20,7 +20,6 @@ def own_state(state: FleetState) -> State:
 class FleetAgent(Configured, ABC):
     def reset(self, scenario: Scenario, seed: int | None = None) -> None:
         super().reset(scenario, seed)
-        self._robots = scenario.settings.team
         self._wait = scenario.n_areas + 1
 
     def act(self, state: FleetState | State) -> int:
@@ -37,11 +36,11 @@ class FleetAgent(Configured, ABC):
 
     def _alone(self, state: FleetState) -> tuple[model.Problem, Floats, Bools]:
         """The deciding robot's problem, the drops, and its mask if it had no teammates."""
-        problem = self.scenario.problem_at(state)._replace(robot=self._robots[state.robot])
+        problem = self.scenario.problem_for(state.robot, self.scenario.problem_at(state))
         return problem, *drops_and_mask(problem, own_state(state))
 
     def _is_topping_up(self, state: FleetState) -> bool:
-        problem = self.scenario.problem._replace(robot=self._robots[state.robot])
+        problem = self.scenario.problem_for(state.robot)
         return model.is_topping_up(problem, state.locations[state.robot], state.batteries[state.robot])
 
     def _otherwise(self, state: FleetState) -> int:

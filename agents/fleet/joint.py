@@ -11,7 +11,7 @@ class Joint(FleetAgent):
     """`beam`'s search, for all robots' routes together."""
 
     name = "joint"
-    revision = 4
+    revision = 5
     Options = SearchOptions  # type: ignore[assignment]
 
     def check(self, scenario: Scenario) -> None:

@@ -1,11 +1,9 @@
 """A split of the areas, with a tour each."""
 
-import numpy as np
-
 from star_gym.agents.fleet.base import FleetAgent, own_state
 from star_gym.agents.planners.tour import Round
-from star_gym.agents.search.construct.partition import partition
-from star_gym.agents.search.tours import next_lap, shortest_cycle
+from star_gym.agents.search.construct.partition import common_tour, partition
+from star_gym.agents.search.tours import next_lap
 from star_gym.core import model
 from star_gym.core.state import FleetState
 from star_gym.scenarios.scenario import Scenario
@@ -18,7 +16,7 @@ class Split(FleetAgent):
 
     def reset(self, scenario: Scenario, seed: int | None = None) -> None:
         super().reset(scenario, seed)
-        self.cycles = partition(scenario, shortest_cycle(scenario.distances, np.arange(1, scenario.n_areas + 1)))
+        self.cycles = partition(scenario, common_tour(scenario))
         self._rounds = [Round(cycle) for cycle in self.cycles]
 
     def _decide(self, state: FleetState) -> int:
@@ -31,5 +29,6 @@ class Split(FleetAgent):
         if len(self.scenario.problem.windows):
             area = self._rounds[state.robot].next_visit(self._alone(state)[0], own_state(state))
         else:
-            area = int(next_lap(cycle, self.scenario.distances, state.locations[state.robot], state.elapsed)[0])
+            distances = self.scenario.problem_for(state.robot).distances
+            area = int(next_lap(cycle, distances, state.locations[state.robot], state.elapsed)[0])
         return area if mask[area] else model.CHARGER if mask[model.CHARGER] else self._otherwise(state)

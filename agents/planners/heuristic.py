@@ -27,7 +27,7 @@ class Heuristic(Planner):
 
     def reset(self, scenario: Scenario, seed: int | None = None) -> None:
         super().reset(scenario, seed)
-        self._ageing = mean_ageing(scenario.distances)
+        self._ageing = mean_ageing(scenario.problem.distances)
 
     def _plan(self, problem: model.Problem, state: State) -> list[int]:
         drops, mask = drops_and_mask(problem, state)

@@ -78,12 +78,14 @@ class MonteCarlo(Planner):
     def reset(self, scenario: Scenario, seed: int | None = None) -> None:
         super().reset(scenario, seed)
         self._random = generator(seed)
-        cycle = shortest_cycle(scenario.distances, np.arange(1, scenario.n_areas + 1))
+        cycle = shortest_cycle(scenario.problem.distances, np.arange(1, scenario.n_areas + 1))
         self._successors = np.ones((2, scenario.n_areas + 1), np.int64)
         self._successors[:, cycle] = np.roll(cycle, -1), np.roll(cycle, 1)
         problem = scenario.problem
         start = scenario.start
-        _, every, plan = rule_for(scenario, start, next_lap(cycle, scenario.distances, start.location, start.elapsed))
+        _, every, plan = rule_for(
+            scenario, start, next_lap(cycle, scenario.problem.distances, start.location, start.elapsed)
+        )
         stops = plan.stops
         capacity = problem.robot.capacity
         self._lap = scenario.duration * scenario.n_areas / max(int(np.count_nonzero(stops["vertex"])), 1)

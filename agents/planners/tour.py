@@ -30,7 +30,7 @@ class Tour(Planner):
 
     def reset(self, scenario: Scenario, seed: int | None = None) -> None:
         super().reset(scenario, seed)
-        self.cycle = shortest_cycle(scenario.distances, np.arange(1, scenario.n_areas + 1))
+        self.cycle = shortest_cycle(scenario.problem.distances, np.arange(1, scenario.n_areas + 1))
         self._round = Round(self.cycle)
         self._every = self.options.dock_every
         self._since_docking = 0

@@ -90,7 +90,8 @@ class VertexScorer(Trained):
         super().reset(scenario, seed)
         layout = layout_of(scenario, scenario.n_robots > 1)
         self._places = {key: places for key, places in layout._asdict().items() if places.size}
-        seconds: list[Any] = [(scenario.distances * robot.pace).astype(np.float32) for robot in scenario.settings.team]
+        problems = map(scenario.problem_for, range(scenario.n_robots))
+        seconds: list[Any] = [(own.distances * own.robot.pace).astype(np.float32) for own in problems]
         self._travel_times: list[Any] = [squash(table, SECONDS_SCALE) for table in seconds]
 
     def _scores(self, seen: Singles, robot: int) -> Singles:

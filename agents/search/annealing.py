@@ -69,7 +69,7 @@ _FOR_WORK = Cooling(race=0.3, first=0.3, last=0.03)
 class Layout(NamedTuple):
     """What the search needs to know of a site, whatever the state."""
 
-    tour: Ints
+    tour: Ints  # of all areas; empty if the robots have none in common
     parts: list[Ints]  # each robot's
     lap: float  # about how many seconds a robot takes over its part
     punctual: bool  # delays are known, so robots can take turns at an area

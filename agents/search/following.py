@@ -39,8 +39,8 @@ def next_step(
 ) -> Step:
     """Return what a robot does for the stop `route[place]`, where `route` has `count` stops.
 
-    It skips an area that is claimed or closed. It goes to the charger first for one that its battery does not reach,
-    or, if it `waits`, for one that is about to open. That is worth it only where deadlines count.
+    It skips an area that is claimed, closed or not its own. It goes to the charger first for one that its battery
+    does not reach, or, if it `waits`, for one that is about to open. That is worth it only where deadlines count.
     """
     rules = problem.rules
     target = int(stops[route[place]]["vertex"])
@@ -49,7 +49,7 @@ def next_step(
     skip = Step(NONE, 0, 0, 0.0, at.battery, 0.0, 0.0)
     is_forced = target != CHARGER
     if is_forced:
-        if claimed or target == at.location:
+        if claimed or target == at.location or not feasibility.may_serve(problem, target):
             return skip
         if feasibility.can_restore(problem, at.location, target, at.battery, drop, at.time):
             duration, use = model.visit(problem, at.location, target, at.battery, drop, rules.delay)

@@ -32,7 +32,7 @@ def default_margin(scenario: Scenario, objective: ObjectiveName) -> float:
 
     margin = _WORK_MARGIN if objective == "work" else 0.0
     if noise.delay_spread and problem.rules.dock_step:  # a robot that never rests has no time to set aside
-        visit = longest_work(problem).mean() + problem.distances.mean() * problem.robot.pace
+        visit = longest_work(problem).mean() + _mean_travel(problem)
         setback = visit * problem.rules.delay * (_rare_factor(deviations, noise.delay_spread) - 1)
         margin = max(margin, min(setback / lasts.min(), _LARGEST_FOR_DELAYS))
     if noise.rates_vary and problem.rules.dock_step:
@@ -57,6 +57,12 @@ def expected_rates(scenario: Scenario, measured: Floats) -> Floats:
     lasting = _log_variance(noise.hidden_rates) + persistence * _log_variance(noise.drift)
     trust = lasting / sum(map(_log_variance, (noise.hidden_rates, noise.drift, noise.sensor_noise)))
     return np.asarray(scenario.decay_rates * (measured / scenario.decay_rates) ** trust)
+
+
+def _mean_travel(problem: model.Problem) -> float:
+    """Return the mean seconds between two vertices that one robot serves."""
+    pairs = problem.serves[:, :, None] & problem.serves[:, None, :]
+    return float(problem.all_distances[pairs].mean() * problem.robot.pace)
 
 
 def _log_variance(spread: float) -> float:

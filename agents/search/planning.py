@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from statistics import mean
 from typing import Annotated
 
 import numpy as np
@@ -14,13 +15,14 @@ from star_gym.agents.planners.tour import Tour
 from star_gym.agents.search import margins
 from star_gym.agents.search.annealing import Layout, search
 from star_gym.agents.search.construct import rules, starts
-from star_gym.agents.search.construct.partition import partition
+from star_gym.agents.search.construct.partition import common_tour, partition
 from star_gym.agents.search.objective import ObjectiveName, horizon_from, objective_for, with_shorter_access
 from star_gym.agents.search.putting_off import put_off
-from star_gym.agents.search.schedule import task_from
+from star_gym.agents.search.schedule import STOP, task_from
 from star_gym.agents.search.simulation import Plan, Simulator, cheapest, neighbours
-from star_gym.agents.search.tours import lap_time, shortest_cycle
-from star_gym.core.compiled import Floats, Ints
+from star_gym.agents.search.tours import lap_time
+from star_gym.agents.search.zones import MOST_AREAS_TOGETHER, Zone, zonings_of
+from star_gym.core.compiled import Floats, Ints, Records
 from star_gym.core.parameters import Positive, Section, Share
 from star_gym.core.state import FleetState
 from star_gym.errors import ScenarioError
@@ -43,11 +45,14 @@ class SearchOptions(Section):
 
 
 def layout_of(scenario: Scenario) -> Layout:
-    tour = shortest_cycle(scenario.distances, np.arange(1, scenario.n_areas + 1))
+    tour = common_tour(scenario)
     parts = partition(scenario, tour) if scenario.n_robots > 1 else [tour]
-    if len(set(scenario.settings.team)) == 1:  # the first to decide may not wait, so the last are the idle ones
+    if len(tour) and len(set(scenario.settings.team)) == 1:  # the first to decide may not wait, so the last are idle
         parts.sort(key=lambda part: not len(part))
-    lap = lap_time(scenario.problem, tour) / scenario.n_robots
+    if len(tour):
+        lap = lap_time(scenario.problem, tour) / scenario.n_robots
+    else:
+        lap = mean(lap_time(scenario.problem_for(robot), part) for robot, part in enumerate(parts) if len(part))
     return Layout(tour, parts, lap, punctual=not scenario.settings.uncertainty.delay_spread)
 
 
@@ -60,6 +65,7 @@ class FleetPlanner:
         self.margin = margins.default_margin(scenario, options.objective) if options.margin is None else options.margin
         self.layout = layout_of(scenario)
         self.handover = math.inf  # the time at which another plan will take over
+        self._zonings = zonings_of(scenario, options.objective)
         self._neighbours = neighbours(scenario.problem)
         self._has_access_hours = any(own.access for own in scenario.details)
 
@@ -77,9 +83,46 @@ class FleetPlanner:
     def plan(self, state: FleetState) -> Plan:
         """Return the best plan found from `state` on."""
         horizon = horizon_from(self.scenario, state.time)
+        exact = self.simulator(state, horizon, self.margin, 0.0)
+        plans = self._by_zones(state, exact)
+        is_large = self.scenario.n_areas > MOST_AREAS_TOGETHER
+        if not plans or not (self._zonings.are_independent or (is_large and not cheapest(plans).time_below)):
+            plans.append(self._together(state, exact))
+        plan = cheapest(plans)
+        if self.options.objective == "work" and state.time < self.handover < horizon:
+            soon_after = min(self.handover + self.scenario.times_to_threshold.min(), horizon)
+            strict = self.simulator(state, soon_after, self.margin, self.margin)
+            lenient = self.simulator(state, horizon, margins.repair_margin(self.margin), self.margin)
+            return put_off(lenient, strict, plan, self.handover)
+        return plan
+
+    def _by_zones(self, state: FleetState, simulator: Simulator) -> list[Plan]:
+        """Return a plan for each way to divide a building. A large one takes the first that holds."""
+        plans = []
+        for zones in self._zonings.choices:
+            stops = np.concatenate([self._stops_in(zone, state) for zone in zones], dtype=STOP)
+            stops = stops[np.argsort(stops["end"], kind="stable")]
+            followed = simulator.evaluate(rules.without_waits(simulator.task, stops))  # this allows for a shared queue
+            plans.append(cheapest([followed, rules.play_stops(simulator.task, stops)]))
+            if self.scenario.n_areas > MOST_AREAS_TOGETHER and not plans[-1].time_below:
+                break
+        return plans
+
+    def _stops_in(self, zone: Zone, state: FleetState) -> Records:
+        planner = self._planner_for(zone.scenario_in(self.scenario))
+        own = zone.state_in(self.scenario, state)
+        if own.time >= horizon_from(self.scenario, state.time):
+            return np.zeros(0, STOP)
+        return zone.stops_in(self.scenario, planner.plan(own).stops)
+
+    def _planner_for(self, part: Scenario) -> "FleetPlanner":
+        return FleetPlanner(part, self.options.model_copy(update={"margin": self.margin}))
+
+    def _together(self, state: FleetState, exact: Simulator) -> Plan:
+        """Return the best plan of a search over all robots and areas, or of its rivals."""
         has_access_margin = self._has_access_hours and self.margin > 0
-        careful = self.simulator(state, horizon, self.margin, self.margin)
-        exact = self.simulator(state, horizon, self.margin, 0.0) if has_access_margin else careful
+        horizon = exact.task.objective.horizon
+        careful = self.simulator(state, horizon, self.margin, self.margin) if has_access_margin else exact
         plan = search(careful, self.layout, self.options.effort)
         if has_access_margin and plan.time_below:  # the threshold comes before the margin on access hours
             plan = cheapest([plan, search(exact, self.layout, self.options.effort)])
@@ -89,11 +132,6 @@ class FleetPlanner:
             plan = cheapest([plan, *(rules.play_agent(exact.task, act) for act in self._tours())])
         for robots in self._smaller_fleets(plan):
             plan = cheapest([plan, *self._with_only(robots, state, exact)])
-        if self.options.objective == "work" and state.time < self.handover < horizon:
-            soon_after = min(self.handover + self.scenario.times_to_threshold.min(), horizon)
-            strict = self.simulator(state, soon_after, self.margin, self.margin)
-            lenient = self.simulator(state, horizon, margins.repair_margin(self.margin), self.margin)
-            return put_off(lenient, strict, plan, self.handover)
         return plan
 
     def _tours(self) -> Iterator[Callable[[FleetState], int]]:
@@ -138,7 +176,7 @@ class FleetPlanner:
             goals=state.goals[robots],
             arrivals=state.arrivals[robots],
         )
-        plan = FleetPlanner(fewer, self.options.model_copy(update={"margin": self.margin})).plan(theirs)
+        plan = self._planner_for(fewer).plan(theirs)
         stops = plan.stops.copy()
         stops["robot"] = robots[stops["robot"]]
         return [rules.play_stops(simulator.task, stops)]

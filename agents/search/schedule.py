@@ -13,7 +13,7 @@ import numpy as np
 from star_gym.agents.search.objective import Objective, longest_work
 from star_gym.core import model, randomness
 from star_gym.core.compiled import Floats, Ints, Records, inlined
-from star_gym.core.fleet_rules import Team, new_team
+from star_gym.core.fleet_rules import Team, new_team, plug_in
 from star_gym.core.state import FleetState
 from star_gym.scenarios.scenario import Scenario
 
@@ -127,8 +127,7 @@ def task_from(scenario: Scenario, state: FleetState, problem: model.Problem, obj
     team.members["battery"] = state.batteries
     team.members["remaining"] = state.arrivals
     if problem.rules.dock_step:  # the state does not say who holds the slots, so it is the first robots there
-        is_docking = state.goals == model.CHARGER
-        team.members["plugged"] = is_docking & (np.cumsum(is_docking) <= len(team.slots))
+        plug_in(team, state.goals == model.CHARGER)
     return Task(problem, objective, float(state.time), team, state.elapsed.copy(), int(state.robot))
 
 

@@ -13,6 +13,7 @@ from star_gym.agents.search.linked_routes import link
 from star_gym.agents.search.prices import set_prices
 from star_gym.agents.search.schedule import NEW_STOPS, NONE, STOP, UNUSED, Search, Task, stops_for
 from star_gym.agents.search.sweep import sweep
+from star_gym.agents.search.tours import shortest_distances
 from star_gym.core import model
 from star_gym.core.compiled import Floats, Ints, Records, bind
 from star_gym.core.fleet_rules import Team
@@ -48,7 +49,8 @@ def cheapest(plans: Sequence[Plan]) -> Plan:
 
 def neighbours(problem: model.Problem) -> Ints:
     """Return for each vertex the nearest others."""
-    return np.argsort(problem.distances + problem.distances.T, axis=1, kind="stable")[:, 1 : _NEIGHBOURS + 1].copy()
+    distances = shortest_distances(problem)
+    return np.argsort(distances + distances.T, axis=1, kind="stable")[:, 1 : _NEIGHBOURS + 1].copy()
 
 
 class Simulator:

@@ -13,7 +13,7 @@ _ROUNDING = 1e-10  # of a cycle's length
 _REVERSAL = -1  # in place of the point at which a stretch is split
 
 
-def shortest_cycle(distances: Floats, vertices: Ints) -> Ints:
+def shortest_cycle(distances: Floats, vertices: Ints, most_kicks: int = _MOST_KICKS) -> Ints:
     """Return `vertices` in the order of the shortest cycle found. For small sets it is the shortest of all."""
     size = len(vertices)
     among = distances[np.ix_(vertices, vertices)]
@@ -24,7 +24,7 @@ def shortest_cycle(distances: Floats, vertices: Ints) -> Ints:
         unvisited[order[-1]] = False
     best = np.array(order)
     if size >= _SMALLEST_CHOICE:
-        _improve(among, best, best.copy(), min(_WORK // size**2, _MOST_KICKS, size**3))
+        _improve(among, best, best.copy(), min(_WORK // size**2, most_kicks, size**3))
     return np.take(vertices, best)
 
 
@@ -34,6 +34,11 @@ def next_lap(cycle: Ints, distances: Floats, location: int, elapsed: Floats) -> 
     freshest = np.flatnonzero(cycle == location if location in cycle else ages == ages.min())
     first = freshest[0] + 1 if len(freshest) == 1 else distances[location, cycle].argmin()
     return np.roll(cycle, -first)
+
+
+def shortest_distances(problem: model.Problem) -> Floats:
+    """Return the least of all profiles' distances, which is a guide to what is near for any robot."""
+    return problem.distances if len(problem.serves) == 1 else np.asarray(problem.all_distances.min(axis=0))
 
 
 def cycle_length(distances: Floats, cycle: Ints) -> float:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from star_gym.core import fleet_rules, hours, model
-from star_gym.core.compiled import Floats, Records, inlined, internal, kernel
+from star_gym.core.compiled import Floats, Ints, Records, inlined, internal, kernel
 from star_gym.core.model import CHARGER
 
 # Visits stand in the order of robot, `leave` and place in the round. `lay_out` fills in the other fields.
@@ -45,6 +45,7 @@ ROUND = np.dtype(
 )
 
 NO_ROUND = -1
+NO_SLOT = -1
 FAULT = 1e9  # the cost of anything that the robots cannot do
 
 _LATE_PRICE = 20.0  # of a second late, in seconds of work
@@ -58,9 +59,9 @@ class Task(NamedTuple):
     period: float
     repeats: int  # periods until the site's hours repeat too
     tick: float  # rounds leave at multiples of this
-    slots: int  # 0 if every robot has one
+    slots: Ints  # the one that each robot charges at, or NO_SLOT if it need not queue
     longest_gaps: Floats  # between two visits to each area, on its own clock
-    most_work: Floats  # in each area, which it takes at its threshold
+    thresholds: Floats  # each area's drop there, which is the most that a visit finds
     late_fee: float  # for being late at all, so that another round is cheaper
 
 
@@ -104,14 +105,19 @@ def lay_out(task: Task, visits: Records) -> Draft:
 
 @internal
 def leg_of(task: Task, robot: int, origin: int, target: int) -> Leg:
-    problem = fleet_rules.problem_of(task.problem, task.robots, robot)
+    problem = problem_of(task, robot)
     stretch = 1.0 + problem.rules.delay
     travel = model.travel_time(problem, origin, target)
     least = 0.0 if target == CHARGER else problem.traits[target - 1]["service"]
-    most = 0.0 if target == CHARGER else task.most_work[target - 1]
+    most = 0.0 if target == CHARGER else model.work_time(problem, target, 0.0, task.thresholds[target - 1])
     return Leg(
         travel * stretch, least * stretch, most * stretch, model.battery_use(problem.robot, target, travel, most)
     )
+
+
+@inlined
+def problem_of(task: Task, robot: int) -> model.Problem:
+    return fleet_rules.problem_of(task.problem, task.robots, robot)
 
 
 @kernel
@@ -254,7 +260,7 @@ def round_cost(task: Task, rounds: Records, number: int, outing: Outing) -> floa
         theirs = outing_of(rounds, other)
         if theirs.robot == outing.robot and other != number:
             faults += _overlap(task, outing.leave, ready, theirs.leave, ready_time(task, theirs))
-        elif task.slots and other != number and (theirs.robot - outing.robot) % task.slots == 0:  # they share one
+        elif other != number and task.slots[theirs.robot] == task.slots[outing.robot] != NO_SLOT:
             faults += _overlap(task, outing.soonest, ready + stay, theirs.soonest, ready_time(task, theirs) + stay)
     return outing.latest - outing.leave - stay + _ROUND_PRICE * stay + FAULT * faults
 

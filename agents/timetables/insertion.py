@@ -11,7 +11,7 @@ import numpy as np
 
 from star_gym.agents.timetables import costs
 from star_gym.agents.timetables.costs import FAULT, NO_ROUND, VISIT, Draft, Outing, Task
-from star_gym.core import model
+from star_gym.core import feasibility, model
 from star_gym.core.compiled import Floats, Ints, Records, inlined, internal, kernel
 from star_gym.core.model import CHARGER
 
@@ -89,6 +89,8 @@ def _options_in_rounds(task: Task, draft: Draft, vertex: int, draws: Floats, opt
     """Write the options at each round's cheapest place, both its ends and a drawn place. Return how many."""
     count = 0
     for number in range(len(draft.rounds)):
+        if not feasibility.may_serve(costs.problem_of(task, draft.rounds[number]["robot"]), vertex):
+            continue
         first = draft.rounds[number]["first"]
         end = draft.rounds[number]["end"]
         cheapest = first
@@ -113,7 +115,7 @@ def _neighbours(draft: Draft, number: int, place: int) -> tuple[int, int]:
 @internal
 def _detour(task: Task, draft: Draft, number: int, place: int, vertex: int) -> float:
     before, after = _neighbours(draft, number, place)
-    distances = task.problem.distances
+    distances = costs.problem_of(task, draft.rounds[number]["robot"]).distances
     return float(distances[before, vertex] + distances[vertex, after] - distances[before, after])
 
 
@@ -165,6 +167,8 @@ def _new_rounds(task: Task, draft: Draft, vertex: int, draw: float, options: Rec
     step = task.tick * math.ceil(max(min(apart, stay / 2), task.period / _MOST_TRIED_LEAVES) / task.tick)
     count = 0
     for robot in range(len(task.robots)):
+        if not feasibility.may_serve(costs.problem_of(task, robot), vertex):
+            continue
         there = costs.leg_of(task, robot, CHARGER, vertex)
         home = costs.leg_of(task, robot, vertex, CHARGER)
         leave = task.tick * math.floor(draw * step / task.tick) - step

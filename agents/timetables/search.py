@@ -11,7 +11,7 @@ from star_gym.agents.timetables.costs import VISIT, Draft, Task
 from star_gym.agents.timetables.insertion import with_area
 from star_gym.agents.timetables.timetable import Round, Timetable
 from star_gym.core import fleet_rules, model
-from star_gym.core.compiled import Floats, Ints
+from star_gym.core.compiled import Floats, Ints, Records
 from star_gym.core.hours import PERIOD
 from star_gym.core.model import CHARGER
 from star_gym.core.times import MINUTE, length_text, moment_text
@@ -100,18 +100,28 @@ def _task_for(scenario: Scenario, period: float, longest_gaps: Floats) -> Task:
     hours_repeat = round(problem.windows[:, PERIOD].max(initial=period if not len(problem.windows) else 0.0))
     thresholds = [level.drop_of(level.threshold) for level in scenario.area_levels]
     most_work = np.array([model.work_time(problem, area + 1, 0.0, drop) for area, drop in enumerate(thresholds)])
-    there_and_back = (scenario.distances[CHARGER, 1:] + scenario.distances[1:, CHARGER]) * team.robots["pace"].max()
+    trips = problem.all_distances[:, CHARGER, 1:] + problem.all_distances[:, 1:, CHARGER]
+    there_and_back = trips.max(axis=0, where=problem.serves[:, 1:], initial=0.0) * team.robots["pace"].max()
     return Task(
         problem=problem,
         robots=team.robots,
         period=period,
         repeats=hours_repeat // math.gcd(hours_repeat, round(period)),
         tick=MINUTE if problem.rules.dock_step >= MINUTE else 1.0,
-        slots=len(team.slots),
+        slots=_slots_of(team.robots),
         longest_gaps=longest_gaps * _ROUNDING,
-        most_work=most_work,
+        thresholds=np.array(thresholds),
         late_fee=2 * float((there_and_back + most_work).mean()) * (1 + problem.rules.delay),
     )
+
+
+def _slots_of(robots: Records) -> Ints:
+    """Share each dock's slots out among its robots, in turn."""
+    slots = np.full(len(robots), costs.NO_SLOT)
+    for dock in np.unique(robots["dock"][robots["slots"] > 0]):
+        users = np.flatnonzero(robots["dock"] == dock)
+        slots[users] = robots["first_slot"][dock] + np.arange(len(users)) % robots["slots"][dock]
+    return slots
 
 
 def _hardest_first(task: Task) -> Ints:

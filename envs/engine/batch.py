@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from star_gym.core import model, randomness
-from star_gym.core.compiled import Floats, Ints, Mask, Records, Singles, inlined, inlined_if
+from star_gym.core.compiled import Bools, Floats, Ints, Mask, Records, Singles, inlined, inlined_if
 from star_gym.core.lanes import WIDTH
 from star_gym.core.records import (
     fields_of,
@@ -25,14 +25,16 @@ from star_gym.core.records import (
 from star_gym.core.robot import Robot, robot_in
 from star_gym.scenarios.pools import Pool
 
+NOT_SHOWN = -1
+
 SITE = record_type(
     [
         *fields_of(model.Rules),
         *fields_of(Robot),  # the first robot
         *fields_of(randomness.Noise),
         ("windows", np.uint32),  # how many its areas' hours have
-        ("shown_pace", float),  # of the robot whose travel times the graph observation has at hand; 0 for none
-        ("slots", np.uint32),  # of the charger; 0 if there is no limit
+        ("shown_robot", np.int32),  # whose travel times the graph observation has at hand, or NOT_SHOWN
+        ("slots", np.uint32),  # at the docks that have too few for all
     ]
 )
 MISSION = record_type(
@@ -40,6 +42,7 @@ MISSION = record_type(
         ("luck", int),  # the key of its random draws
         ("location", np.uint32),
         ("site", np.uint32),
+        ("profile", np.uint32),  # of the robot in its lane
         ("usual_site", np.uint32),  # where it begins again, unless sites are drawn
     ]
 )
@@ -54,6 +57,7 @@ PROGRESS = record_type(
         # The step under way.
         *in_lanes("moves"),  # 0 if no time passes, and else the number of visits that end
         *in_lanes("distance", "drop", "service", "span", "delay"),  # of the visit and its target
+        *in_lanes("metres"),  # that are driven
         *in_lanes("seconds"),
         # The mission.
         *in_lanes("steps", "over"),
@@ -97,10 +101,12 @@ class Batch(NamedTuple):
     # By site. Missions on the same placement share one.
     sites: Records
     rates: Floats  # the nominal ones
-    distances: Floats
+    distances: Floats  # by profile too, as are the next two
+    metres: Floats  # that are driven on those ways; empty where that is all of them
+    serves: Bools
     site_traits: Records
     windows: Floats
-    constant_columns: Singles  # for each robot, an observation with only what never changes
+    constant_columns: Singles  # for each robot that is the first `alike`, an observation with what never changes
     # By mission.
     missions: Records
     masks: Mask
@@ -178,17 +184,20 @@ def robot_of(batch: Batch, block: int) -> Robot:
 
 @inlined
 def problem_of(batch: Batch, index: int) -> model.Problem:
-    """Return one mission's problem, for the rules that take one mission at a time. None of those reads the weights."""
+    """Return a mission's problem, for the rules that take one mission at a time. None of those reads the weights."""
     number = batch.missions[index].site
     site = batch.sites[number]
     return model.Problem(
         rules=_rules_in(site),
         robot=robot_in(site),
-        distances=batch.distances[number],
+        distances=batch.distances[number, 0],
         rates=batch.rates[number],
         weights=batch.rates[number],
         traits=batch.site_traits[number],
         windows=batch.windows[number, : site.windows],
+        profile=0,
+        all_distances=batch.distances[number],
+        serves=batch.serves[number],
     )
 
 
@@ -197,10 +206,20 @@ def move_to(batch: Batch, block: int, lane: int, location: int) -> None:
     """Put a mission's robot at a vertex."""
     mission = batch.missions[block * WIDTH + lane]
     progress = batch.progress[block]
-    vertices = batch.distances.shape[1]
+    _, profiles, vertices, _ = batch.distances.shape
     mission.location = location
     progress.location[lane] = location
-    progress.row[lane] = (np.int64(mission.site) * vertices + location) * vertices
+    progress.row[lane] = ((np.int64(mission.site) * profiles + mission.profile) * vertices + location) * vertices
+
+
+@inlined
+def set_ways_home(batch: Batch, block: int, lane: int) -> None:
+    """Note how far each area is from the dock of the robot in a mission's lane."""
+    mission = batch.missions[block * WIDTH + lane]
+    distances = batch.distances[mission.site, mission.profile]
+    placement = area_facts(batch, block).placement
+    for area in range(len(placement)):
+        placement[area].way_home[lane] = distances[area + 1, model.CHARGER]
 
 
 def is_only_timed(batch: Batch) -> Hint:

@@ -12,7 +12,7 @@ from star_gym.core.model import CHARGER
 from star_gym.core.records import record_type
 from star_gym.core.robot import robot_in
 from star_gym.envs.engine import areas
-from star_gym.envs.engine.batch import Batch, constants_of, move_to, problem_of, write_robot
+from star_gym.envs.engine.batch import Batch, constants_of, move_to, problem_of, set_ways_home, write_robot
 
 PASS = -1  # an action for a robot that does not act now
 
@@ -68,7 +68,7 @@ def team_of(batch: Batch, fleets: Fleets, index: int) -> Team:
 
 @kernel
 def begin(batch: Batch, fleets: Fleets, index: int) -> None:
-    """Put all robots of a mission at the charger, full, and about to act."""
+    """Put all robots of a mission at their docks, full, and about to act."""
     team = team_of(batch, fleets, index)
     for robot in range(len(team.members)):
         fleet_rules.dock(team, robot)
@@ -204,10 +204,11 @@ def arrive(batch: Batch, fleets: Fleets, block: int, lane: int, seconds: float) 
             notes.turn = JUST_FREE
             notes.expected_battery = team.members[robot]["battery"]
             visits += 1
-            distance += batch.distances[batch.missions[index].site, notes.origin, vertex]
+            way = (batch.missions[index].site, team.robots[robot]["profile"], notes.origin, vertex)
+            distance += batch.metres[way] if len(batch.metres) else batch.distances[way]
     fleets.deciders[index] = _first_to_act(fleets.notes[index])
     batch.progress[block].moves[lane] = visits
-    batch.progress[block].distance[lane] = distance
+    batch.progress[block].metres[lane] = distance
 
 
 @inlined
@@ -225,36 +226,36 @@ def make_observer(batch: Batch, fleets: Fleets, block: int, lane: int, robot: in
     """Put a robot in its mission's lane, and its constant columns in `out`. On a visit it sees from its goal."""
     index = block * WIDTH + lane
     member = fleets.members[index, robot]
-    site = batch.missions[index].site
-    write_robot(constants_of(batch, block), lane, robot_in(fleets.robots[site, robot]))
+    mission = batch.missions[index]
+    own = fleets.robots[mission.site, robot]
+    write_robot(constants_of(batch, block), lane, robot_in(own))
+    if batch.serves.shape[1] > 1:
+        mission.profile = own["profile"]
+        set_ways_home(batch, block, lane)
     move_to(batch, block, lane, unsigned(member["location"] if member["goal"] == IDLE else member["goal"]))
     batch.progress[block].battery[lane] = fleets.notes[index, robot].expected_battery
-    copy(batch.constant_columns[site, robot], out)
+    copy(batch.constant_columns[mission.site, own["alike"]], out)
 
 
 @inlined
 def observe_team(batch: Batch, fleets: Fleets, index: int, robot: int, out: Singles, mask: Mask) -> None:
     """Turn what a robot would see alone into what it sees in its team."""
     team = team_of(batch, fleets, index)
-    shared = problem_of(batch, index)
+    problem = fleet_rules.problem_of(problem_of(batch, index), team.robots, robot)
     notes = fleets.notes[index]
     others_act = (notes[robot].turn != NO_TURN) & (robot != fleets.deciders[index])
-    fleet_rules.restrict(shared.rules, team, robot, others_act, mask)
-    # The observation repeats the mask. That changed at claims and the charger, or for a busy robot everywhere.
+    has_profiles = len(problem.serves) > 1  # or else every robot serves every area
+    for vertex in range(1, len(mask) - 1 if has_profiles else 0):
+        mask[vertex] &= feasibility.may_serve(problem, vertex)
+    fleet_rules.restrict(problem.rules, team, robot, others_act, mask)
+    # The observation repeats the mask. For most robots that changed only at claims and the charger.
     is_busy = team.members[robot]["goal"] != IDLE
-    for vertex in range(len(mask) - 1 if is_busy else 1):
+    for vertex in range(len(mask) - 1 if is_busy or has_profiles else 1):
         out[_FEASIBLE + observation.COLUMNS * vertex] = mask[vertex]
     for other in range(len(notes)):
         member = team.members[other]
         claimed = max(member["goal"], CHARGER)
         out[_FEASIBLE + observation.COLUMNS * claimed] = mask[claimed]
-        rank = other - robot + len(notes) * (other < robot)  # the observer comes first
-        fleet_observation.encode_member(
-            fleet_rules.problem_of(shared, team.robots, other),
-            rank,
-            member["location"],
-            member["goal"],
-            notes[other].expected_battery,
-            expected_arrival(member, notes[other]),
-            out,
-        )
+        arrival = expected_arrival(member, notes[other])
+        seen = fleet_observation.Teammate(member["location"], member["goal"], notes[other].expected_battery, arrival)
+        fleet_observation.encode_member(problem, team.robots, robot, other, seen, out)

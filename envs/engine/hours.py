@@ -7,7 +7,7 @@ comes near one asks the model.
 import math
 
 from star_gym.core import feasibility, hours, model
-from star_gym.core.compiled import inlined
+from star_gym.core.compiled import inlined, signed
 from star_gym.core.lanes import WIDTH, any_of, load, store
 from star_gym.core.records import one_lane_reader
 from star_gym.core.robot import Robot
@@ -85,4 +85,5 @@ def accessible(batch: Batch, block: int, area: int, drop: float, seconds: float)
 def _problem_of_observer(batch: Batch, block: int, lane: int) -> model.Problem:
     """In a fleet, the robot that observes may not be the first."""
     problem = problem_of(batch, block * WIDTH + lane)
-    return model.with_robot(problem, _robot_in_lane(constants_of(batch, block), lane))
+    robot = _robot_in_lane(constants_of(batch, block), lane)
+    return model.with_robot(problem, robot, signed(batch.missions[block * WIDTH + lane].profile))

@@ -8,10 +8,9 @@ import numpy as np
 
 from star_gym.core import fleet_observation, fleet_rules, model, observation, randomness
 from star_gym.core.compiled import Bools, Floats, Records, bind
-from star_gym.core.fleet_rules import Team
+from star_gym.core.fleet_rules import ROBOT, Team
 from star_gym.core.lanes import WIDTH
 from star_gym.core.opening_hours import Window
-from star_gym.core.robot import ROBOT
 from star_gym.core.state import State, trusted_state
 from star_gym.envs.engine import batch as layout
 from star_gym.envs.engine import fleet, starting
@@ -20,7 +19,7 @@ from star_gym.envs.engine.sites import Sites
 from star_gym.errors import ScenarioError, unknown
 from star_gym.scenarios.scenario import Scenario
 
-_BATCH_BY_SITE = ("sites", "rates", "distances", "site_traits", "windows", "constant_columns")
+_BATCH_BY_SITE = ("sites", "rates", "distances", "serves", "site_traits", "windows", "constant_columns")
 _DRAWS_BY_SITE = ("weights", "positions", "robots")
 _RESET_OPTIONS = ("state", "placement")
 _CACHE_LINE = 64  # bytes
@@ -84,7 +83,7 @@ class Missions:
         scenario = self.sites.draw(index, luck, options.get("placement"))
         state = None if options.get("state") is None else scenario.check_start(options["state"])
         if self.fleets and state and (state.location != model.CHARGER or state.battery != scenario.capacities[0]):
-            raise ScenarioError("a fleet starts at the charger, full; its state may set only the time and the levels")
+            raise ScenarioError("a fleet starts at its docks, full; its state may set only the time and the levels")
         is_own_site = self.sites.made_in_python or options.get("placement") is not None
         return Start(luck, scenario if is_own_site else None, state)
 
@@ -214,6 +213,8 @@ class Missions:
             return
         picks = np.where(np.arange(count) < held, np.arange(count), 0)
         self.batch = self.batch._replace(**{key: getattr(self.batch, key)[picks] for key in _BATCH_BY_SITE})
+        if len(self.batch.metres):
+            self.batch = self.batch._replace(metres=self.batch.metres[picks])
         self.draws = self.draws._replace(**{key: getattr(self.draws, key)[picks] for key in _DRAWS_BY_SITE})
         self.fleets = self.fleets and self.fleets._replace(robots=self.draws.robots)
 
@@ -242,17 +243,21 @@ class Missions:
         self._load_windows(site, problem.windows)
         batch = self.batch
         values = problem.rules._asdict() | problem.robot._asdict() | scenario.settings.noise._asdict()
-        values |= {"windows": len(problem.windows), "slots": len(team.slots), "shown_pace": 0.0}
+        values |= {"windows": len(problem.windows), "slots": len(team.slots), "shown_robot": layout.NOT_SHOWN}
         batch.sites[site] = tuple(values[name] for name in layout.SITE.names or ())
         batch.rates[site] = problem.rates
-        batch.distances[site] = problem.distances
+        profiles = len(problem.serves)
+        batch.distances[site, :profiles] = problem.all_distances
+        batch.serves[site, :profiles] = problem.serves
+        if len(batch.metres):
+            batch.metres[site, :profiles] = scenario.profiles.metres
         batch.site_traits[site] = problem.traits
         self.draws.weights[site] = problem.weights
         self.draws.positions[site] = scenario.layout
         self.draws.robots[site] = team.robots
-        for number, robot in enumerate(scenario.settings.team):
-            theirs = problem._replace(robot=robot)
-            observation.encode_site(theirs, self.draws.positions[site], batch.constant_columns[site, number])
+        for robot in set(team.robots["alike"].tolist()):
+            theirs = scenario.problem_for(robot, problem)
+            observation.encode_site(theirs, scenario.layout_for(robot), batch.constant_columns[site, robot])
 
     def _load_windows(self, site: int, windows: Floats) -> None:
         if (more := len(windows) - self.batch.windows.shape[1]) > 0:
@@ -265,6 +270,7 @@ def _new_batch(sites: Sites, count: int, reward: int, observation_size: int, act
     """Return an empty batch with room for one site."""
     areas = sites.first.n_areas
     blocks = math.ceil(count / WIDTH)
+    ways = (sites.profiles, areas + 1, areas + 1)
     flags = {name: getattr(sites.first.problem.rules, name) for name in layout.SHARED_RULES}
     flags["random_delays"] = sites.made_in_python or any(site.settings.noise.delay_spread for site in sites.listed)
     return Batch(
@@ -273,7 +279,9 @@ def _new_batch(sites: Sites, count: int, reward: int, observation_size: int, act
         reward=reward,
         sites=np.zeros(1, layout.SITE),
         rates=np.zeros((1, areas)),
-        distances=np.zeros((1, areas + 1, areas + 1)),
+        distances=np.zeros((1, *ways)),
+        metres=np.zeros((int(sites.may_have_rides), *ways)),
+        serves=np.zeros((1, sites.profiles, areas + 1), np.bool_),
         site_traits=np.zeros((1, areas), model.TRAITS),
         windows=np.zeros((1, 0, len(Window._fields))),
         constant_columns=np.zeros((1, sites.first.n_robots, observation_size), np.float32),

@@ -40,7 +40,9 @@ def choose_visits(batch: Batch, block: int, actions: Ints, visits: Ints, replace
         replaced[lane] = target != action
 
         area = max(target - 1, 0)  # the charger ignores these numbers
-        progress.distance[lane] = distances[np.uint64(progress.row[lane] + target)]
+        way = np.uint64(progress.row[lane] + target)
+        progress.distance[lane] = distances[way]
+        progress.metres[lane] = batch.metres.flat[way] if len(batch.metres) else distances[way]
         progress.drop[lane] = areas[area].drop[lane]
         progress.service[lane] = traits[area].service[lane]
         progress.span[lane] = traits[area].span[lane]

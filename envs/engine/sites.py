@@ -8,7 +8,7 @@ import numpy as np
 from star_gym.benchmark.stock import is_family, stock_of
 from star_gym.envs.engine.starting import chosen_site
 from star_gym.errors import ScenarioError, UnknownKeywordError, unknown
-from star_gym.scenarios.building import KEYS
+from star_gym.scenarios.assembly import KEYS
 from star_gym.scenarios.loading import Source, load_scenario
 from star_gym.scenarios.pools import NO_POOL, Pool, draw_from_pool
 from star_gym.scenarios.scenario import Scenario
@@ -68,7 +68,10 @@ class Sites:
             self.listed = [load_placed(one, placement, overrides) for one in sources]
         self.first = self.listed[0]
         self.assigned = not several
-        self.made_in_python = bool(self._function) or (several and self.random)
+        self.profiles = max(len(site.profiles.serves) for site in self.listed)  # for so many the arrays have room
+        is_too_varied = several or self.profiles > 1 or self.first.building is not None  # for a pool
+        self.made_in_python = bool(self._function) or (self.random and is_too_varied)
+        self.may_have_rides = bool(self._function) or any(site.profiles.has_rides for site in self.listed)
         for scenario in self.listed:
             self.check_size(scenario)
 
@@ -104,6 +107,13 @@ class Sites:
                 f"an env's scenarios must be of one size and kind: {self.first.name} has {_size(self.first)}, "
                 f"and {scenario.name} has {size}"
             )
+        if (profiles := len(scenario.profiles.serves)) > self.profiles:
+            raise ScenarioError(
+                f"{scenario.name} has {profiles} kinds of robot with their own dock, ways or areas, "
+                f"and this env was made for {self.profiles}"
+            )
+        if scenario.profiles.has_rides and not self.may_have_rides:
+            raise ScenarioError(f"{scenario.name} has lifts, doors or speed limits, and this env was made without")
 
 
 def _size(scenario: Scenario) -> str:

@@ -62,11 +62,11 @@ def finished_visits(missions: Missions, with_unfinished: bool) -> list[Visit]:
     """Of a fleet's last event, in a batch of one, in the order of their ends."""
     assert missions.fleets
     now = missions.state(0).time
-    distances = missions.scenario(0).distances
+    profiles = missions.scenario(0).profiles
     visits = []
     for robot, (member, notes) in enumerate(zip(missions.fleets.members[0], missions.fleets.notes[0], strict=True)):
         if notes.ended or (with_unfinished and member["goal"] != IDLE):
             target, end = (member["location"], now) if notes.ended else (member["goal"], now + member["remaining"])
-            numbers = (notes.departure, end, member["battery"], distances[notes.origin, target])
+            numbers = (notes.departure, end, member["battery"], profiles.metres_of(robot)[notes.origin, target])
             visits.append(Visit(robot, int(notes.origin), int(target), *map(float, numbers)))
     return sorted(visits, key=lambda visit: visit.end)

@@ -6,12 +6,14 @@ from star_gym.core.lanes import WIDTH
 from star_gym.core.records import replacer
 from star_gym.envs.engine import areas, hours
 from star_gym.envs.engine.batch import (
+    NOT_SHOWN,
     Batch,
     Draws,
     area_facts,
     constants_of,
     move_to,
     problem_of,
+    set_ways_home,
     write_robot,
     write_rules,
 )
@@ -42,6 +44,7 @@ def begin(batch: Batch, draws: Draws, pool: Pool | None, index: int, luck: int, 
         site = chosen_site(draws.choices, luck) if draws.choices else mission.usual_site
     is_other_site = is_given or site != mission.site
     mission.site = site
+    mission.profile = 0
     mission.luck = luck
     if pool is not None and is_drawn:
         _draw_placement(batch, draws, pool, index)
@@ -68,10 +71,11 @@ def _draw_placement(batch: Batch, draws: Draws, pool: Pool, index: int) -> None:
     site = batch.missions[index].site
     problem = _with_weights(problem_of(batch, index), draws.weights[site])
     draw_from_pool(pool, batch.missions[index].luck, draws.positions[site], problem, draws.spots[index])
-    batch.sites[site].shown_pace = 0.0
+    batch.sites[site].shown_robot = NOT_SHOWN
     for robot in range(draws.robots.shape[1]):
-        theirs = fleet_rules.problem_of(problem, draws.robots[site], robot)
-        observation.encode_site(theirs, draws.positions[site], batch.constant_columns[site, robot])
+        if draws.robots[site, robot]["alike"] == robot:
+            theirs = fleet_rules.problem_of(problem, draws.robots[site], robot)
+            observation.encode_site(theirs, draws.positions[site], batch.constant_columns[site, robot])
 
 
 @internal
@@ -95,12 +99,13 @@ def set_rates_and_hours(batch: Batch, index: int, is_placed_anew: bool) -> None:
     site = batch.missions[index].site
     block = index // WIDTH
     lane = index % WIDTH
+    if is_placed_anew:
+        set_ways_home(batch, block, lane)
     if is_placed_anew or batch.cautious:
         for area in range(batch.areas.shape[1]):
             placement = area_facts(batch, block).placement[area]
             placement.rate[lane] = batch.rates[site, area]
             placement.lifetime[lane] = 1.0 / batch.rates[site, area]
-            placement.way_home[lane] = batch.distances[site, area + 1, model.CHARGER]
             if batch.cautious:
                 areas.draw_rate(batch, block, lane, area, False)
     if batch.timed:

@@ -193,7 +193,7 @@ def advance(batch: Batch, fleets: Fleets | None, block: int, measures: Floats, c
                 areas.restore(batch, block, lane, batch.missions[block * WIDTH + lane].location)
             else:
                 fleet.arrive(batch, fleets, block, lane, measures[DURATION, column + lane])
-    store(measures[DISTANCE, column:], where(moves, load(progress.distance), 0.0))
+    store(measures[DISTANCE, column:], where(moves, load(progress.metres), 0.0))
     write_scores(batch, block, where(moves, loss, 0.0), below, measures, column)
 
 

@@ -53,8 +53,8 @@ def fleet_scene(missions: Missions) -> Scene:
     fleets = missions.fleets
     state = missions.state(0)
     legs = []
-    for robot, member, notes in zip(scenario.settings.team, fleets.members[0], fleets.notes[0], strict=True):
-        problem = scenario.problem._replace(robot=robot)
+    for robot, (member, notes) in enumerate(zip(fleets.members[0], fleets.notes[0], strict=True)):
+        problem = scenario.problem_for(robot)
         origin = int(member["location"])
         goal = int(member["goal"])
         battery = float(member["battery"])

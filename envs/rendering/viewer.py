@@ -6,7 +6,9 @@ from numpy.typing import NDArray
 
 from star_gym.core import hours, model
 from star_gym.core.compiled import Floats
+from star_gym.envs.rendering.floor_view import FLOOR, floor_views
 from star_gym.envs.rendering.scene import Leg, Scene
+from star_gym.scenarios.buildings.travel import Route
 from star_gym.scenarios.scenario import Scenario
 
 SIZE = (896, 672)
@@ -17,14 +19,13 @@ _SIDE = 688  # the left edge of the side panel
 _PAPER = (246, 247, 249)
 _INK = (30, 34, 40)
 _FAINT = (175, 181, 190)
-_WALL = (74, 79, 87)
-_FLOOR = (255, 255, 255)
 # From restored through the threshold to the limit: blue to orange, which colour blindness keeps apart.
 _RAMP = np.array([(33, 102, 172), (146, 197, 222), (253, 224, 144), (230, 120, 20), (140, 60, 10)])
 _ROBOTS = ((0, 158, 115), (204, 121, 167), (30, 34, 40), (86, 180, 233), (213, 94, 0), (120, 94, 240))
-_KEEPOUT = (242, 184, 176)
+_LIFT = (185, 167, 232)
 _CLOSED = (170, 30, 60)
 _MOST_BARS = 5
+_LONGEST_NAME = 20  # characters of a robot's
 _MOST_LINES = 60
 _SMALLEST_LABELLED = 9  # the radius of an area, in pixels
 _DARK = 420  # a sum of red, green and blue on which text is light
@@ -43,14 +44,9 @@ class Viewer:
         self._thresholds = np.array([level.drop_of(level.threshold) for level in scenario.area_levels])
         self._by_day = bool(scenario.settings.start or len(scenario.problem.windows))
         self._radius = int(np.clip(60 / np.sqrt(scenario.n_areas), 3, 13))
-        self._ways: dict[tuple[int, int], tuple[Floats, Floats]] = {}
-        corners = scenario.layout if scenario.floor is None else scenario.floor.corners()
-        low = corners.min(0)
-        high = corners.max(0)
-        room = np.array(_MAP.size) - (0 if scenario.floor else 70)
-        self._centre = (low + high) / 2
-        self._scale = float((room / np.maximum(high - low, 1e-9)).min())
-        self._spots = self._pixels(scenario.layout)
+        self._routes: dict[tuple[int, int, int], Route] = {}  # by robot, origin and target
+        self._floors = floor_views(scenario.panels, _MAP)
+        self._spots = np.array([self._pixel_of(vertex) for vertex in range(scenario.n_areas + 1)])
         self._backdrop = self._draw_backdrop()
 
     def vertex_at(self, pixel: tuple[int, int]) -> int | None:
@@ -70,19 +66,20 @@ class Viewer:
         scene = self._scenes[-1]
         self._chart(surface, scene, time)
         drops = self._drops(scene, time, restored=time >= scene.end)
-        robots = [self._draw_way(surface, leg, time, _ROBOTS[r % len(_ROBOTS)]) for r, leg in enumerate(scene.legs)]
+        robots = [self._draw_way(surface, robot, leg, time) for robot, leg in enumerate(scene.legs)]
         for area, drop in enumerate(drops, 1):
             self._draw_area(surface, self._spots[area], drop, str(area))
             self._draw_hours(surface, self._spots[area], *self._hours(area - 1, time))
         for robot, spot in enumerate(robots):
-            for radius, colour in ((9, _FLOOR), (7, _ROBOTS[robot % len(_ROBOTS)])):
+            for radius, colour in ((9, FLOOR), (7, _ROBOTS[robot % len(_ROBOTS)])):
                 diamond = spot + radius * np.array([(1, 0), (0, 1), (-1, 0), (0, -1)]) * 1.2
                 pygame.draw.polygon(surface, colour, diamond.tolist())
         self._draw_panel(surface, scene, time, int((drops > self._threshold).sum()))
         return surface
 
-    def _pixels(self, metres: Floats) -> Floats:
-        return np.asarray((metres - self._centre) * (self._scale, -self._scale) + _MAP.center)
+    def _pixel_of(self, vertex: int, robot: int = 0) -> Floats:
+        spot = self._scenario.spot(vertex, robot)
+        return self._floors[spot.floor].pixels((spot.x, spot.y))
 
     def _drops(self, scene: Scene, time: float, restored: bool = False) -> Floats:
         """Stretched so that every area's own threshold lies at the scenario's."""
@@ -112,7 +109,7 @@ class Viewer:
             corner = spot + np.array([-self._radius, self._radius])
             pygame.draw.aacircle(surface, _INK, corner.tolist(), 7)
             for offset in (-3, 1):
-                pygame.draw.rect(surface, _FLOOR, (*(corner + np.array([offset, -3])), 2, 7))
+                pygame.draw.rect(surface, FLOOR, (*(corner + np.array([offset, -3])), 2, 7))
 
     def _moment(self, time: float) -> str:
         return self._scenario.settings.calendar.text(time) if self._by_day else _clock(time)
@@ -131,18 +128,14 @@ class Viewer:
         surface = pygame.Surface(SIZE)
         level = self._scenario.settings.level
         surface.fill(_PAPER)
-        pygame.draw.rect(surface, _FLOOR, _MAP)
-        if floor := self._scenario.floor:  # four samples a pixel, so that thin walls stay visible
-            fine = np.stack(np.meshgrid(*(np.arange(2 * side) / 2 for side in _MAP.size), indexing="ij"), -1)
-            cells = floor.cells_of(
-                (fine + 0.25 + _MAP.topleft - _MAP.center) / (self._scale, -self._scale) + self._centre
-            )
-            rows, columns = np.moveaxis(np.clip(cells, -1, floor.shape), -1, 0) + 1
-            kinds = np.pad(floor.free + 2 * floor.keepout.astype(np.uint8), 1)
-            image = np.array([_WALL, _FLOOR, _KEEPOUT], np.uint8)[kinds[rows, columns]]
-            surface.blit(pygame.transform.smoothscale(pygame.surfarray.make_surface(image), _MAP.size), _MAP)
-        self._draw_charger(surface, self._spots[0])
-        pygame.draw.rect(surface, _FLOOR, _CHART)
+        for view in self._floors.values():
+            view.draw(surface)
+            self._text(surface, view.panel.name, 20, bottomleft=(view.rect.left, view.rect.top - 2))
+            for door in view.panel.doors:
+                self._draw_lift(surface, view.pixels(door))
+            for dock in view.panel.docks.values():
+                self._draw_charger(surface, view.pixels(dock))
+        pygame.draw.rect(surface, FLOOR, _CHART)
         pygame.draw.rect(surface, _FAINT, _CHART, 1)
         for key, value in level:
             values = {getattr(own, key) for own in self._scenario.area_levels}
@@ -187,6 +180,11 @@ class Viewer:
         bolt = np.array([(2, -8), (-5, 2), (-1, 2), (-2, 8), (5, -2), (1, -2)])
         pygame.draw.polygon(surface, (240, 228, 66), (spot + bolt).tolist())
 
+    def _draw_lift(self, surface: pygame.Surface, spot: Floats) -> None:
+        pygame.draw.rect(surface, _LIFT, (*(spot - 8), 17, 17), border_radius=3)
+        for side in (-1, 1):
+            pygame.draw.polygon(surface, _INK, (spot + side * np.array([(0, 6), (-4, 2), (4, 2)])).tolist())
+
     def _draw_area(self, surface: pygame.Surface, spot: Floats, drop: float, label: str) -> None:
         radius = self._radius
         colour = self._colour(drop)
@@ -194,23 +192,26 @@ class Viewer:
         pygame.draw.aacircle(surface, _INK, centre, radius + 1)
         pygame.draw.aacircle(surface, colour, centre, radius)
         if radius >= _SMALLEST_LABELLED:
-            self._text(surface, label, 22, _FLOOR if sum(colour) < _DARK else _INK, center=centre)
+            self._text(surface, label, 22, FLOOR if sum(colour) < _DARK else _INK, center=centre)
         if drop > self._threshold:
             corner = spot + np.array([radius, -radius])
             pygame.draw.polygon(surface, _INK, (corner + np.array([(0, -11), (-9, 6), (9, 6)])).tolist())
-            self._text(surface, "!", 20, _FLOOR, center=(corner + np.array([0.5, 0.5])).tolist())
+            self._text(surface, "!", 20, FLOOR, center=(corner + np.array([0.5, 0.5])).tolist())
 
-    def _draw_way(self, surface: pygame.Surface, leg: Leg, time: float, colour: tuple[int, int, int]) -> Floats:
-        """Draw a robot's path, and return where on it the robot is."""
+    def _draw_way(self, surface: pygame.Surface, robot: int, leg: Leg, time: float) -> Floats:
+        """Draw a robot's path, and return where on it the robot is. In a lift it is at the nearer end of its ride."""
         if leg.origin == leg.target:
-            return np.asarray(self._spots[leg.origin])
-        if (leg.origin, leg.target) not in self._ways:
-            points = self._pixels(self._scenario.path(leg.origin, leg.target))
-            self._ways[leg.origin, leg.target] = (points, np.append(0, np.cumsum(np.hypot(*np.diff(points, axis=0).T))))
-        points, along = self._ways[leg.origin, leg.target]
-        pygame.draw.lines(surface, colour, False, points.tolist(), 2)
-        covered = np.interp(time, (leg.departs, leg.arrives), (0, along[-1]))
-        return np.array([np.interp(covered, along, axis) for axis in points.T])
+            return self._pixel_of(leg.origin, robot)
+        key = (robot, leg.origin, leg.target)
+        if key not in self._routes:
+            self._routes[key] = self._scenario.route(leg.origin, leg.target, robot)
+        route = self._routes[key]
+        for floor, view in self._floors.items():
+            for points in route.on_floor(floor):
+                if len(points) > 1:
+                    pygame.draw.lines(surface, _ROBOTS[robot % len(_ROBOTS)], False, view.pixels(points).tolist(), 2)
+        floor, point = route.at(float(np.interp(time, (leg.departs, leg.arrives), (0, 1))))
+        return self._floors[floor].pixels(point)
 
     def _draw_panel(self, surface: pygame.Surface, scene: Scene, time: float, overdue: int) -> None:
         duration = self._scenario.duration
@@ -221,7 +222,8 @@ class Viewer:
             since = leg.arrives if leg.target == model.CHARGER else leg.departs
             charge = np.interp(time, (since, leg.ends), (leg.battery_before, leg.battery_after))
             top = 122 + 38 * robot
-            self._text(surface, f"battery {charge:.0%}", 20, topleft=(_SIDE, top))
+            name = self._scenario.settings.robots[robot].name or "battery"
+            self._text(surface, f"{name[:_LONGEST_NAME]} {charge:.0%}", 20, topleft=(_SIDE, top))
             pygame.draw.rect(surface, _ROBOTS[robot], (_SIDE, top + 15, 190 * charge, 12))
             pygame.draw.rect(surface, _FAINT, (_SIDE, top + 15, 190, 12), 1)
         if len(scene.legs) > _MOST_BARS:

@@ -10,6 +10,7 @@ from typing import Any
 from star_gym.evaluation.scores import Result
 from star_gym.files import CONFIGS
 from star_gym.scenarios.loading import load_scenario
+from star_gym.scripts.benchmarks.buildings import buildings
 from star_gym.scripts.benchmarks.timing import Row, timed
 from star_gym.scripts.missions import agent_on, play
 from star_gym.scripts.planning.timetable import overdue
@@ -46,6 +47,7 @@ def quality(scale: float) -> Iterator[Row]:
     yield from _spread(cases("spread", scale))
     yield from _timed(cases("timed", scale), max(round(10 * scale), 1))
     yield from _growth(scale)
+    yield from buildings(scale)
 
 
 def _real_robot(sites: list[Case]) -> Iterator[Row]:

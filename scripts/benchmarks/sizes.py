@@ -13,10 +13,10 @@ from pathlib import Path
 import numpy as np
 
 from star_gym.agents import make_agent
-from star_gym.scenarios.building import load_floor
 from star_gym.scenarios.loading import load_scenario
 from star_gym.scenarios.maps.floor import Floor
 from star_gym.scenarios.maps.paths import distance_field
+from star_gym.scenarios.readers.ros_maps import load_floor
 from star_gym.scenarios.scenario import Scenario
 from star_gym.scripts.benchmarks.timing import Row, side_by_side, timed
 from star_gym.scripts.comparison import compare

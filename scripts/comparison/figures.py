@@ -7,12 +7,14 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
 
+from star_gym.scenarios.buildings.panels import best_columns
 from star_gym.scripts.comparison.aggregates import profile
 from star_gym.scripts.comparison.gaps import by_tier, loss_ratios
 from star_gym.scripts.comparison.runs import methods
 from star_gym.scripts.comparison.statistics import Summary, mean_interval
 from star_gym.scripts.comparison.store import Comparison
-from star_gym.scripts.output.plotting import colour, draw_routes, literal, new_figure, time_axis
+from star_gym.scripts.output.plotting import colour, literal, new_figure, time_axis
+from star_gym.scripts.output.site_plots import draw_routes, floor_axes
 
 _MOST_MAPS = 12
 _MOST_NAMES = 12  # on an axis
@@ -107,11 +109,11 @@ def routes(comparison: Comparison, site: int) -> Figure:
     columns = 2 if len(labels) in (2, 4) else min(len(labels), 3)
     rows = math.ceil(len(labels) / columns)
     figure = new_figure(9 if columns > 1 else 6, rows * (7.4 / columns if columns > 1 else 4.8))
-    for agent, label in enumerate(labels):
-        axes = figure.add_subplot(rows, columns, agent + 1)
+    places = figure.subfigures(rows, columns, squeeze=False).ravel()
+    for agent, (label, place) in enumerate(zip(labels, places, strict=False)):
         log = [visit[:3] for mission in comparison.finished(site, agent)[:1] for visit in mission["log"]]
-        draw_routes(axes, scenario, log, agent)
-        axes.set_title(literal(label), fontsize="medium")
+        draw_routes(floor_axes(place, scenario.panels, best_columns(scenario.panels, 4, 3)), scenario, log, agent)
+        place.suptitle(literal(label), fontsize="medium")
     return figure
 
 

@@ -9,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from ruamel.yaml import YAML
 from ruamel.yaml.comments import CommentedMap
 from ruamel.yaml.error import YAMLError
@@ -17,7 +18,7 @@ from ruamel.yaml.util import load_yaml_guess_indent
 from star_gym.core.parameters import summarise
 from star_gym.errors import ScenarioError, ScenarioWarning
 from star_gym.files import built_in, write_file
-from star_gym.scenarios.building import build
+from star_gym.scenarios.assembly import build
 from star_gym.scenarios.readers.area_lists import read_areas
 from star_gym.scenarios.readers.documents import parse_yaml, read_document
 from star_gym.scenarios.readers.text import locate, read_text
@@ -66,20 +67,28 @@ def _changes(area: AreaFit, scenario: Scenario) -> Changes:
 def _moved_paths(data: Mapping[str, Any], old: Path, new: Path) -> dict[str, Any]:
     if old.resolve() == new.resolve():
         return {}
-    return {
+    moved: dict[str, Any] = {
         key: Path(os.path.relpath(locate(old, path).resolve(), new.resolve())).as_posix()
         for key in _PATHS
         if isinstance(path := data.get(key), str) and not Path(path).expanduser().is_absolute()
         if key != "map" or path not in built_in("maps")
     }
+    if isinstance(floors := data.get("floors"), Mapping):
+        changed = {name: own and {**own, **_moved_paths(own, old, new)} for name, own in floors.items()}
+        moved |= {"floors": changed} if changed != floors else {}
+    return moved
 
 
 def _listed_areas(data: Mapping[str, Any], folder: Path, scenario: Scenario) -> dict[str, Any]:
     if isinstance(data["areas"], str):
-        return {"areas": read_areas(locate(folder, data["areas"]), data.get("encoding"), [])}
+        return {
+            "areas": read_areas(locate(folder, data["areas"]), data.get("encoding"), [], bool(scenario.floor_names))
+        }
     if "graph" in data:
-        return {"areas": [{"vertex": name.removeprefix("vertex "), **data["areas"]} for name in scenario.names]}
-    charger, *points = scenario.layout.round(6).tolist()
+        prefix = "" if scenario.floor_names else "vertex "
+        return {"areas": [{"vertex": name.removeprefix(prefix), **data["areas"]} for name in scenario.names]}
+    _, *points = scenario.layout.round(6).tolist()
+    charger = np.round(scenario.placer.charger, 6).tolist() if scenario.placer else None
     rows = zip(scenario.names, points, scenario.decay_rates.tolist(), strict=True)
     areas = [{"name": name, "position": point, "decay_rate": rate} for name, point, rate in rows]
     return {"areas": areas} | ({} if "charger" in data else {"charger": charger})

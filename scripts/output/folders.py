@@ -13,7 +13,7 @@ from star_gym.errors import ScenarioError
 from star_gym.files import check_format, reading_own_output, write_file
 from star_gym.scenarios.readers.documents import read_document
 
-FORMAT = 3  # the newest; a folder has the oldest that can hold its scenarios
+FORMAT = 4  # the newest; a folder has the oldest that can hold its scenarios
 
 
 def versions() -> dict[str, str]:

@@ -6,7 +6,7 @@ from pathlib import Path
 from star_gym.evaluation.scores import Result, Visit, with_rests_merged
 from star_gym.files import csv_text, write_file
 from star_gym.scripts.output.folders import slug
-from star_gym.scripts.output.tables import Table
+from star_gym.scripts.output.tables import Table, robot_cell
 from star_gym.scripts.output.terminal import show
 
 
@@ -15,7 +15,13 @@ def print_result(result: Result, agent: str) -> None:
     fleet = result.scenario.n_robots > 1
     when = scenario.settings.calendar.text if scenario.is_timed else "{:.1f}".format
     visits = [
-        [when(v.end), *[str(v.robot)] * fleet, str(v.target), scenario.vertex_name(v.target), f"{v.battery:.1f}"]
+        [
+            when(v.end),
+            *[robot_cell(scenario, v.robot)] * fleet,
+            str(v.target),
+            scenario.vertex_name(v.target),
+            f"{v.battery:.1f}",
+        ]
         for v in with_rests_merged(result.log)
     ]
     show(

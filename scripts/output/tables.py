@@ -3,6 +3,8 @@
 import html
 from typing import NamedTuple
 
+from star_gym.scenarios.scenario import Scenario
+
 
 class Table(NamedTuple):
     title: str
@@ -19,3 +21,8 @@ class Table(NamedTuple):
         note = f"<p class=note>{html.escape(self.note)}</p>" if self.note else ""
         table = f"<table{' class=listing' * self.ends_in_text}>{body}</table>"
         return f"<section><h3>{html.escape(self.title)}</h3><div class=wide>{table}</div>{note}</section>"
+
+
+def robot_cell(scenario: Scenario, robot: int) -> str:
+    """Return what stands for a robot in a column of robots: its name, or else its number."""
+    return scenario.settings.robots[robot].name or str(robot)

@@ -40,7 +40,7 @@ def calendar_bytes(outcome: Outcome, now: datetime) -> bytes:
 
 def _event(outcome: Outcome, one: ListedRound, site_clock: Calendar, leave: float) -> icalendar.Event:
     scenario = outcome.result.scenario
-    robot = f"Robot {one.robot}" if scenario.n_robots > 1 else "Robot"
+    robot = scenario.settings.robots[one.robot].name or (f"Robot {one.robot}" if scenario.n_robots > 1 else "Robot")
     begin = _moment(site_clock, round(leave))
     identity = repr((scenario.name, one.robot, begin.isoformat(), one.areas)).encode()
     event = icalendar.Event()

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,13 @@ from star_gym.core.times import length_text
 from star_gym.errors import ScenarioError, brief, unknown
 from star_gym.files import csv_text, write_file
 from star_gym.scenarios.readers.plans import FORMAT
+from star_gym.scenarios.scenario import Scenario
 from star_gym.scripts.output.tables import Table
 from star_gym.scripts.output.terminal import show
 from star_gym.scripts.planning import rounds, timetable
 from star_gym.scripts.planning.outcome import Outcome, remarks, verdict
 from star_gym.scripts.planning.situation import end_of
+from star_gym.scripts.planning.timetable import PlannedVisit
 
 _PRINTED = ("table", "csv", "json")
 _WRITTEN = ("csv", "json", "html", "ics")
@@ -72,11 +75,24 @@ def _first_rounds(outcome: Outcome) -> Table:
     return rounds.rounds_table(outcome, listed, title, rounds.rounds_note(outcome))
 
 
+def _further_columns(scenario: Scenario) -> dict[str, Callable[[PlannedVisit], str]]:
+    """Return those that only a site with named robots or with floors has."""
+    columns: dict[str, Callable[[PlannedVisit], str]] = {}
+    robots = scenario.robot_names
+    if any(member.name for member in scenario.settings.robots):
+        columns["robot_name"] = lambda visit: robots[visit.robot]
+    if floors := scenario.floor_names:
+        columns["floor"] = lambda visit: floors[scenario.spot(visit.visit, visit.robot).floor]
+    return columns
+
+
 def _as_text(outcome: Outcome, chosen: str, count: int | None) -> str:
     result = outcome.result
-    rows = [visit._asdict() for visit in timetable.planned_visits(result, outcome.start)[:count]]
+    visits = timetable.planned_visits(result, outcome.start)[:count]
+    columns = _further_columns(result.scenario)
+    rows = [visit._asdict() | {key: value_of(visit) for key, value_of in columns.items()} for visit in visits]
     if chosen == "csv":
-        return csv_text(rows, timetable.PlannedVisit._fields)
+        return csv_text(rows, [*PlannedVisit._fields, *columns])
     data: dict[str, Any] = {
         "format": FORMAT,
         "holds_threshold": outcome.holds,

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
@@ -15,7 +16,8 @@ from star_gym.core.compiled import Floats
 from star_gym.core.times import DAY, WEEK, length_text
 from star_gym.evaluation.scores import Result
 from star_gym.scripts.output.pages import Page
-from star_gym.scripts.output.plotting import COLOURS, colour, draw_routes, literal, new_figure
+from star_gym.scripts.output.plotting import COLOURS, colour, literal, new_figure
+from star_gym.scripts.output.site_plots import draw_routes, site_figure
 from star_gym.scripts.output.tables import Table
 from star_gym.scripts.planning import rounds, timetable
 from star_gym.scripts.planning.outcome import Outcome, remarks, verdict
@@ -41,12 +43,21 @@ def write_page(outcome: Outcome, count: int | None, path: Path) -> None:
     page.table(timetable.tightest_areas(result))
     page.table(timetable.day_totals(result, outcome.start))
     page.figure("timeline", "What each robot does, its battery, and the levels", timeline(result, outcome.start))
-    figure = new_figure(8, 6)
-    draw_routes(figure.subplots(), result.scenario, [visit[:3] for visit in result.log], 0)
-    page.figure("routes", "Routes; thicker legs are driven more often", figure)
+    page.figure("routes", "Routes; thicker legs are driven more often", _routes(result))
     if count:
         page.table(timetable.timetable(result, count, outcome.start))
     page.save()
+
+
+def _routes(result: Result) -> Figure:
+    scenario = result.scenario
+    figure, floors = site_figure(scenario.panels, width=8, height=6)
+    draw_routes(floors, scenario, [visit[:3] for visit in result.log], 0)
+    if 1 < scenario.n_robots <= len(COLOURS):
+        names = [literal(name, 22) for name in scenario.robot_names]
+        key = [Line2D([], [], color=colour(robot), linewidth=3, label=name) for robot, name in enumerate(names)]
+        figure.legend(handles=key, loc="outside lower center", ncols=min(len(key), 4), frameon=False)
+    return figure
 
 
 def _days(outcome: Outcome) -> list[Table]:
@@ -101,20 +112,25 @@ def _draw_doings(doings: Axes, battery: Axes, result: Result, start: Situation |
         doings.broken_barh(bars, (robot - 0.4, 0.8), color=_SHADES[doing], linewidth=0)
     doings.set(ylim=(scenario.n_robots - 0.5, -0.5))
     robots = range(0, scenario.n_robots, 1 + scenario.n_robots // 13)
-    doings.set_yticks(robots, [f"robot {robot}" for robot in robots])
+    doings.set_yticks(robots, [literal(scenario.robot_names[robot], 22) for robot in robots])
     for robot, capacity in enumerate(scenario.capacities):
         visits = [visit for visit in result.log if visit.robot == robot]
-        own = scenario.settings.team[robot]
         points = [(0.0, timetable.first_batteries(result, start)[robot])]
         charges = iter(sorted(s[2:] for s in stretches if s[:2] == (robot, "charging")))
         for visit in visits:
             if visit.target == model.CHARGER:
                 plugged, full = next(charges)
-                use = model.battery_use(own, model.CHARGER, visit.distance * own.pace, 0.0)
+                use = model.way_home(scenario.problem_for(robot), visit.origin)
                 points += [(plugged, points[-1][1] - use), (full, visit.battery)]
             points.append((visit.end, visit.battery))
         times, charge = np.array(points).T
-        battery.plot(times, 100 * charge / capacity, color=colour(robot), linewidth=1.2, label=f"robot {robot}")
+        battery.plot(
+            times,
+            100 * charge / capacity,
+            color=colour(robot),
+            linewidth=1.2,
+            label=literal(scenario.robot_names[robot], 22),
+        )
     if 1 < scenario.n_robots <= len(COLOURS):
         battery.legend(loc="lower left", ncols=scenario.n_robots, fontsize="small", frameon=False)
     battery.set(ylabel="battery (%)", ylim=(0, 105))

@@ -10,7 +10,7 @@ from star_gym.core.model import CHARGER
 from star_gym.core.times import DAY, MINUTE, length_text
 from star_gym.evaluation.scores import Result
 from star_gym.scenarios.scenario import Scenario
-from star_gym.scripts.output.tables import Table
+from star_gym.scripts.output.tables import Table, robot_cell
 from star_gym.scripts.planning.lookahead import lasting, play_from
 from star_gym.scripts.planning.outcome import Outcome
 from star_gym.scripts.planning.situation import Situation, fresh
@@ -77,7 +77,7 @@ def rounds_table(outcome: Outcome, rounds: Sequence[ListedRound], title: str, no
     for one in rounds:
         leave = clock(one.leave).rpartition(" ")[2] if is_daily else clock(one.leave)
         figures = [_rough_length(one.back - one.leave), f"{one.battery:.0%}"]
-        rows.append([leave, *[str(one.robot)] * is_fleet, *figures, names_in(scenario, one)])
+        rows.append([leave, *[robot_cell(scenario, one.robot)] * is_fleet, *figures, names_in(scenario, one)])
     return Table(title, ["leave", *["robot"] * is_fleet, "takes", "battery", "areas"], rows, note, ends_in_text=True)
 
 

@@ -104,13 +104,13 @@ def situation_at(scenario: Scenario, end: End) -> Situation:
     if all(goals) or len(set(claims)) < len(claims):
         raise ScenarioError("--from: some robot should be free at that plan's end, and no two should share a goal")
     team = fleet_rules.new_team(scenario)
-    for member, robot in zip(team.members, end.robots, strict=True):
+    fleet_rules.plug_in(team, np.array([robot.plugged for robot in end.robots]))
+    for own, member, robot in zip(team.robots, team.members, end.robots, strict=True):
         member["location"] = vertices[robot.location]
         member["battery"] = robot.battery
-        member["plugged"] = robot.plugged and team.members["plugged"].sum() < len(team.slots)
         if robot.goal:
             member["goal"] = vertices[robot.goal]
             member["remaining"] = robot.remaining
-            member["approach"] = math.inf if robot.approach is None or not len(team.slots) else robot.approach
+            member["approach"] = math.inf if robot.approach is None or not own["slots"] else robot.approach
     team.slots[: len(end.slots)] = end.slots[: len(team.slots)]
     return Situation(end.time, np.array([end.elapsed.get(name, 0.0) for name in scenario.names]), team)

@@ -1,22 +1,26 @@
 """`size`: the fewest robots that hold the threshold."""
 
+import itertools
 import math
 import sys
+import warnings
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from star_gym.agents import make_agent
-from star_gym.core import model
+from star_gym.core import feasibility, model
 from star_gym.core.hours import PERIOD
 from star_gym.core.parameters import Count, Section, parse
 from star_gym.core.times import DAY, MINUTE, WEEK, length_text
-from star_gym.errors import ScenarioError, some_of
+from star_gym.errors import ScenarioError, ScenarioWarning, some_of
 from star_gym.evaluation.fleet_bound import is_too_small, why_hopeless
+from star_gym.evaluation.least_work import quickest_travel
 from star_gym.evaluation.scores import Result
 from star_gym.scenarios.loading import Source, load_scenario
 from star_gym.scenarios.scenario import Scenario
+from star_gym.scenarios.settings import Member
 from star_gym.scripts.missions import play
 from star_gym.scripts.output.tables import Table
 from star_gym.scripts.output.terminal import show
@@ -67,6 +71,7 @@ class Size:
         most: The largest size that was allowed.
         scenario: The scenario that was planned, which `steady` has made longer.
         steady: Whether it judged lasting service.
+        fleet: The names of the robots that were enough. A further one is named after the robot that it is like.
 
     Examples:
         >>> print(star_gym.size("office-4"))
@@ -80,6 +85,7 @@ class Size:
     most: int = field(repr=False)
     scenario: Scenario = field(repr=False)
     steady: bool = field(repr=False)
+    fleet: tuple[str, ...] = field(default=(), repr=False)
 
     def __str__(self) -> str:
         if self.obstacle:
@@ -106,7 +112,8 @@ def size(
 ) -> Size:
     """Find how many robots it takes at least to hold a site's thresholds, and how many are enough.
 
-    Fleets take the scenario's robots in order, and then more of the last.
+    Fleets take the scenario's robots in order, and then more of the last. Where robots have docks or areas of their
+    own, each further one is like the robot that is most needed.
 
     Args:
         scenario: A built-in name, a file, a dict or a `Scenario`.
@@ -130,9 +137,11 @@ def size(
     if steady:
         given = load_scenario(given, duration=steady_duration(given))
     at_least = 1
-    trials = []
+    trials = list[Trial]()
+    members = list[Member]()
     for count in range(1, options.most + 1):
-        site = _with_robots(given, count)
+        members.append(_next_robot(given, members, trials[-1].late_areas if trials else ()))
+        site = _with_robots(given, members)
         if site is None:
             trials.append(Trial(count, False, None, None, ()))
         elif count >= given.n_robots and (obstacle := why_hopeless(site, steady)):
@@ -145,7 +154,7 @@ def size(
             print(f"Planning {length_text(site.duration)} for {robots}...", file=sys.stderr, flush=True)
         trials.append(_trial(site, options.repeats))
         if trials[-1].holds:
-            return Size(at_least, count, None, tuple(trials), most, given, steady)
+            return Size(at_least, count, None, tuple(trials), most, given, steady, site.robot_names)
     return Size(at_least, None, None, tuple(trials), most, given, steady)
 
 
@@ -157,6 +166,8 @@ def print_size(found: Size) -> None:
     print(found)
     if found.enough:
         print(f"Fewest robots that hold the threshold for {found.scenario.duration:g} s: {found.enough}.")
+        if any(member.name for member in found.scenario.settings.robots):
+            print(f"They are: {', '.join(found.fleet)}.")
 
 
 def _cells(trial: Trial) -> list[str]:
@@ -171,21 +182,53 @@ def steady_duration(scenario: Scenario) -> float:
     problem = scenario.problem
     in_use = np.array([model.ageing(problem, area, 0.0, WEEK) for area in range(scenario.n_areas)]) / WEEK
     longest_deadline = float((scenario.times_to_threshold / in_use).max())
-    full_charge = max(scenario.capacities) / problem.robot.charge_rate
+    full_charge = max(robot.capacity / robot.charge_rate for robot in scenario.settings.team)
     wanted = max(_STEADY_DEADLINES * longest_deadline, _STEADY_CHARGES * full_charge)
-    to_nearest = np.sort(scenario.distances, axis=1)[:, 1].mean() * problem.robot.pace
+    to_nearest = np.sort(quickest_travel(scenario), axis=1)[:, 1].mean()
     affordable = _MOST_STEADY_VISITS * (to_nearest + problem.traits["service"].mean())
     period = float(problem.windows[:, PERIOD].max(initial=DAY if wanted > DAY else MINUTE))
     return max(scenario.duration, math.ceil(min(wanted, affordable) / period) * period)
 
 
-def _with_robots(scenario: Scenario, count: int) -> Scenario | None:
-    """Return the scenario with so many robots, or None if they leave an area out of range."""
-    members = scenario.settings.robots
+def _next_robot(scenario: Scenario, members: list[Member], late_areas: tuple[str, ...]) -> Member:
+    """Return the robot to add to these: the scenario's next, or else a copy of one."""
+    given = scenario.settings.robots
+    if len(members) < len(given):
+        return given[len(members)]
+    robot = _most_needed(scenario, members, late_areas) if len(scenario.profiles.serves) > 1 else len(given) - 1
+    if len(scenario.profiles.serves) == 1 and not given[robot].name:
+        return given[robot]
+    taken = {member.name for member in members}
+    names = (f"{scenario.robot_names[robot]} ({number})" for number in itertools.count(2))
+    return given[robot].model_copy(update={"name": next(name for name in names if name not in taken)})
+
+
+def _most_needed(scenario: Scenario, members: list[Member], late_areas: tuple[str, ...]) -> int:
+    """Return which of the scenario's robots can do most for the late areas, or without any for all areas.
+
+    Each area counts by the work that it takes, shared among the robots that can serve it now. Nearer docks break ties.
+    """
+    vertices = [scenario.names.index(name) + 1 for name in late_areas or scenario.names]
+    fleet = _with_robots(scenario, members) or scenario
+    problems = list(map(fleet.problem_for, range(fleet.n_robots)))
+    can_serve = np.array([[feasibility.can_serve(problem, vertex) for vertex in vertices] for problem in problems])
+    loads = (scenario.problem.traits["service"] + MINUTE) / scenario.times_to_threshold
+    needs = loads[np.array(vertices) - 1] / can_serve.sum(axis=0)
+
+    def worth(robot: int) -> tuple[float, float]:
+        away = scenario.travel_times(robot)[model.CHARGER, vertices]
+        return float(needs[can_serve[robot]].sum()), -float(away[can_serve[robot]].sum())
+
+    return max(range(scenario.n_robots), key=worth)
+
+
+def _with_robots(scenario: Scenario, members: list[Member]) -> Scenario | None:
+    """Return the scenario with these robots, or None if they leave an area out of range."""
     try:
-        return load_scenario(scenario, robots=(members + members[-1:] * count)[:count])
+        with warnings.catch_warnings(action="ignore", category=ScenarioWarning):  # loading it has warned already
+            return load_scenario(scenario, robots=members)
     except ScenarioError:
-        if count >= len(members):
+        if len(members) >= scenario.n_robots:
             raise
         return None
 

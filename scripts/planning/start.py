@@ -68,11 +68,14 @@ def _check(scenario: Scenario, start: Situation) -> None:
     for number, (robot, member) in enumerate(zip(scenario.settings.team, start.team.members, strict=True)):
         battery = float(member["battery"])
         vertex = int(member["location"] if member["goal"] == IDLE else member["goal"])
+        name = scenario.robot_names[number]
         if not 0 <= battery <= robot.capacity:
-            raise ScenarioError(f"robot {number}: battery should be 0 to {robot.capacity:g} (got {battery:g})")
-        if battery < (needed := model.way_home(scenario.problem._replace(robot=robot), vertex)):
+            raise ScenarioError(f"{name}: battery should be 0 to {robot.capacity:g} (got {battery:g})")
+        if math.isinf(scenario.profiles.metres_of(number)[vertex, model.CHARGER]):
+            raise ScenarioError(f"{name}: has no way from {scenario.vertex_name(vertex)} to its charger")
+        if battery < (needed := model.way_home(scenario.problem_for(number), vertex)):
             raise ScenarioError(
-                f"robot {number}: battery {battery:g} cannot reach the charger from "
+                f"{name}: battery {battery:g} cannot reach the charger from "
                 f"{scenario.vertex_name(vertex)}, which takes {needed:.4g}"
             )
 

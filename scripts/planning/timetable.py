@@ -11,7 +11,7 @@ from star_gym.core.fleet_rules import IDLE
 from star_gym.core.times import DAY, length_text
 from star_gym.evaluation.scores import Result, Visit, travel_times, with_rests_merged
 from star_gym.scenarios.scenario import Scenario
-from star_gym.scripts.output.tables import Table
+from star_gym.scripts.output.tables import Table, robot_cell
 from star_gym.scripts.planning.situation import Situation
 
 DOINGS = ("driving", "working", "charging", "resting")
@@ -40,7 +40,7 @@ class PlannedVisit(NamedTuple):
         arrive: When it gets there.
         done: When the area is restored, or the stay at the charger ends.
         battery: What the robot has then.
-        x: Metres in the map's frame, or None if the scenario has no positions.
+        x: Metres in the frame of its floor's map, or None if the scenario has no positions.
         y: Likewise.
     """
 
@@ -85,7 +85,7 @@ def planned_visits(result: Result, start: Situation | None = None) -> list[Plann
     scenario = result.scenario
     visits = []
     for step, (visit, travel) in enumerate(own_visits(result, start), 1):
-        x, y = (None, None) if scenario.positions is None else scenario.positions[visit.target].tolist()
+        spot = None if scenario.positions is None else scenario.spot(visit.target, visit.robot)
         planned = PlannedVisit(
             step=step,
             robot=visit.robot,
@@ -95,8 +95,8 @@ def planned_visits(result: Result, start: Situation | None = None) -> list[Plann
             arrive=round(visit.start + travel, _DECIMALS),
             done=round(visit.end, _DECIMALS),
             battery=round(visit.battery, _DECIMALS),
-            x=x,
-            y=y,
+            x=spot.x if spot else None,
+            y=spot.y if spot else None,
         )
         visits.append(planned)
     return visits
@@ -122,7 +122,12 @@ def timetable(result: Result, count: int | None, start: Situation | None = None)
             where += f", for {length_text(visit.end - visit.start - travel)}"
         times = [clock(time) for time in (visit.start, visit.start + travel, visit.end)]
         rows.append(
-            [where, *[str(visit.robot)] * fleet, *times, f"{visit.battery / scenario.capacities[visit.robot]:.0%}"]
+            [
+                where,
+                *[robot_cell(scenario, visit.robot)] * fleet,
+                *times,
+                f"{visit.battery / scenario.capacities[visit.robot]:.0%}",
+            ]
         )
     title = f"The next {len(rows)} of {len(visits)} visits" if len(rows) < len(visits) else f"All {len(rows)} visits"
     note = "Times count from now. " * (not scenario.has_clock) + "The battery is what the visit leaves."
@@ -141,7 +146,7 @@ def stretches(result: Result, start: Situation | None = None) -> Iterator[tuple[
         if visit.target != model.CHARGER:
             yield visit.robot, "working", arrival, visit.end
         else:
-            left = batteries[visit.robot] - model.battery_use(robot, model.CHARGER, visit.distance * robot.pace, 0.0)
+            left = batteries[visit.robot] - model.way_home(scenario.problem_for(visit.robot), visit.origin)
             charging = (visit.battery - left) / robot.charge_rate
             step = scenario.settings.dock_step
             plugged = visit.end - (step or min(charging * (1 + scenario.settings.delay), visit.end - arrival))

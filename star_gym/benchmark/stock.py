@@ -12,6 +12,7 @@ from star_gym.benchmark import suite
 from star_gym.benchmark.families import FAMILIES, MAPS, Data, map_pool, paper_site
 from star_gym.core.compiled import Ints
 from star_gym.errors import ScenarioError
+from star_gym.scenarios.buildings.profiles import one_profile
 from star_gym.scenarios.loading import load_scenario
 from star_gym.scenarios.pools import Pool, Rooms, draw_from_pool, layout_key
 from star_gym.scenarios.readers.text import is_file
@@ -23,7 +24,7 @@ _FLOORS = 8
 _LEAST_ROOMS = 256  # on a floor
 _ROOMS_PER_AREA = 3
 _SEED = 2718  # of the rooms; test sites have others
-_GEOMETRY = ("areas", "charger", "map", "keepout", "distances", "graph")
+_GEOMETRY = ("areas", "charger", "map", "keepout", "distances", "graph", "floors", "lifts", "charger_floor")
 
 
 def is_family(source: object) -> bool:
@@ -39,6 +40,8 @@ class Stock:
             raise ScenarioError(f"{family}: a family draws its own areas, so it takes no {fixed[0]}")
         self.areas = int(family.rpartition("-")[2])
         self._floors = tuple(_load_floors(family, overrides))
+        if len(self._floors[0].profiles.serves) > 1:
+            raise ScenarioError(f"{family}: a family draws its own areas, so its robots cannot have areas of their own")
         self.pool = _pool(family, self._floors)
 
     def site(self, luck: int) -> Scenario:
@@ -47,7 +50,7 @@ class Stock:
         positions = np.empty((vertices, 2))
         spots = np.empty(vertices, np.int64)
         ones = np.ones(self.areas)
-        problem = make_problem(self._floors[0].settings, (), np.empty((vertices, vertices)), ones, ones)
+        problem = make_problem(self._floors[0].settings, (), one_profile(np.empty((vertices, vertices))), ones, ones)
         floor = self._floors[draw_from_pool(self.pool, luck, positions, problem, spots)]
         rooms = spots[1:] - 1
         return replace(
@@ -119,7 +122,7 @@ def _pool(family: str, floors: Sequence[Scenario]) -> Pool:
     details = [own for floor in floors for own in floor.details or [NO_DETAILS] * floor.n_areas]
     rates = np.array([floor.decay_rates for floor in floors])
     weights = np.concatenate([floor.weights for floor in floors])
-    whole = make_problem(floors[0].settings, details, np.empty((0, 0)), rates.ravel(), weights)
+    whole = make_problem(floors[0].settings, details, one_profile(np.empty((0, 0))), rates.ravel(), weights)
     rooms = Rooms(rates, whole.weights.reshape(rates.shape), whole.traits.reshape(rates.shape), whole.windows)
     one_zone = np.array([1, positions.shape[1]])
     return Pool(positions, distances, one_zone, np.empty((0, 2)), rooms, _test_layouts(family))

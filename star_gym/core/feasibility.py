@@ -74,8 +74,16 @@ def battery_needed(problem: Problem, origin: int, target: int, drop: float) -> f
 
 
 @inlined
+def may_serve(problem: Problem, target: int) -> bool:
+    """Return whether an area is one of the robot's own, at any time."""
+    return bool(problem.serves[problem.profile, target])
+
+
+@inlined
 def accessible(problem: Problem, origin: int, target: int, drop: float, now: float) -> bool:
-    """Return whether the work in an area, with the mean delay, would lie wholly within its access hours."""
+    """Return whether the robot may serve an area, and the work, with the mean delay, would lie within its hours."""
+    if not may_serve(problem, target):
+        return False
     if not len(problem.windows):
         return True
     traits = problem.traits[target - 1]
@@ -94,7 +102,8 @@ def can_restore(problem: Problem, origin: int, target: int, battery: float, drop
 
 def can_serve(problem: Problem, target: int) -> bool:
     """Return whether a full robot could leave the charger for an area, however far its level has gone."""
-    return may_restore(problem.robot, problem.robot.capacity, trip_to(problem, CHARGER, target, 1.0), True)
+    trip = trip_to(problem, CHARGER, target, 1.0)
+    return may_restore(problem.robot, problem.robot.capacity, trip, may_serve(problem, target))
 
 
 # All visits at once.

@@ -6,8 +6,8 @@ import numpy as np
 
 from star_gym.core import fleet_rules, lanes, model, observation
 from star_gym.core.compiled import Bools, Floats, Ints, Records, Singles, inlined, kernel
-from star_gym.core.model import Moment
-from star_gym.core.observation import SECONDS_SCALE, squash
+from star_gym.core.model import CHARGER, Moment
+from star_gym.core.observation import METRES_SCALE, SECONDS_SCALE, squash
 from star_gym.core.state import FleetState
 
 if TYPE_CHECKING:
@@ -29,6 +29,15 @@ class _Robots(NamedTuple):
     arrivals: Floats
 
 
+class Teammate(NamedTuple):
+    """One robot's part of those."""
+
+    location: int
+    goal: int
+    battery: float
+    arrival: float
+
+
 def size(scenario: "Scenario") -> int:
     claims = CLAIM_COLUMNS * (scenario.n_areas + 1)
     return observation.size(scenario.n_areas, scenario.is_timed) + claims + ROBOT_COLUMNS * scenario.n_robots
@@ -39,7 +48,7 @@ class FleetEncoder:
 
     def __init__(self, scenario: "Scenario") -> None:
         self._problem = scenario.new_problem()
-        self._positions = scenario.layout.copy()
+        self._positions = [scenario.layout_for(robot) for robot in range(scenario.n_robots)]
         self._robots = fleet_rules.new_team(scenario).robots
         self.size = size(scenario)
 
@@ -49,7 +58,7 @@ class FleetEncoder:
         _encode(
             self._problem if state.decay_rates is None else self._problem._replace(rates=state.decay_rates),
             self._robots,
-            self._positions,
+            self._positions[state.robot],
             state.time,
             state.robot,
             _Robots(state.locations, state.goals, state.batteries, state.arrivals),
@@ -78,37 +87,37 @@ def _encode(
     model.fill_drops(problem, elapsed, drops)
     here = team.locations[robot] if team.goals[robot] == fleet_rules.IDLE else team.goals[robot]
     observation.encode(problem, positions, Moment(here, team.batteries[robot], now), elapsed, drops, mask, out)
-    for rank in range(len(robots)):
-        other = (robot + rank) % len(robots)
-        encode_member(
-            fleet_rules.problem_of(shared, robots, other),
-            rank,
-            team.locations[other],
-            team.goals[other],
-            team.batteries[other],
-            team.arrivals[other],
-            out,
-        )
+    for other in range(len(robots)):
+        seen = Teammate(team.locations[other], team.goals[other], team.batteries[other], team.arrivals[other])
+        encode_member(problem, robots, robot, other, seen, out)
 
 
 @inlined
 def encode_member(
-    problem: model.Problem, rank: int, location: int, goal: int, battery: float, arrival: float, out: Singles
+    problem: model.Problem, robots: Records, observer: int, robot: int, seen: Teammate, out: Singles
 ) -> None:
-    """Write one robot's row and its claim, after a lone robot's observation. `problem` is that robot's own."""
+    """Write one robot's row and its claim, after what the observer would see alone."""
     areas = len(problem.rates)
-    busy = goal != fleet_rules.IDLE
-    vertex = goal if busy else location
-    done_in = squash(arrival, SECONDS_SCALE)
-
+    theirs = robots[robot]
+    own = robots[observer]
+    busy = seen.goal != fleet_rules.IDLE
+    vertex = seen.goal if busy else seen.location
+    done_in = squash(seen.arrival, SECONDS_SCALE)
     claims = observation.size(areas, problem.rules.timed)
-    claim = np.uint64(claims + CLAIM_COLUMNS * vertex)
-    out[claim] = max(out[claim], 1.0 * busy)
-    out[claim + _ONE] = max(out[claim + _ONE], done_in)
+    if theirs["dock"] != own["dock"] and vertex == CHARGER:  # which is not the observer's vertex 0
+        x = squash(theirs["dock_x"] - own["dock_x"], METRES_SCALE)
+        y = squash(theirs["dock_y"] - own["dock_y"], METRES_SCALE)
+    else:
+        claim = np.uint64(claims + CLAIM_COLUMNS * vertex)
+        out[claim] = max(out[claim], 1.0 * busy)
+        out[claim + _ONE] = max(out[claim + _ONE], done_in)
+        x_column = np.uint64(observation.HEAD + observation.COLUMNS * vertex + observation.X)
+        x = out[x_column]
+        y = out[x_column + _ONE]
 
-    x_column = np.uint64(observation.HEAD + observation.COLUMNS * vertex + observation.X)
-    charge = battery / problem.robot.capacity
-    speed = squash(1.0, problem.robot.pace)
-    capacity = squash(problem.robot.capacity, _BATTERY_SCALE)
-    row = (busy, done_in, vertex / areas, out[x_column], out[x_column + _ONE], charge, speed, capacity)
+    charge = seen.battery / theirs["capacity"]
+    speed = squash(1.0, theirs["pace"])
+    capacity = squash(theirs["capacity"], _BATTERY_SCALE)
+    rank = robot - observer + len(robots) * (robot < observer)  # the observer comes first
+    row = (busy, done_in, vertex / areas, x, y, charge, speed, capacity)
     lanes.put(out, claims + CLAIM_COLUMNS * (areas + 1) + ROBOT_COLUMNS * rank, row)

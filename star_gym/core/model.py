@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from star_gym.core import hours
-from star_gym.core.compiled import Floats, Records, inlined
+from star_gym.core.compiled import Bools, Floats, Records, inlined
 from star_gym.core.lanes import any_of, where
 from star_gym.core.records import replacer
 from star_gym.core.robot import Robot
@@ -54,15 +54,21 @@ class Rules(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """A scenario as the kernels see it."""
+    """A scenario as the kernels see it, for one of its robots.
+
+    Robots with the same dock, ways and areas have the same *profile*. Vertex 0 is that profile's dock.
+    """
 
     rules: Rules
     robot: Robot
-    distances: Floats  # H
+    distances: Floats  # H, of its profile. A ride or a wait counts as the metres that the robot would drive meanwhile.
     rates: Floats  # δ
     weights: Floats  # times the square of the area's `span`
     traits: Records  # TRAITS of each area
     windows: Floats  # of all areas' hours
+    profile: int  # the robot's
+    all_distances: Floats  # by profile
+    serves: Bools  # by profile and vertex: whether it may go there, and has a way there and back
 
 
 class Moment(NamedTuple):
@@ -73,7 +79,14 @@ class Moment(NamedTuple):
     time: float
 
 
-with_robot = replacer(Problem, "robot")
+_with_robot = replacer(Problem, "robot", "profile", "distances")
+
+
+@inlined
+def with_robot(problem: Problem, robot: Robot, profile: int) -> Problem:
+    """Return the problem as another robot meets it."""
+    theirs: Problem = _with_robot(problem, robot, profile, problem.all_distances[profile])
+    return theirs
 
 
 # An area's hours.

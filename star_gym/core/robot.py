@@ -4,14 +4,22 @@
 that is declared here: so do the engine's arrays, a fleet's, and the planners'.
 """
 
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 from pydantic import SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from star_gym.core.parameters import Duration, NonNegative, Positive, Section
-from star_gym.core.records import fields_of, record_reader, record_type
+from star_gym.core.records import record_reader
 
 _SET_BY = {"runtime": ("travel_drain", "restore_drain"), "charge_time": ("charge_rate",)}
+
+
+def check_times_or_rates(given: Mapping[str, object]) -> None:
+    """Refuse a time together with a rate that it sets."""
+    for key, rates in _SET_BY.items():
+        if given.get(key) and (both := given.keys() & rates):
+            raise ValueError(f"give {key} or {min(both)}, not both")
 
 
 class RobotSettings(Section):
@@ -28,10 +36,9 @@ class RobotSettings(Section):
 
     @model_validator(mode="after")
     def _times_set_rates(self) -> Self:
+        check_times_or_rates({key: getattr(self, key) for key in self.model_fields_set})
         for key, rates in _SET_BY.items():
             if seconds := getattr(self, key):
-                if both := self.model_fields_set.intersection(rates):
-                    raise ValueError(f"give {key} or {min(both)}, not both")
                 self.__dict__.update(dict.fromkeys(rates, self.battery / seconds))
         return self
 
@@ -45,6 +52,14 @@ class RobotSettings(Section):
         if self.reserve >= self.battery:
             raise ValueError(f"reserve {self.reserve:g} should be less than battery ({self.battery:g})")
         return self
+
+    def changed(self, own: Mapping[str, Any]) -> Self:
+        """Return this robot with some keys replaced. Another battery alone leaves the drains as they are."""
+        changes = dict(own)
+        for key, rates in _SET_BY.items():
+            if key in own:
+                changes |= dict.fromkeys(rates, own.get("battery", self.battery) / own[key])
+        return self.model_copy(update=changes) if changes else self
 
     def for_kernels(self, span: float) -> "Robot":
         """Return this robot as kernels see it, where levels run over `span`."""
@@ -69,6 +84,8 @@ if TYPE_CHECKING:
     class Robot(tuple[float, ...]):
         """What a type checker can know of the named tuple below."""
 
+        _fields: ClassVar[tuple[str, ...]]
+
         def __new__(cls, **numbers: float) -> Self: ...
         def __getattr__(self, name: str) -> float: ...
         def _replace(self, **numbers: float) -> Self: ...
@@ -77,5 +94,4 @@ if TYPE_CHECKING:
 else:
     Robot = NamedTuple("Robot", [(name, float) for name in (*_CONVERTED.values(), *_PASSED_ON)])
 
-ROBOT = record_type(fields_of(Robot))  # for an array of robots
 robot_in = record_reader(Robot)

@@ -5,7 +5,7 @@ from scipy.sparse import csgraph
 
 from star_gym.core import hours, model
 from star_gym.core.times import WEEK, length_text
-from star_gym.evaluation.least_work import ROUNDING, forced_work, shortest_legs
+from star_gym.evaluation.least_work import ROUNDING, best_robot, forced_work, quickest_legs, quickest_travel
 from star_gym.scenarios.scenario import Scenario
 
 _MOST_WINDOWS = 24
@@ -16,9 +16,8 @@ def why_hopeless(scenario: Scenario, steady: bool = False) -> str | None:
     """An area that no number of these robots can hold."""
     problem = scenario.problem
     deadlines = scenario.times_to_threshold * ROUNDING
-    pace = min(robot.pace for robot in scenario.settings.team)
     stretch = 1 + problem.rules.delay
-    shortest = (shortest_legs(scenario) * pace + problem.traits["service"]) * stretch
+    shortest = (quickest_legs(scenario) + problem.traits["service"]) * stretch
     end = 2 * WEEK if steady else scenario.duration
     for area, (name, deadline, traits) in enumerate(zip(scenario.names, deadlines, problem.traits, strict=True)):
         lasts = f"{name} lasts {length_text(deadline)}"
@@ -43,7 +42,7 @@ def _overworked(scenario: Scenario, steady: bool) -> bool:
     problem = scenario.problem
     team = scenario.settings.team
     deadlines = scenario.times_to_threshold * ROUNDING
-    robot = problem.robot
+    robot = best_robot(scenario)
     stretch = 1 + problem.rules.delay
     span = WEEK if steady else scenario.duration
     used = np.array([model.ageing(problem, area, 0.0, span) for area in range(scenario.n_areas)])
@@ -56,7 +55,7 @@ def _overworked(scenario: Scenario, steady: bool) -> bool:
     )
     drained -= 0 if steady else sum(r.capacity - r.reserve for r in team)
     charging = max(drained, 0) / robot.charge_rate * (1 if problem.rules.dock_step else stretch)
-    slots = scenario.settings.charger_slots or len(team)
+    slots = (scenario.settings.charger_slots or len(team)) * max(len(set(scenario.profiles.docks)), 1)
     return bool(busy * stretch + charging > len(team) * span * ROUNDING or charging > slots * span * ROUNDING)
 
 
@@ -67,16 +66,14 @@ def _overstretched(scenario: Scenario, steady: bool) -> bool:
     deadlines = scenario.times_to_threshold * ROUNDING
     always = problem.traits["use_first"] == problem.traits["use_last"]
     spans = np.unique(deadlines[always & (steady | (deadlines < scenario.duration))])
-    ways = np.minimum(scenario.distances, scenario.distances.T)
-    pace = min(r.pace for r in scenario.settings.team)
-    if len(ways) > _MOST_VERTICES:
+    if scenario.n_areas >= _MOST_VERTICES:
         return False
-    ways = csgraph.floyd_warshall(ways)[1:, 1:]
+    ways = csgraph.floyd_warshall(quickest_travel(scenario), directed=False)[1:, 1:]
     for span in spans[np.unique(np.linspace(0, len(spans) - 1, min(len(spans), _MOST_WINDOWS)).astype(int))]:
         due = always & (deadlines <= span)
         if (legs := np.count_nonzero(due) - robots) > 0:
             forest = np.sort(csgraph.minimum_spanning_tree(ways[np.ix_(due, due)]).data)[:legs].sum()
             service = np.sort(problem.traits["service"][due])[:legs].sum()
-            if (forest * pace + service) * (1 + problem.rules.delay) > robots * span * ROUNDING:
+            if (forest + service) * (1 + problem.rules.delay) > robots * span * ROUNDING:
                 return True
     return False

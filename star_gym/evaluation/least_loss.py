@@ -9,7 +9,7 @@ from scipy.sparse import csgraph
 
 from star_gym.core import hours, model
 from star_gym.core.compiled import Floats, Ints, inlined, kernel
-from star_gym.evaluation.least_work import ROUNDING, shortest_legs
+from star_gym.evaluation.least_work import ROUNDING, best_robot, quickest_legs
 from star_gym.scenarios.scenario import Scenario
 
 _MOST_ORDERED = 9  # areas whose orders are all tried
@@ -33,8 +33,8 @@ def _by_visits(scenario: Scenario) -> float:
     """
     problem = scenario.problem
     team = scenario.settings.team
-    robot = problem.robot
-    travel = shortest_legs(scenario) * min(one.pace for one in team)
+    robot = best_robot(scenario)
+    travel = quickest_legs(scenario)
     service = problem.traits["service"]
     drained = robot.travel_drain * travel + robot.restore_drain * service
     visit_times = (travel + service) * (1 + problem.rules.delay) + drained / robot.charge_rate
@@ -95,7 +95,7 @@ def _by_order(scenario: Scenario) -> float:
     problem = scenario.problem
     if scenario.n_robots > 1 or scenario.n_areas > _MOST_ORDERED or len(problem.windows):
         return 0.0
-    ways = csgraph.floyd_warshall(scenario.distances)[1:, 1:]
+    ways = csgraph.floyd_warshall(problem.distances)[1:, 1:]
     legs = (ways * problem.robot.pace + problem.traits["service"]) * (1 + problem.rules.delay)
     orders = np.array(list(permutations(range(scenario.n_areas))), np.int64)  # the freshest area first
     waits = np.zeros(orders.shape)

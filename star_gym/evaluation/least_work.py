@@ -10,6 +10,7 @@ import numpy as np
 
 from star_gym.core import hours, model
 from star_gym.core.compiled import Floats, Ints
+from star_gym.core.robot import Robot
 from star_gym.scenarios.scenario import Scenario
 
 ROUNDING = 1 + 1e-6  # times a time to threshold, so that rounding never makes a bound too high
@@ -48,18 +49,47 @@ def least_work(
 def forced_work(scenario: Scenario, visits: Floats, to_undo: Floats) -> ForcedWork:
     """Return the least time that so many visits take, if they must undo so many seconds of each area's decay."""
     problem = scenario.problem
-    travel = visits * shortest_legs(scenario) * min(robot.pace for robot in scenario.settings.team)
+    travel = visits * quickest_legs(scenario)
     service = visits * problem.traits["service"]
     # Decay is concave, so each second in use before the robot sets off causes at least this much work.
     thresholds = np.array([level.drop_of(level.threshold) for level in scenario.area_levels])
-    load = thresholds / (scenario.times_to_threshold * ROUNDING) * problem.robot.restore_time * problem.traits["span"]
+    load = (
+        thresholds
+        / (scenario.times_to_threshold * ROUNDING)
+        * best_robot(scenario).restore_time
+        * problem.traits["span"]
+    )
     with_decay = (travel + service + load * to_undo) / (1 + load * (1 + problem.rules.delay))
     return ForcedWork(travel, service, np.maximum(travel + service, with_decay))
 
 
-def shortest_legs(scenario: Scenario) -> Floats:
-    """Return the metres of the shortest leg into each area."""
-    return np.asarray((scenario.distances + np.diag(np.full(scenario.n_areas + 1, np.inf))).min(axis=0)[1:])
+def best_robot(scenario: Scenario) -> Robot:
+    """Return a robot that works, drains and charges as well as the best one at each."""
+    team = scenario.settings.team
+    return team[0]._replace(
+        restore_time=min(robot.restore_time for robot in team),
+        travel_drain=min(robot.travel_drain for robot in team),
+        restore_drain=min(robot.restore_drain for robot in team),
+        charge_rate=max(robot.charge_rate for robot in team),
+    )
+
+
+def quickest_travel(scenario: Scenario) -> Floats:
+    """Return the seconds between vertices for the quickest robot that may go there. Vertex 0 stands for every dock."""
+    profiles = scenario.profiles
+    paces = np.full(len(profiles.serves), np.inf)
+    np.minimum.at(paces, list(profiles.of_robots), [robot.pace for robot in scenario.settings.team])
+    seconds = np.full(profiles.distances.shape[1:], np.inf)
+    for distances, serves, pace in zip(profiles.distances, profiles.serves, paces, strict=True):
+        np.minimum(seconds, distances * pace, out=seconds, where=serves)
+    return seconds
+
+
+def quickest_legs(scenario: Scenario) -> Floats:
+    """Return the seconds of the quickest leg into each area."""
+    seconds = quickest_travel(scenario)
+    np.fill_diagonal(seconds, np.inf)
+    return np.asarray(seconds.min(axis=0)[1:])
 
 
 def forced_visits(scenario: Scenario, area: int, elapsed: float, now: float) -> int:

@@ -175,7 +175,7 @@ def with_rests_merged(log: Sequence[Visit]) -> list[Visit]:
 def travel_times(scenario: Scenario, log: Sequence[Visit], luck: int) -> list[float]:
     """The seconds that the model's robots were on the way in each visit, delay included."""
     shared = scenario.new_problem()
-    problems = [shared._replace(robot=robot) for robot in scenario.settings.team]
+    problems = [scenario.problem_for(robot, shared) for robot in range(scenario.n_robots)]
     counts = [0] * scenario.n_robots
     noise = scenario.settings.noise
     seconds = []
@@ -189,13 +189,16 @@ def travel_times(scenario: Scenario, log: Sequence[Visit], luck: int) -> list[fl
 def _working_time(
     scenario: Scenario, start: State, log: Sequence[Visit], luck: int, end: float, measured: bool
 ) -> float:
-    problem = scenario.new_problem()
-    battery = start.battery
+    rules = scenario.settings.rules
+    team = scenario.settings.team
+    batteries = [start.battery, *scenario.capacities[1:]]
     total = 0.0
     for visit, travel in zip(log, travel_times(scenario, log, luck), strict=True):
-        docked = visit.end - model.work_time(problem, model.CHARGER, battery, 0.0) if measured else visit.start + travel
+        docked = visit.start + travel
+        if measured:
+            docked = visit.end - model.charging_time(rules, team[visit.robot], batteries[visit.robot])
         total += max(min(docked if visit.target == model.CHARGER else visit.end, end) - visit.start, 0.0)
-        battery = visit.battery
+        batteries[visit.robot] = visit.battery
     return total
 
 

@@ -8,7 +8,6 @@ from star_gym.errors import ScenarioError, unknown
 AreaChanges = Mapping[str | int, Mapping[str, Any]]
 
 _RATE_KEYS = {"decay_rate", "time_to_threshold"}  # an area has one of them
-_MOST_NAMES = 30  # in a message
 
 
 def split_area_changes(overrides: Mapping[str, Any]) -> tuple[Mapping[str, Any], AreaChanges]:
@@ -44,11 +43,11 @@ def find_name(text: str, names: Sequence[str], first_number: int) -> int:
         return folded.index(text.casefold())
     if text in (numbers := [str(first_number + place) for place in range(len(names))]):
         return numbers.index(text)
-    raise ScenarioError(unknown("area", text, names[:_MOST_NAMES]))
+    raise ScenarioError(unknown("area", text, names))
 
 
 def _name_of(entry: object, number: int) -> str:
     given = entry if isinstance(entry, Mapping) else {}
     if given.get("name") is not None:
         return " ".join(str(given["name"]).split())
-    return f"area {number}" if given.get("vertex") is None else f"vertex {given['vertex']}"
+    return f"area {number}"

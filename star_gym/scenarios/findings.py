@@ -11,12 +11,13 @@ from star_gym.errors import ScenarioError
 @dataclass
 class Findings:
     problems: list[str] = field(default_factory=list)
-    bad: set[int] = field(default_factory=set)  # the vertices that have a problem
+    bad: dict[int, str] = field(default_factory=dict)  # the vertices that have a problem, each with its first
+    bad_docks: set[int] = field(default_factory=set)  # the robots whose docks have one
     labels: list[str] = field(default_factory=lambda: ["the charger"])  # what messages call each vertex
 
     def note(self, faults: Iterable[tuple[int, str]]) -> None:
         for vertex, cause in faults:
-            self.bad.add(vertex)
+            self.bad.setdefault(vertex, cause)
             self.problems.append(f"{self.labels[vertex]}: {cause}")
 
     def parse(self, model: type[Model], data: object, place: str = "") -> Model | None:

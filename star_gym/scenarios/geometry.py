@@ -1,5 +1,6 @@
 """Distances between listed areas: a function for each way in which a scenario can give them."""
 
+import math
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
@@ -10,13 +11,13 @@ from scipy.spatial.distance import cdist
 
 from star_gym.core.compiled import Bools, Floats
 from star_gym.core.model import CHARGER
-from star_gym.errors import ScenarioError, brief, warn
-from star_gym.scenarios import validation
+from star_gym.errors import ScenarioError, brief, some_of, warn
 from star_gym.scenarios.findings import Findings
 from star_gym.scenarios.listed_areas import Listed
 from star_gym.scenarios.maps.floor import Floor
+from star_gym.scenarios.maps.graph import Graph
+from star_gym.scenarios.maps.misplaced import misplaced
 from star_gym.scenarios.maps.paths import distance_matrix
-from star_gym.scenarios.readers.graphs import Graph
 from star_gym.scenarios.readers.matrices import read_matrix
 from star_gym.scenarios.readers.text import locate
 
@@ -39,7 +40,7 @@ def in_straight_lines(positions: Positions) -> Geometry:
 
 
 def on_floor(floor: Floor, radius: float, positions: Positions, findings: Findings) -> Geometry:
-    faults = list(validation.misplaced(floor, radius, positions))
+    faults = list(misplaced(floor, radius, positions))
     findings.note(faults)
     vertices = sorted(positions.keys() - {vertex for vertex, _ in faults})
     if CHARGER not in vertices:
@@ -88,7 +89,7 @@ def on_graph(graph: Graph, home: object, listed: Sequence[Listed], findings: Fin
         elif area:
             findings.note([(vertex, f"vertex should be an id in the graph (got {area.vertex})")])
     order = list(chosen.values())
-    positions = {vertex: tuple(graph.positions[row].tolist()) for vertex, row in chosen.items()}
+    positions = {vertex: graph.positions[row] for vertex, row in chosen.items()}
     distances = graph.distances(order)
     there = np.isfinite(distances[0])
     back = np.isfinite(distances[:, 0])
@@ -110,17 +111,26 @@ def _padded_zones(floor: Floor) -> Bools:
     return np.pad(floor.keepout, 1)
 
 
-def around_keepout(graph: Graph, floor: Floor) -> Graph:
-    """Without the edges that cross a keep-out zone."""
-    lengths = graph.lengths.copy()
+def around_keepout(graph: Graph, grids: Sequence[Floor | None]) -> Graph:
+    """Return the graph without the edges that cross a keep-out zone. `grids` has the map under each node."""
+    kept = []
     closed = []
-    for start, end in np.argwhere(np.isfinite(lengths)).tolist():
-        ends = graph.positions[[start, end]]
-        steps = min(int(2 * np.hypot(*(ends[1] - ends[0])) / floor.resolution), 10 * max(floor.shape)) + 2
-        if in_keepout(floor, np.linspace(ends[0], ends[1], steps)).any():
-            lengths[start, end] = np.inf
-            closed.append(f"{graph.vertices[start]} to {graph.vertices[end]}")
+    for edge in graph.edges:
+        grid = grids[edge.start]
+        if (
+            grid
+            and grid.packed_keepout
+            and _crosses_keepout(grid, graph.positions[edge.start], graph.positions[edge.end])
+        ):
+            closed.append(edge)
+        else:
+            kept.append(edge)
     if closed:
-        more = f" and {len(closed) - _MOST_NAMED} more" * (len(closed) > _MOST_NAMED)
-        warn(f"graph: leaving out the edges that cross a keep-out zone: {', '.join(closed[:_MOST_NAMED])}{more}")
-    return graph._replace(lengths=lengths)
+        names = [f"{graph.vertices[edge.start]} to {graph.vertices[edge.end]}" for edge in sorted(closed)]
+        warn(f"graph: leaving out the edges that cross a keep-out zone: {some_of(names, _MOST_NAMED)}")
+    return graph._replace(edges=tuple(kept))
+
+
+def _crosses_keepout(floor: Floor, start: tuple[float, float], end: tuple[float, float]) -> bool:
+    steps = min(int(2 * math.dist(start, end) / floor.resolution), 10 * max(floor.shape)) + 2
+    return bool(in_keepout(floor, np.linspace(start, end, steps)).any())

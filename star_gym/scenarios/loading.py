@@ -8,13 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from star_gym.core.parameters import summarise
+from star_gym.core.parameters import problems_in, summarise
 from star_gym.errors import ScenarioError, brief
 from star_gym.scenarios.area_changes import split_area_changes
-from star_gym.scenarios.building import Inspection, build
+from star_gym.scenarios.assembly import Inspection, build
+from star_gym.scenarios.buildings.keys import network_keys
+from star_gym.scenarios.buildings.profiles import needs_own_ways
+from star_gym.scenarios.buildings.travel import metres_on_floor
 from star_gym.scenarios.readers.documents import read_document
+from star_gym.scenarios.readers.rmf_graphs import refuse_building
 from star_gym.scenarios.readers.text import find_file
 from star_gym.scenarios.scenario import Scenario
+from star_gym.scenarios.settings import Settings
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Scenario
 
@@ -55,7 +60,11 @@ def inspect(source: object, placement: int, overrides: Mapping[str, Any]) -> Ins
     if not isinstance(source, str | os.PathLike):
         raise ScenarioError(f"a scenario is a built-in name, a path or a dict (got {brief(source)})")
     path = find_file(source, "scenario")
-    return _build(read_document(path), overrides, path.parent, path.stem, placement)
+    data = read_document(path)
+    refuse_building(path, data)
+    if "levels" in data and "building_name" in data:
+        raise ScenarioError(f"{path}: is a navigation graph; `star-gym init --graph` writes a scenario for it")
+    return _build(data, overrides, path.parent, path.stem, placement)
 
 
 def _build(
@@ -90,28 +99,57 @@ def _changed(scenario: Scenario, placement: int, overrides: Mapping[str, Any]) -
     if placement == scenario.placement and not overrides:
         return scenario
     data = scenario.settings.model_dump(exclude_defaults=True)
-    robot = overrides.get("robot", {})
-    radius = scenario.settings.robot.radius
-    resized = "keepout" in overrides or not isinstance(robot, Mapping) or robot.get("radius", radius) != radius
     if scenario.placer and scenario.follows_its_rule:
         data |= {"map": scenario.floor, "charger": scenario.placer.charger}
         data["areas"] = scenario.placer.rule.model_dump()
     else:
-        data |= _listed_areas(scenario)
-        data |= {"map": scenario.floor} if scenario.floor and resized else {"distances": scenario.distances}
+        data |= _listed_areas(scenario) | _ways(scenario, overrides)
         placement *= placement != scenario.placement
     if "keepout" in overrides and "map" in data:
         data["map"] = data["map"].without_keepout
     inspection = _build(data, overrides, Path(), scenario.name, placement)
     changed = _accepted(scenario.name, inspection)
-    return changed if changed.floor else replace(changed, floor=scenario.floor)
+    return changed if changed.floor or changed.building else replace(changed, floor=scenario.floor)
+
+
+def _ways(scenario: Scenario, overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the keys that give its ways. Its distances stay as they are, unless they have to be worked out again."""
+    if scenario.building:
+        return network_keys(scenario.building.network)
+    on_map = {"map": scenario.floor} if scenario.floor else {}
+    robot = overrides.get("robot", {})
+    radius = scenario.settings.robot.radius
+    resized = "keepout" in overrides or not isinstance(robot, Mapping) or robot.get("radius", radius) != radius
+    if on_map and resized:
+        return on_map
+    fleet, _ = problems_in(Settings, {"robot": scenario.settings.robot, "robots": overrides.get("robots", 1)})
+    if fleet and needs_own_ways(fleet, has_map=bool(on_map)) and _follows_positions(scenario):
+        return on_map
+    return {"distances": scenario.distances}
+
+
+def _follows_positions(scenario: Scenario) -> bool:
+    """Return whether its distances are those on its map, or straight lines, and not a graph's or a matrix's."""
+    if scenario.positions is None:
+        return False
+    metres = metres_on_floor(scenario.floor, scenario.settings.robot.radius, scenario.positions)
+    return bool(np.allclose(metres, scenario.distances))
 
 
 def _listed_areas(scenario: Scenario) -> dict[str, Any]:
     """Return the keys `areas` and `charger`, with each area written out."""
-    points = [None] * (scenario.n_areas + 1) if scenario.positions is None else scenario.positions.tolist()
-    columns = zip(scenario.names, points[1:], scenario.decay_rates, scenario.weights, strict=True)
-    areas = [dict(zip(("name", "position", "decay_rate", "weight"), row, strict=True)) for row in columns]
+    columns = zip(scenario.names, scenario.decay_rates, scenario.weights, strict=True)
+    areas = [{"name": name, "decay_rate": rate, "weight": weight} for name, rate, weight in columns]
     for area, own in zip(areas, scenario.details, strict=False):
         area |= own.model_dump(exclude_defaults=True)
-    return {"areas": areas} | ({"charger": points[0]} if points[0] else {})
+    keys: dict[str, Any] = {"areas": areas}
+    if building := scenario.building:
+        for area, spot in zip(areas, building.areas, strict=True):
+            area["vertex" if building.network.graph else "position"], area["floor"] = building.network.written(spot)
+        if building.charger:
+            keys["charger"], keys["charger_floor"] = building.network.written(building.charger)
+    elif scenario.positions is not None:
+        keys["charger"], *points = scenario.positions.tolist()
+        for area, point in zip(areas, points, strict=True):
+            area["position"] = point
+    return keys

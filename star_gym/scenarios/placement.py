@@ -15,7 +15,6 @@ from star_gym.scenarios.maps.floor import Floor
 from star_gym.scenarios.maps.paths import distance_field, distance_matrix
 from star_gym.scenarios.pools import Pool, draw_rates
 from star_gym.scenarios.settings import Rule, Settings
-from star_gym.scenarios.traits import make_problem
 
 _QUADRANTS = ("top right", "top left", "bottom left", "bottom right")
 _POOL_SIZE = 128
@@ -104,11 +103,11 @@ def reach_of(settings: Settings) -> float:
     """How far from the charger the best robot, when full, can restore an area fully and still return."""
 
     def reach(robot: Robot) -> float:
+        work = model.restoring_time(robot, settings.service_time, 1.0, 1.0)
         spare = robot.capacity - robot.reserve - model.battery_use(robot, model.AN_AREA, 0.0, work)
         per_metre = model.battery_use(robot, model.AN_AREA, 2 * robot.pace, 0.0)
         return spare / per_metre - 1e-6 if per_metre else math.copysign(math.inf, spare - 1e-12)
 
-    work = model.work_time(make_problem(settings, (), np.zeros((2, 2)), np.ones(1), np.ones(1)), 1, 0.0, 1.0)
     return max(map(reach, settings.team))
 
 

@@ -1,9 +1,9 @@
 """The sections of a scenario file. docs/scenarios.md describes each key."""
 
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 import numpy as np
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, create_model, field_validator, model_validator
 
 from star_gym.core import model, randomness
 from star_gym.core.calendar import Calendar
@@ -24,9 +24,11 @@ from star_gym.core.parameters import (
     Section,
     Start,
     Zone,
+    problems_in,
 )
 from star_gym.core.robot import Robot as KernelRobot
-from star_gym.core.robot import RobotSettings
+from star_gym.core.robot import RobotSettings, check_times_or_rates
+from star_gym.errors import brief
 from star_gym.limits import MAX_AREAS, MAX_ROBOTS, SMALLEST
 
 LARGEST_SPREAD = 10
@@ -60,15 +62,63 @@ class Level(Section):
         return self.restored + (self.limit - self.restored) * np.asarray(drops)
 
 
-class Member(Section):
-    """How one robot of a fleet differs from the `robot` section."""
+def _point_or_vertex(written: object) -> object:
+    if isinstance(written, list | tuple | np.ndarray):
+        spot, _ = problems_in(_Spot, {"position": written})
+        if spot is None:
+            raise ValueError("should be [x, y] in metres, or a vertex of the graph")
+        return spot.position
+    if not isinstance(written, str | int) or not str(written).strip():
+        raise ValueError("should be [x, y] in metres, or a vertex of the graph")
+    return " ".join(str(written).split())
 
-    speed: Positive | None = None
-    battery: Positive | None = None
+
+class _Spot(Section):
+    position: Point
+
+
+Where = Annotated[tuple[float, float] | str, BeforeValidator(_point_or_vertex)]
+Names = Annotated[
+    tuple[Name, ...], Field(min_length=1), BeforeValidator(lambda names: [names] if isinstance(names, str) else names)
+]
+
+
+class _Membership(Section):
+    """What a robot of a fleet may have of its own, besides the keys of the `robot` section."""
+
+    name: Name | None = None
+    charger: Where | None = None
+    charger_floor: Name | None = None
+    charger_heading: Angle | None = None
+    areas: Names | None = None  # those that it may serve
+
+    @model_validator(mode="after")
+    def _times_or_rates(self) -> Self:
+        check_times_or_rates(self.own_keys())
+        return self
+
+    @property
+    def has_own_dock(self) -> bool:
+        return self.charger is not None or self.charger_floor is not None
+
+    def own_keys(self) -> dict[str, float]:
+        """Return the keys of the `robot` section that it replaces."""
+        return {key: value for key in RobotSettings.model_fields if (value := getattr(self, key)) is not None}
 
     def changed(self, usual: RobotSettings) -> RobotSettings:
-        own = {key: value for key, value in vars(self).items() if value is not None}
-        return usual.model_copy(update=own) if own else usual
+        return usual.changed(self.own_keys())
+
+
+if TYPE_CHECKING:
+    Member = _Membership
+else:
+    Member = create_model(
+        "Member",
+        __base__=_Membership,
+        __module__=__name__,
+        __doc__="An entry of `robots`. It has every key of the `robot` section too.",
+        **{key: (field.rebuild_annotation() | None, None) for key, field in RobotSettings.model_fields.items()},
+    )
 
 
 class Uncertainty(Section):
@@ -141,9 +191,25 @@ class Settings(Section):
         return randomness.Noise(**dict(self.uncertainty))
 
     @property
+    def each_robot(self) -> list[RobotSettings]:
+        """The `robot` section with each robot's own keys."""
+        return [member.changed(self.robot) for member in self.robots]
+
+    @property
     def team(self) -> list[KernelRobot]:
         """Each robot, as kernels see it."""
-        return [member.changed(self.robot).for_kernels(self.level.span) for member in self.robots]
+        return [robot.for_kernels(self.level.span) for robot in self.each_robot]
+
+    def dock_heading(self, robot: int) -> float | None:
+        """Return which way a robot should face at its dock."""
+        member = self.robots[robot]
+        is_usual = member.charger_heading is None and not member.has_own_dock
+        return self.charger_heading if is_usual else member.charger_heading
+
+    def robot_label(self, robot: int) -> str:
+        """Return what messages call a robot."""
+        name = self.robots[robot].name
+        return f"robots[{robot + 1}]" + (f" ({brief(name)})" if name else "")
 
 
 class Details(Section):
@@ -172,6 +238,7 @@ class Details(Section):
 class Area(Details):
     name: Name | None = None
     position: Point | None = None
+    floor: Name | None = None
     vertex: Name | None = None
     decay_rate: Positive | None = None
     time_to_threshold: Duration | None = None

@@ -7,13 +7,14 @@ import numpy as np
 from star_gym.core import model
 from star_gym.core.compiled import Floats
 from star_gym.core.opening_hours import Window
+from star_gym.scenarios.buildings.profiles import Profiles
 from star_gym.scenarios.settings import Details, Settings
 
 NO_DETAILS = Details()
 
 
 def make_problem(
-    settings: Settings, details: Sequence[Details], distances: Floats, rates: Floats, weights: Floats
+    settings: Settings, details: Sequence[Details], profiles: Profiles, rates: Floats, weights: Floats
 ) -> model.Problem:
     """For the first robot, with arrays of its own. `details` is empty if no area has any."""
     rules = settings.rules
@@ -39,12 +40,16 @@ def make_problem(
         )
 
     traits = np.array(list(map(row, details)) or [row(NO_DETAILS)] * len(rates), model.TRAITS)
+    all_distances = profiles.distances.copy()
     return model.Problem(
-        rules._replace(timed=rules.timed or any(own.is_timed for own in details)),
-        settings.team[0],
-        distances.copy(),
-        rates.copy(),
-        weights * traits["span"] ** 2,
-        traits,
-        np.array(windows, np.float64).reshape(-1, len(Window._fields)),
+        rules=rules._replace(timed=rules.timed or any(own.is_timed for own in details)),
+        robot=settings.team[0],
+        distances=all_distances[0],
+        rates=rates.copy(),
+        weights=weights * traits["span"] ** 2,
+        traits=traits,
+        windows=np.array(windows, np.float64).reshape(-1, len(Window._fields)),
+        profile=0,
+        all_distances=all_distances,
+        serves=profiles.serves.copy(),
     )

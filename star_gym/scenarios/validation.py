@@ -1,80 +1,24 @@
 """What can be wrong with a site's geometry. Each check yields (vertex, cause)."""
 
+import math
 from collections.abc import Iterator, Sequence
 from datetime import datetime
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import ndimage
 
 from star_gym.core import feasibility, model
-from star_gym.core.compiled import Floats
+from star_gym.core.compiled import Bools, Floats
 from star_gym.core.opening_hours import names_holidays, windows_of
 from star_gym.core.parameters import problems_in
 from star_gym.core.times import DAY, length_text
-from star_gym.errors import warn
-from star_gym.limits import LARGEST, MAX_VISITS
-from star_gym.scenarios.maps.floor import Floor
+from star_gym.errors import brief, warn
+from star_gym.limits import LARGEST, MAX_VISITS, SMALLEST
+from star_gym.scenarios.buildings.profiles import Profiles
+from star_gym.scenarios.maps.misplaced import Faults
 from star_gym.scenarios.settings import Details, Level, Settings
 from star_gym.scenarios.traits import make_problem
 
 _LONGEST_DATED = 100 * 366 * DAY
-_NEARBY = 3.0  # metres within which a better spot is suggested
-
-Faults = Iterator[tuple[int, str]]
-
-
-def misplaced(floor: Floor, radius: float, positions: dict[int, tuple[float, float]]) -> Faults:
-    free = floor.free
-    zones = floor.keepout
-    drivable = floor.clear_by(radius)
-    regions = ndimage.label(drivable)[0]
-    home = 0
-    for vertex, (x, y) in positions.items():
-        row, column = floor.cells_of((x, y))
-        where = f"({x:g}, {y:g})"
-        if not (0 <= row < floor.shape[0] and 0 <= column < floor.shape[1]):
-            yield vertex, f"{where} is off the map, {_extent(floor)}"
-        elif not drivable[row, column]:
-            cause = (
-                f"too near a wall{' or keep-out zone' * bool(floor.packed_keepout)} for a robot of radius {radius:g} m"
-            )
-            if not free[row, column]:
-                cause = "inside a keep-out zone" if zones[row, column] else "inside a wall or unknown space"
-            yield vertex, f"{where} is {cause}{_way_out(floor, radius, regions, home, (x, y))}"
-        elif vertex == model.CHARGER:
-            home = regions[row, column]
-        elif home and regions[row, column] != home:
-            yield vertex, f"{where} is cut off from the charger: no way there is wide enough for the robot"
-
-
-def _extent(floor: Floor) -> str:
-    left, bottom = floor.corners().min(0).round(3) + 0
-    right, top = floor.corners().max(0).round(3) + 0
-    extent = f"which spans x {left:g} to {right:g}, y {bottom:g} to {top:g}"
-    if not floor.origin[2]:
-        return extent
-    return (
-        f"{extent} because its origin has a yaw of {floor.origin[2]:g}. Nav2's costmap ignores that rotation, "
-        "so if your coordinates come from there, set the yaw to 0"
-    )
-
-
-def _way_out(floor: Floor, radius: float, regions: NDArray[Any], home: int, point: tuple[float, float]) -> str:
-    """Name the nearest spot where the robot fits, and from which it reaches the charger."""
-    reach = int((_NEARBY + radius) / floor.resolution) + 1
-    low = np.maximum(floor.cells_of(point) - reach, 0)
-    window = regions[low[0] : low[0] + 2 * reach, low[1] : low[1] + 2 * reach]
-    cells = np.argwhere(window == home if home else window > 0)
-    if not len(cells):
-        return ""
-    spots = floor.centres_of(cells + low)
-    spot = spots[np.hypot(*(spots - point).T).argmin()]
-    x, y = next(
-        near for digits in range(2, 15) if (floor.cells_of(near := spot.round(digits)) == floor.cells_of(spot)).all()
-    )
-    return f"; the nearest usable spot is [{x + 0:.12g}, {y + 0:.12g}]"
 
 
 def bad_distances(distances: Floats, labels: Sequence[str]) -> Faults:
@@ -119,20 +63,67 @@ def bad_details(settings: Settings, details: Sequence[Details]) -> Faults:
             yield vertex, f"its access hours are all shorter than its service_time with the delay ({length_text(work)})"
 
 
-def out_of_range(settings: Settings, details: Sequence[Details], distances: Floats) -> Faults:
-    """Areas that no robot can reach on a full battery, restore fully, and return from."""
-    unused = np.ones(len(distances) - 1)
-    problem = make_problem(settings, details, distances, unused, unused)
-    problems = [problem._replace(robot=robot) for robot in dict.fromkeys(settings.team)]
-    for vertex in range(1, len(distances)):
-        if not any(feasibility.can_serve(problem, vertex) for problem in problems):
-            needed = feasibility.battery_needed(problems[0], model.CHARGER, vertex, 1.0)
-            spare = problems[0].robot.capacity - problems[0].robot.reserve
-            yield (
-                vertex,
-                f"is too far for a full battery: going {distances[0, vertex]:.4g} m, restoring it and "
-                f"returning takes {needed:.4g}, and the robot has {spare:g} to spend",
-            )
+def bad_robots(settings: Settings) -> Iterator[str]:
+    firsts = dict[str, int]()
+    for number, (member, robot) in enumerate(zip(settings.robots, settings.team, strict=True)):
+        if robot.capacity <= robot.reserve:
+            yield f"{settings.robot_label(number)}: battery should be more than the reserve"
+        if member.name and (first := firsts.setdefault(member.name, number)) != number:
+            yield f"robots[{number + 1}]: has the same name as robots[{first + 1}], {brief(member.name)}"
+
+
+def bad_ways(profiles: Profiles, labels: Sequence[str]) -> Faults:
+    """Yield what `bad_distances` finds for any profile, once."""
+    yield from dict.fromkeys(fault for distances in profiles.distances for fault in bad_distances(distances, labels))
+
+
+def nobodys(allowed: Bools) -> Faults:
+    for vertex in np.flatnonzero(~allowed.any(axis=0)).tolist():
+        yield vertex, "no robot may serve it; add it to the areas of one"
+
+
+def out_of_range(settings: Settings, details: Sequence[Details], profiles: Profiles) -> Faults:
+    """Yield the areas that robots may serve, but none can reach on a full battery, restore fully, and return from."""
+    unused = np.ones(profiles.serves.shape[1] - 1)
+    shared = make_problem(settings, details, profiles, unused, unused)
+    kinds = dict.fromkeys(zip(settings.team, profiles.of_robots, strict=True))
+    problems = [model.with_robot(shared, robot, profile) for robot, profile in kinds]
+    for vertex in range(1, len(unused) + 1):
+        if any(feasibility.can_serve(problem, vertex) for problem in problems):
+            continue
+        if servers := [problem for problem in problems if feasibility.may_serve(problem, vertex)]:
+            best = min(servers, key=lambda problem: _shortfall(problem, vertex))
+            yield vertex, _why_out_of_range(best, vertex, profiles.metres[best.profile, model.CHARGER, vertex])
+
+
+def _shortfall(problem: model.Problem, vertex: int) -> float:
+    """Return how many full batteries a trip to the area would take."""
+    needed = feasibility.battery_needed(problem, model.CHARGER, vertex, 1.0)
+    return needed / max(problem.robot.capacity - problem.robot.reserve, SMALLEST)
+
+
+def _why_out_of_range(problem: model.Problem, vertex: int, metres: float) -> str:
+    robot = problem.robot
+    spare = robot.capacity - robot.reserve
+    needed = feasibility.battery_needed(problem, model.CHARGER, vertex, 1.0)
+    work = feasibility.planned_work(problem, vertex, 1.0)
+    for_work = model.battery_use(robot, vertex, 0.0, work)
+    for_travel = needed - for_work
+    cure = ""
+    if for_travel < spare and problem.traits["service"][vertex - 1] > work / 2:
+        parts = math.floor(for_work / (spare - for_travel)) + 1
+        cure = f"; split it into {parts} areas or more, each with its share of the service_time"
+    elif for_travel < spare:
+        cure = "; split it into areas with a smaller range of levels, or raise the robot's restore_rate"
+    if for_work >= spare > 0:
+        lasts = length_text(work * spare / for_work)
+        return (
+            f"its work alone outlasts the battery: it takes {length_text(work)}, and a full one works for {lasts}{cure}"
+        )
+    return (
+        f"is too far for a full battery: going {metres:.4g} m, restoring it and returning takes {needed:.4g}, "
+        f"and the robot has {spare:g} to spend{cure if for_work > for_travel else ''}"
+    )
 
 
 def tiny_hops(source: str, settings: Settings, distances: Floats, labels: Sequence[str]) -> Faults:

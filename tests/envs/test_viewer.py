@@ -31,7 +31,7 @@ def test_the_robot_is_drawn_on_its_path():
     halfway = env.step(2)[4]["duration"] / 2
     path = env.scenario.path(0, 2)
     along = np.cumsum(np.hypot(*np.diff(path, axis=0).T))
-    x, y = env.display.viewer._pixels(path[np.searchsorted(along, along[-1] / 2)]).round().astype(int)
+    x, y = env.display.viewer._floors[0].pixels(path[np.searchsorted(along, along[-1] / 2)]).round().astype(int)
     assert (env.display.viewer.frame(halfway)[y - 2 : y + 3, x - 2 : x + 3] == ROBOT).all()
 
 
@@ -62,3 +62,17 @@ def test_a_human_clicks_on_feasible_areas():
         pygame.event.post(pygame.event.Event(pygame.MOUSEBUTTONDOWN, pos=tuple(position), button=1))
     assert human.act(state) == 3
     env.close()
+
+
+def test_each_floor_has_a_panel_and_a_robot_goes_from_one_to_the_other():
+    lifts = [{"doors": {"low": [10, 0], "high": [10, 0]}}]
+    areas = [{"floor": "high", "position": [10, 10], "decay_rate": 0.001}]
+    site = {"floors": ["low", "high"], "lifts": lifts, "charger": [0, 0], "areas": areas, "delay": 0}
+    env = gym.make("Star-v1", scenario=site, render_mode="rgb_array").unwrapped
+    env.reset(seed=0)
+    env.step(1)
+    viewer = env.display.viewer
+    assert not viewer._floors[0].rect.colliderect(viewer._floors[1].rect)
+    for time, floor, point in ((5, 0, (5, 0)), (20, 0, (10, 0)), (60, 1, (10, 0)), (75, 1, (10, 5))):
+        x, y = viewer._floors[floor].pixels(point).round().astype(int)
+        assert (viewer.frame(time)[y - 2 : y + 3, x - 2 : x + 3] == ROBOT).all()

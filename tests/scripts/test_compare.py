@@ -180,8 +180,8 @@ def test_results_stored_in_format_1_open_whole(command, tmp_path):
     (folder / "missions" / "0-0-0.json").write_text('{"format": 1')
     with pytest.warns(ScenarioWarning, match="damaged"):
         assert len(load_comparison(folder).rows()) == 3
-    (folder / "experiment.json").write_text('{"format": 4}')
-    assert "has format 4" in command("report", folder)[2]
+    (folder / "experiment.json").write_text('{"format": 5}')
+    assert "has format 5" in command("report", folder)[2]
 
 
 def test_an_experiment_file_with_flags_on_top(command, tmp_path):

@@ -109,7 +109,7 @@ def test_a_revised_planner_does_not_resume_its_old_missions(tmp_path, monkeypatc
 
 @pytest.mark.parametrize(
     ("name", "robots", "revision", "loss"),
-    [("beam", 1, 4, 10356267), ("joint", 2, 4, 2620442), ("mcts", 1, 2, 10671493), ("learned", 1, 2, 10473305)],
+    [("beam", 1, 4, 10356267), ("joint", 2, 5, 2620442), ("mcts", 1, 2, 10671493), ("learned", 1, 2, 10473305)],
 )
 def test_an_agent_that_may_improve_gets_a_new_revision_when_it_does(name, robots, revision, loss):
     """If this fails, raise the agent's `revision`, and put both new values here."""

@@ -280,7 +280,7 @@ def test_a_route_graphs_edges_are_one_way(tmp_path):
     ring = with_graph(tmp_path, routes((1, 2), (2, 7), (7, 1)))
     assert ring.distances.tolist() == [[0, 3, 7], [9, 0, 4], [5, 8, 0]] and ring.names == ("vertex 2", "vertex 7")
     with pytest.raises(
-        ScenarioError, match=r"area 2 \(vertex 7\): is cut off: edges are one-way.* back to the charger"
+        ScenarioError, match=r"area 2 \('vertex 7'\): is cut off: edges are one-way.* back to the charger"
     ):
         with_graph(tmp_path, routes((1, 2), (2, 1), (2, 7)))
     with pytest.raises(ScenarioError, match=r"feature 4: .* the node '9'"):

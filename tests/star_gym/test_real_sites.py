@@ -77,7 +77,7 @@ def test_a_length_of_time_reads_back(seconds):
         ({}, {"access": "12:00-12:10", "service_time": "10min"}, "all shorter than its service_time"),
         ({}, {"in_use": "08:00-08:00"}, "00:00-24:00"),
         ({}, {"threshold": 120}, "area 1: threshold 120 should lie strictly between"),
-        ({}, {"service_time": "5h"}, "too far for a full battery"),
+        ({}, {"service_time": "5h"}, "its work alone outlasts the battery"),
     ],
 )
 def test_bad_values_are_refused(change, area, cause):

@@ -42,12 +42,12 @@ def stops_by_deadline(task: Task, parts: list[Ints], slack: float) -> Records:
     """Return all robots' stops. `slack` is the share of each deadline that is left for visits to give way."""
     routes = []
     for robot, part in enumerate(parts):
+        problem = fleet_rules.problem_of(task.problem, task.team.robots, robot)
         due = [
             _Due(time, rank, vertex, soonest)
             for rank, vertex in enumerate(part.tolist())
-            for time, soonest in _visit_times(task, vertex - 1, slack)
+            for time, soonest in _visit_times(task._replace(problem=problem), vertex - 1, slack)
         ]
-        problem = fleet_rules.problem_of(task.problem, task.team.robots, robot)
         vertices, rests = _in_trips(problem, sorted(due), task.objective.usable)
         stops = stops_for(task.problem, [np.array(vertices, np.int64)])
         stops["robot"] = robot
@@ -134,7 +134,7 @@ def _in_trips(problem: model.Problem, due: list[_Due], usable: float) -> tuple[l
     vertices: list[int] = []
     rests: list[float] = []
     next_end = np.inf
-    nearest = np.sort(problem.distances, axis=1)[:, 1].mean() * problem.robot.pace
+    nearest = np.sort(problem.distances[problem.serves[problem.profile]], axis=1)[:, 1].mean() * problem.robot.pace
     usual_visit = float(longest_work(problem).mean() + nearest) * (1 + problem.rules.delay)
     while due:
         visit = due.pop(_next_backwards(due, next_end, usual_visit))

@@ -60,10 +60,12 @@ def rule_for(scenario: Scenario, state: State, lap: Ints) -> Rule:
     return best_rule(Simulator(task, neighbours(problem)), lap)
 
 
-def visits_in(simulator: Simulator, lap: Ints) -> int:
+def visits_in(simulator: Simulator, lap: Ints, robot: int = 0) -> int:
     """Return a generous guess at how many visits a robot makes on this lap until the horizon."""
     task = simulator.task
-    laps = (task.objective.horizon - task.time) / lap_time(task.problem, lap)
+    laps = (task.objective.horizon - task.time) / lap_time(
+        fleet_rules.problem_of(task.problem, task.team.robots, robot), lap
+    )
     return math.ceil(_SPARE_VISITS * len(lap) * (laps + _SPARE_LAPS))
 
 

@@ -10,9 +10,11 @@ import numpy as np
 
 from star_gym.agents.search.construct import laps as lap_model
 from star_gym.agents.search.construct.laps import LAPS, PERIODS, TINY, Laps, Site
+from star_gym.agents.search.construct.sharing import within_range
 from star_gym.agents.search.schedule import NONE, Task
-from star_gym.core import feasibility, fleet_rules, randomness
-from star_gym.core.compiled import Bools, Floats, Ints, copy, inlined, internal, kernel
+from star_gym.agents.search.tours import shortest_distances
+from star_gym.core import randomness
+from star_gym.core.compiled import Floats, Ints, copy, inlined, internal, kernel
 
 _ROUNDS_PER_AREA = 150
 _MOST_ROUNDS = 60_000
@@ -96,15 +98,16 @@ def _site_of(task: Task, neighbours: Ints, seed: int) -> Site:
     loads *= min(_MOST_LOAD * len(task.team.robots) / max(loads.sum(), TINY), 1.0)
     vertices = np.arange(len(neighbours))
     nearest = neighbours[:, 0]
+    distances = shortest_distances(problem)
     return Site(
-        distances=problem.distances,
+        distances=distances,
         neighbours=neighbours,
         paces=task.team.robots["pace"].copy(),
-        serves=_within_range(task),
+        serves=within_range(problem, task.team.robots),
         services=np.append(0.0, problem.traits["service"]),
         stakes=np.append(0.0, (urgency / max(urgency.max(), TINY)) ** power),
         loads=np.append(0.0, loads),
-        shuttles=problem.distances[vertices, nearest] + problem.distances[nearest, vertices],
+        shuttles=distances[vertices, nearest] + distances[nearest, vertices],
         squarings=squarings,
         unevenness=_UNEVENNESS[seed % len(_UNEVENNESS)] * power * (power + 1),
         beside=np.zeros((2, LAPS), np.int64),
@@ -113,18 +116,6 @@ def _site_of(task: Task, neighbours: Ints, seed: int) -> Site:
         first_visits=np.zeros(len(vertices)),
         last_visits=np.zeros(len(vertices)),
     )
-
-
-def _within_range(task: Task) -> Bools:
-    """Return by robot and vertex whether it can serve there. Loading has made sure that some robot can."""
-    robots = task.team.robots
-    vertices = len(task.problem.distances)
-    serves = np.ones((len(robots), vertices), np.bool_)
-    if (robots != robots[0]).any():
-        for robot in range(len(robots)):
-            problem = fleet_rules.problem_of(task.problem, robots, robot)
-            serves[robot, 1:] = [feasibility.can_serve(problem, vertex) for vertex in range(1, vertices)]
-    return serves
 
 
 def _pattern_of(task: Task, laps: Laps, robot: int) -> Pattern:

@@ -46,13 +46,15 @@ def plain_rules(simulator: Simulator, tour: Ints, parts: list[Ints]) -> list[Pla
     locations = task.team.members["location"]
     robots = len(parts)
     laps = [
-        next_lap(part, distances, location, task.elapsed) if len(part) else part
-        for part, location in zip(parts, locations, strict=True)
+        next_lap(part, _problem_of(task, robot).distances, locations[robot], task.elapsed) if len(part) else part
+        for robot, part in enumerate(parts)
     ]
     if robots == 1:
         return [best_rule(simulator, laps[0]).plan]
-    visits = max(visits_in(simulator, lap) for lap in laps if len(lap))
+    visits = max(visits_in(simulator, lap, robot) for robot, lap in enumerate(laps) if len(lap))
     plans = [simulator.evaluate_cycles([with_docks(lap, NEVER, 0) for lap in laps], visits)]
+    if not len(tour):
+        return plans
 
     lap = next_lap(tour, distances, locations[0], task.elapsed)
     along = np.cumsum(distances[lap, np.roll(lap, -1)])
@@ -147,7 +149,8 @@ def _repeated(simulator: Simulator, robot: int, pattern: Pattern) -> Pattern:
     problem = _problem_of(simulator.task, robot)
     at = _next_free(simulator.task, robot)
     twice = np.flatnonzero(pattern.route == np.roll(pattern.route, 1))
-    route = np.insert(pattern.route, twice, simulator.neighbours[pattern.route[twice], 0])
+    beside = simulator.neighbours[pattern.route[twice], 0]
+    route = np.insert(pattern.route, twice, np.where(problem.serves[problem.profile, beside], beside, model.CHARGER))
     gaps = np.insert(pattern.gaps, twice, pattern.gaps[twice])
     first = int(problem.distances[at.location, route[: len(route) // LAPS + 1]].argmin())
     travel = problem.distances[route, np.roll(route, 1)].sum() * problem.robot.pace * (1 + problem.rules.delay)

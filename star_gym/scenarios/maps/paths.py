@@ -151,3 +151,12 @@ def shortest_path(floor: Floor, radius: float, start: Cell, end: Cell) -> Floats
     points = floor.centres_of(np.column_stack(np.divmod(trail[:count], grid.width)) - 1)
     points.flags.writeable = False
     return points
+
+
+def path_between(floor: Floor | None, radius: float, ends: Floats) -> Floats:
+    """Return the points of a shortest way between two. It is straight where there is no map, or no way."""
+    if floor is None:
+        return ends
+    start, end = map(tuple, floor.cells_of(ends).tolist())
+    points = shortest_path(floor, radius, start, end)
+    return ends if points is None else np.vstack([ends[0], points[1:-1], ends[1]])

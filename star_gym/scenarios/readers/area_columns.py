@@ -11,6 +11,7 @@ from star_gym.scenarios.readers.text import spaced
 _HEADINGS = {
     "name": "name roomname areaname zonename room zone label location place space area",
     "vertex": "vertex node nodeid vertexid",
+    "floor": "floor level storey story floorname levelname",
     "x": "x xposition positionx posx xpos xcoordinate xcoord",
     "y": "y yposition positiony posy ypos ycoordinate ycoord",
     "decay_rate": "decayrate decay rate decayconstant",

@@ -12,7 +12,7 @@ from star_gym.scenarios.readers.spreadsheet import Row, Sheet, looks_numeric, re
 from star_gym.scenarios.readers.workbooks import NOT_CALCULATED, shown_unit
 
 _HOURS = ("in_use", "access")
-_TEXT = ("name", "vertex", *_HOURS)
+_TEXT = ("name", "vertex", "floor", *_HOURS)
 _TIMES = ("time_to_threshold", "service_time")
 _LEVELS = ("threshold", "limit", "restored")
 _RATES = {"decay_rate", "time_to_threshold"}
@@ -26,18 +26,20 @@ class _Column(NamedTuple):
 
 
 def _heading_count(row: Row) -> int:
-    keys = {heading.key for cell in row.cells if (heading := read_heading(cell))}
+    keys = {heading.key for cell in row.cells if (heading := read_heading(cell))} - {"floor"}
     return len(keys) if keys & _RATES else 0
 
 
-def read_areas(path: Path, encoding: str | None, problems: list[str]) -> list[dict[str, object] | None]:
+def read_areas(
+    path: Path, encoding: str | None, problems: list[str], has_floors: bool = False
+) -> list[dict[str, object] | None]:
     """A scenario's `areas` entries. A row that cannot be read is None, and adds to `problems`."""
     sheet = read_sheet(path, encoding, lambda rows: max(map(_heading_count, rows), default=0))
     header = max(sheet.rows[:30], key=_heading_count, default=None)
     if header is None or not _heading_count(header):
         raise ScenarioError(f"{path}: no header row with decay_rate or time_to_threshold (and name, x, y)")
     rows = [row for row in sheet.rows if row.line > header.line and row.cells != header.cells]
-    columns = _columns(sheet, header, rows)
+    columns = _columns(sheet, header, rows, has_floors)
     sheet.learn_decimal_mark(row.cell(place) for row in rows for key, (place, _) in columns.items() if key not in _TEXT)
     areas: list[dict[str, object] | None] = []
     for row in rows:
@@ -52,9 +54,10 @@ def read_areas(path: Path, encoding: str | None, problems: list[str]) -> list[di
     return areas
 
 
-def _columns(sheet: Sheet, header: Row, rows: list[Row]) -> dict[str, _Column]:
+def _columns(sheet: Sheet, header: Row, rows: list[Row], has_floors: bool) -> dict[str, _Column]:
     """The best column for each key. The others are named in a warning."""
     found = [(heading, place) for place, text in enumerate(header.cells) if (heading := read_heading(text))]
+    found = [(heading, place) for heading, place in found if has_floors or heading.key != "floor"]
     columns = dict[str, _Column]()
     taken = set[tuple[str, int]]()
     for (key, rank, unit), place in sorted(found):
@@ -82,7 +85,7 @@ def _could_be(key: str, rank: int, cells: list[str]) -> bool:
     """A `Location` that repeats is no name, and a `Priority` or an `Access` in words is a note."""
     if key in ("name", "vertex"):
         return not rank or len(set(cells)) == len(cells)
-    if not rank and key in ("x", "y", "weight", *_RATES):
+    if key == "floor" or (not rank and key in ("x", "y", "weight", *_RATES)):
         return True
     if key in _HOURS and any(map(_are_hours, cells)):
         return True

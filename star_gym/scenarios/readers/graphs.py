@@ -1,32 +1,23 @@
-"""Graphs of ways: patrolling_sim's `.graph` files, and Nav2's route graphs in GeoJSON."""
+"""Graphs of ways: patrolling_sim's `.graph` files, Nav2's route graphs in GeoJSON, and Open-RMF's."""
 
 import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import BaseModel, Field
-from scipy.sparse import csgraph
 
 from star_gym.core.parameters import Name, Number, parse
 from star_gym.errors import ScenarioError, brief
 from star_gym.limits import LARGEST, MAX_AREAS
-from star_gym.scenarios.readers.documents import parse_json
+from star_gym.scenarios.maps.graph import Edge, Graph
+from star_gym.scenarios.readers.documents import parse_json, parse_yaml
+from star_gym.scenarios.readers.rmf_graphs import from_rmf, warn_of_unread
 from star_gym.scenarios.readers.text import read_text
 
-
-class Graph(NamedTuple):
-    vertices: list[str]
-    positions: NDArray[np.float64]  # metres
-    lengths: NDArray[np.float64]  # of the edge from a row's vertex to a column's; infinite where there is none
-    scale: float = 1.0  # metres to a unit of length
-
-    def distances(self, rows: list[int]) -> NDArray[np.float64]:
-        """The shortest ways between some vertices, in metres."""
-        edges = csgraph.csgraph_from_dense(self.lengths, null_value=np.inf)
-        return np.asarray(csgraph.dijkstra(edges, indices=rows)[:, rows] * self.scale)
+_FOR_TRAVEL = ("speed_limit", "abs_speed_limit", "abs_time_taken", "penalty")  # in the metadata of Nav2's edges
 
 
 class _Tokens:
@@ -62,8 +53,17 @@ class _Tokens:
 
 def read_graph(path: Path) -> Graph:
     text = read_text(path)
+    if (path.suffix.lower() in (".yaml", ".yml") and "levels" in text) or re.search("^levels:", text, re.MULTILINE):
+        return from_rmf(path, parse_yaml(path, text))
     if path.suffix.lower() in (".geojson", ".json") or text.lstrip().startswith(("{", "[")):
-        return _from_geojson(path, parse_json(path, text))
+        data = parse_json(path, text)
+        return from_rmf(path, data) if isinstance(data, dict) and "levels" in data else _from_geojson(path, data)
+    if path.suffix.lower() in (".yaml", ".yml") and ":" in text:
+        raise ScenarioError(f"{path}: has no levels, so it is not a navigation graph of Open-RMF")
+    return _from_patrolling_sim(path, text)
+
+
+def _from_patrolling_sim(path: Path, text: str) -> Graph:
     tokens = _Tokens(path, text)
     count = int(tokens.number("the number of vertices", 2, MAX_AREAS + 1, whole=True))
     tokens.number("the width"), tokens.number("the height")
@@ -83,19 +83,28 @@ def read_graph(path: Path) -> Graph:
             edges.append((vertex, neighbour, tokens.number("an edge's cost", 1 / LARGEST)))
     if extra := next(tokens.rest, None):
         raise ScenarioError(f"{path}, line {extra[0]}: goes on after its {count} vertices")
-    costs = np.full((count, count), np.inf)
-    for vertex, neighbour, cost in edges:
+    for vertex, neighbour, _ in edges:
         if neighbour not in index:
             raise ScenarioError(f"{path}: vertex {vertex} has the neighbour {neighbour}, which is not listed")
-        edge = index[vertex], index[neighbour]
-        costs[edge] = min(costs[edge], cost)
-    return Graph(list(index), np.array(pixels) * resolution + offset, costs, resolution)
+    return Graph(
+        vertices=tuple(index),
+        positions=tuple((x, y) for x, y in (np.array(pixels) * resolution + offset).tolist()),
+        edges=tuple(Edge(index[vertex], index[neighbour], cost) for vertex, neighbour, cost in edges),
+        scale=resolution,
+    )
 
 
 class _Properties(BaseModel):
     id: Name | None = None
     startid: Name | None = None
     endid: Name | None = None
+    cost: Any = None
+    metadata: Any = None
+
+    def unread(self) -> list[str]:
+        """Return its keys that affect travel in Nav2."""
+        metadata = self.metadata if isinstance(self.metadata, dict) else {}
+        return [key for key in _FOR_TRAVEL if metadata.get(key)] + ["cost"] * bool(self.cost)
 
 
 class _Shape(BaseModel):
@@ -121,6 +130,7 @@ def _from_geojson(path: Path, data: object) -> Graph:
     """As in Nav2, an edge leads one way, and straight from node to node whatever its own geometry."""
     points = dict[str, list[float]]()
     edges = []
+    unread = []
     for number, feature in enumerate(parse(_Routes, data, path).features, 1):
         own = feature.properties or _Properties()
         shape = feature.geometry or _Shape()
@@ -132,16 +142,20 @@ def _from_geojson(path: Path, data: object) -> Graph:
             points[node] = parse(_Node, {"coordinates": shape.coordinates}, place).coordinates[:2]
         elif own.startid and own.endid:
             edges.append((place, own.startid.removesuffix(".0"), own.endid.removesuffix(".0")))
+            unread += own.unread()
         elif own.startid or own.endid or "LineString" in shape.type:
             raise ScenarioError(f"{place}: an edge needs a startid and an endid")
     if not 1 < len(points) <= MAX_AREAS + 1:
         raise ScenarioError(f"{path}: should have 2 to {MAX_AREAS + 1:,} nodes (got {len(points):,})")
     rows = {node: row for row, node in enumerate(points)}
-    lengths = np.full((len(points),) * 2, np.inf)
     for place, start, end in edges:
         if missing := {start, end} - rows.keys():
             raise ScenarioError(
                 f"{place}: the edge leads to or from the node {brief(min(missing))}, which is not listed"
             )
-        lengths[rows[start], rows[end]] = math.dist(points[start], points[end])
-    return Graph(list(points), np.array(list(points.values())), lengths)
+    warn_of_unread(path, unread)
+    return Graph(
+        vertices=tuple(points),
+        positions=tuple((x, y) for x, y in points.values()),
+        edges=tuple(Edge(rows[start], rows[end], math.dist(points[start], points[end])) for _, start, end in edges),
+    )

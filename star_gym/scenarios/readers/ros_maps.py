@@ -17,7 +17,8 @@ from star_gym.errors import ScenarioError, warn
 from star_gym.limits import MAX_CELLS
 from star_gym.scenarios.maps.floor import Floor
 from star_gym.scenarios.readers.documents import read_document
-from star_gym.scenarios.readers.text import is_file, locate, read_bytes
+from star_gym.scenarios.readers.rmf_graphs import refuse_building
+from star_gym.scenarios.readers.text import find_file, is_file, locate, read_bytes
 
 _UNKNOWN_GREY = 205
 _FORMATS = ("PNG", "PPM", "BMP", "JPEG", "GIF", "TIFF")
@@ -159,3 +160,13 @@ def _channel_sums(image: Image.Image) -> tuple[NDArray[np.uint16], int, int, NDA
     pixels = np.asarray(image.convert("RGBA"))
     sums = pixels[..., 0].astype(np.uint16) + pixels[..., 1] + pixels[..., 2]
     return sums, 3, _FULL, pixels[..., 3] == _FULL
+
+
+def load_floor(written: object, folder: Path) -> Floor:
+    """Return the map in a ROS map's YAML file, or a built-in map by name."""
+    if isinstance(written, Floor):
+        return written
+    path = find_file(written, "map", folder)
+    if path.name.lower().endswith(".building.yaml"):
+        refuse_building(path, read_document(path))
+    return read_map(path)

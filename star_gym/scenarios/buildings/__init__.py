@@ -1,0 +1,1 @@
+"""Whole buildings: floors, lifts, lanes, and robots with docks of their own. docs/buildings.md describes them."""
