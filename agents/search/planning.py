@@ -29,6 +29,8 @@ from star_gym.errors import ScenarioError
 from star_gym.evaluation.fleet_bound import is_too_small
 from star_gym.scenarios.scenario import Scenario
 
+_EFFORT_IF_LARGE = 0.2  # of a large building's search over all robots, in which each move costs more
+
 
 class SearchOptions(Section):
     objective: ObjectiveName = "loss"
@@ -66,6 +68,8 @@ class FleetPlanner:
         self.layout = layout_of(scenario)
         self.handover = math.inf  # the time at which another plan will take over
         self._zonings = zonings_of(scenario, options.objective)
+        self._effort = options.effort * self._zonings.effort
+        self._is_large = bool(self._zonings.choices) and scenario.n_areas > MOST_AREAS_TOGETHER  # a building
         self._neighbours = neighbours(scenario.problem)
         self._has_access_hours = any(own.access for own in scenario.details)
 
@@ -85,8 +89,7 @@ class FleetPlanner:
         horizon = horizon_from(self.scenario, state.time)
         exact = self.simulator(state, horizon, self.margin, 0.0)
         plans = self._by_zones(state, exact)
-        is_large = self.scenario.n_areas > MOST_AREAS_TOGETHER
-        if not plans or not (self._zonings.are_independent or (is_large and not cheapest(plans).time_below)):
+        if not plans or not (self._zonings.are_independent or (self._is_large and not cheapest(plans).time_below)):
             plans.append(self._together(state, exact))
         plan = cheapest(plans)
         if self.options.objective == "work" and state.time < self.handover < horizon:
@@ -104,7 +107,7 @@ class FleetPlanner:
             stops = stops[np.argsort(stops["end"], kind="stable")]
             followed = simulator.evaluate(rules.without_waits(simulator.task, stops))  # this allows for a shared queue
             plans.append(cheapest([followed, rules.play_stops(simulator.task, stops)]))
-            if self.scenario.n_areas > MOST_AREAS_TOGETHER and not plans[-1].time_below:
+            if self._is_large and not plans[-1].time_below:
                 break
         return plans
 
@@ -116,21 +119,22 @@ class FleetPlanner:
         return zone.stops_in(self.scenario, planner.plan(own).stops)
 
     def _planner_for(self, part: Scenario) -> "FleetPlanner":
-        return FleetPlanner(part, self.options.model_copy(update={"margin": self.margin}))
+        return FleetPlanner(part, self.options.model_copy(update={"margin": self.margin, "effort": self._effort}))
 
     def _together(self, state: FleetState, exact: Simulator) -> Plan:
         """Return the best plan of a search over all robots and areas, or of its rivals."""
         has_access_margin = self._has_access_hours and self.margin > 0
         horizon = exact.task.objective.horizon
         careful = self.simulator(state, horizon, self.margin, self.margin) if has_access_margin else exact
-        plan = search(careful, self.layout, self.options.effort)
+        effort = self._effort * (_EFFORT_IF_LARGE if self._is_large else 1.0)
+        plan = search(careful, self.layout, effort)
         if has_access_margin and plan.time_below:  # the threshold comes before the margin on access hours
-            plan = cheapest([plan, search(exact, self.layout, self.options.effort)])
+            plan = cheapest([plan, search(exact, self.layout, effort)])
         if has_access_margin and self.layout.punctual:  # without delays, no plain rule may do better by using it
             plan = cheapest([plan, starts.by_dispatch(exact, effort=0.0)[0]])
         if plan.time_below or not has_access_margin or self.layout.punctual:
             plan = cheapest([plan, *(rules.play_agent(exact.task, act) for act in self._tours())])
-        for robots in self._smaller_fleets(plan):
+        for robots in () if self._is_large else self._smaller_fleets(plan):
             plan = cheapest([plan, *self._with_only(robots, state, exact)])
         return plan
 

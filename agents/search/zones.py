@@ -21,6 +21,8 @@ from star_gym.scenarios.scenario import Scenario
 
 MOST_AREAS_TOGETHER = 80  # with more, a building's robots are planned together only if their zones do not hold
 
+_MOST_VISITS = 1500  # that the deadlines force in a large building; with more, each gets less of the search
+_LEAST_EFFORT = 0.1
 _BUSIEST = 0.7  # the share of its time that a robot's rounds and charging may take, by estimate, without help
 _LEAST_USE = 1e-3  # the share of the time that an area counts as in use
 _IN_A_BUILDING = dict.fromkeys(("charger", "charger_floor", "areas", "radius"))
@@ -84,7 +86,8 @@ class Zone(NamedTuple):
 
 class Zonings(NamedTuple):
     choices: list[list[Zone]]  # the most promising first
-    are_independent: bool  # there is one, and no robot can help or hinder another zone's
+    are_independent: bool = False  # there is one, and no robot can help or hinder another zone's
+    effort: float = 1.0  # the share of the usual effort that a search gets
 
 
 def zonings_of(scenario: Scenario, objective: ObjectiveName) -> Zonings:
@@ -92,19 +95,21 @@ def zonings_of(scenario: Scenario, objective: ObjectiveName) -> Zonings:
     has_profiles = len(scenario.profiles.serves) > 1
     is_large = scenario.building and scenario.n_robots > 1 and scenario.n_areas > MOST_AREAS_TOGETHER
     if not (has_profiles or is_large):
-        return Zonings([], are_independent=False)
+        return Zonings([])
     frequencies = _frequencies(scenario)
     visits = frequencies / frequencies.mean()
     site = sharing.site_for_loss(scenario) if objective == "loss" else sharing.site_for_deadlines(scenario, visits)
     nearest = sharing.nearest(site)
     balanced = sharing.balanced(site, nearest)
+    affordable = _MOST_VISITS / (frequencies.sum() * scenario.duration) if scenario.n_areas > MOST_AREAS_TOGETHER else 1
+    effort = float(np.clip(affordable, _LEAST_EFFORT, 1.0))
     is_nearest_better = objective == "work" and _is_less_work(site, frequencies.mean(), nearest, balanced)
     first, second = (
         _zones(scenario, parts) for parts in ((nearest, balanced) if is_nearest_better else (balanced, nearest))
     )
     if [zone.vertices.tolist() for zone in first] != [zone.vertices.tolist() for zone in second]:
-        return Zonings([first, second], are_independent=False)
-    return Zonings([first], _are_independent(scenario, site.in_range, first))
+        return Zonings([first, second], effort=effort)
+    return Zonings([first], _are_independent(scenario, site.in_range, first), effort)
 
 
 def _frequencies(scenario: Scenario) -> Floats:
