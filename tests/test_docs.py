@@ -46,6 +46,6 @@ def test_the_worked_example_runs(command, tmp_path):
 
 
 def test_the_scenarios_in_the_manual_load(tmp_path):
-    for text in blocks(ROOT / "docs" / "scenarios.md", "yaml"):
+    for text in blocks(ROOT / "docs" / "scenarios.md", "yaml") + blocks(ROOT / "docs" / "buildings.md", "yaml"):
         (tmp_path / "site.yaml").write_text(text)
         assert load_scenario(tmp_path / "site.yaml").n_areas == 2

@@ -11,7 +11,7 @@ from star_gym.agents.search.construct import starts
 from star_gym.agents.search.construct.rules import without_waits
 from star_gym.agents.search.objective import Objective
 from star_gym.agents.search.simulation import Plan, Simulator, cheapest
-from star_gym.core.compiled import Ints
+from star_gym.core.compiled import Ints, Records
 
 # Work, at effort 1.
 _TRIALS = 8  # at each stop in a sweep
@@ -107,17 +107,33 @@ def construct(
 
 def improve(simulator: Simulator, racers: list[Plan], layout: Layout, effort: float) -> Plan:
     """Take the best starts through the stages of annealing."""
-    task = simulator.task
-    least_trials = _LEAST_TRIALS / (_SHARE_WITH_DEADLINES if task.objective.late_price else 1)
-    if_short = min(least_trials / _TRIALS / max(len(racers[0].stops), 1), _MOST_SWEEPS)
-    sweeps = effort * max(_SWEEPS_WITH_RESTS if task.problem.rules.dock_step else _SWEEPS, if_short)
-    cooling = _FOR_WORK if task.objective.work_price else _FOR_LOSS
-
+    if_short, sweeps = _sweeps_for(simulator, racers[0], effort)
+    cooling = _FOR_WORK if simulator.task.objective.work_price else _FOR_LOSS
     plan = race(simulator, racers, layout, sweeps * _RACE_SHARE, cooling)
     plan = cool(simulator, plan, layout, sweeps * (1 - _RACE_SHARE), cooling.first, cooling.last)
+    return _finish(simulator, plan, layout, effort, if_short, sweeps)
+
+
+def refine(simulator: Simulator, stops: Records, layout: Layout, effort: float) -> Plan:
+    """Take stops that are good already through the last stages alone, which change only what they improve."""
+    plan = simulator.evaluate(without_waits(simulator.task, stops))
+    return _finish(simulator, plan, layout, effort, *_sweeps_for(simulator, plan, effort))
+
+
+def _sweeps_for(simulator: Simulator, plan: Plan, effort: float) -> tuple[float, float]:
+    """Return how many a mission gets for being short, and how many in all."""
+    task = simulator.task
+    least_trials = _LEAST_TRIALS / (_SHARE_WITH_DEADLINES if task.objective.late_price else 1)
+    if_short = min(least_trials / _TRIALS / max(len(plan.stops), 1), _MOST_SWEEPS)
+    return if_short, effort * max(_SWEEPS_WITH_RESTS if task.problem.rules.dock_step else _SWEEPS, if_short)
+
+
+def _finish(simulator: Simulator, plan: Plan, layout: Layout, effort: float, if_short: float, sweeps: float) -> Plan:
+    for_work = simulator.task.objective.work_price
     if plan.late_gap:
         plan = repair_lateness(simulator, plan, layout, _REPAIR_SHARE * sweeps)
-        plan = thin_out(simulator, plan, layout, effort * _THINNING_PASSES) if task.objective.work_price else plan
+        plan = thin_out(simulator, plan, layout, effort * _THINNING_PASSES) if for_work else plan
+    cooling = _FOR_WORK if for_work else _FOR_LOSS
     return polish(simulator, plan, layout, effort * max(_LEAST_POLISH, _POLISH_SHARE * if_short), cooling.last)
 
 

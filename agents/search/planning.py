@@ -13,7 +13,7 @@ from star_gym.agents.fleet.base import own_state
 from star_gym.agents.fleet.split import Split
 from star_gym.agents.planners.tour import Tour
 from star_gym.agents.search import margins
-from star_gym.agents.search.annealing import Layout, search
+from star_gym.agents.search.annealing import Layout, refine, search
 from star_gym.agents.search.construct import rules, starts
 from star_gym.agents.search.construct.partition import common_tour, partition
 from star_gym.agents.search.objective import ObjectiveName, horizon_from, objective_for, with_shorter_access
@@ -89,8 +89,8 @@ class FleetPlanner:
         horizon = horizon_from(self.scenario, state.time)
         exact = self.simulator(state, horizon, self.margin, 0.0)
         plans = self._by_zones(state, exact)
-        if not plans or not (self._zonings.are_independent or (self._is_large and not cheapest(plans).time_below)):
-            plans.append(self._together(state, exact))
+        if not (plans and self._zones_will_do(cheapest(plans))):
+            plans.append(self._together(state, exact, plans))
         plan = cheapest(plans)
         if self.options.objective == "work" and state.time < self.handover < horizon:
             soon_after = min(self.handover + self.scenario.times_to_threshold.min(), horizon)
@@ -111,6 +111,12 @@ class FleetPlanner:
                 break
         return plans
 
+    def _zones_will_do(self, plan: Plan) -> bool:
+        """Return whether a search over all robots could not help, or would take long and gain little."""
+        return self._zonings.are_independent or (
+            self._is_large and (not plan.time_below or is_too_small(self.scenario))
+        )
+
     def _stops_in(self, zone: Zone, state: FleetState) -> Records:
         planner = self._planner_for(zone.scenario_in(self.scenario))
         own = zone.state_in(self.scenario, state)
@@ -121,13 +127,15 @@ class FleetPlanner:
     def _planner_for(self, part: Scenario) -> "FleetPlanner":
         return FleetPlanner(part, self.options.model_copy(update={"margin": self.margin, "effort": self._effort}))
 
-    def _together(self, state: FleetState, exact: Simulator) -> Plan:
+    def _together(self, state: FleetState, exact: Simulator, zoned: list[Plan]) -> Plan:
         """Return the best plan of a search over all robots and areas, or of its rivals."""
         has_access_margin = self._has_access_hours and self.margin > 0
         horizon = exact.task.objective.horizon
         careful = self.simulator(state, horizon, self.margin, self.margin) if has_access_margin else exact
         effort = self._effort * (_EFFORT_IF_LARGE if self._is_large else 1.0)
         plan = search(careful, self.layout, effort)
+        if zoned:
+            plan = cheapest([plan, refine(careful, cheapest(zoned).stops, self.layout, effort)])
         if has_access_margin and plan.time_below:  # the threshold comes before the margin on access hours
             plan = cheapest([plan, search(exact, self.layout, effort)])
         if has_access_margin and self.layout.punctual:  # without delays, no plain rule may do better by using it

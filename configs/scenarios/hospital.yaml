@@ -14,7 +14,7 @@ areas:
   - {name: outpatients, floor: ground, position: [15, 5], time_to_threshold: 6h, in_use: 07:00-19:00, service_time: 15min}
   - {name: canteen, floor: ground, position: [49, 5], time_to_threshold: 5h, in_use: 11:00-14:00, access: 14:30-10:30, service_time: 20min}
   - {name: toilets, floor: ground, position: [32, 19], time_to_threshold: 4h, service_time: 6min}
-  - &ward {name: ward 1, floor: first, position: [8, 5], time_to_threshold: 11h, access: 06:00-22:00, service_time: 15min}
+  - &ward {name: ward 1, floor: first, position: [8, 5], time_to_threshold: 12h, access: 06:00-22:00, service_time: 15min}
   - {<<: *ward, name: ward 2, position: [23, 5]}
   - {<<: *ward, name: ward 3, position: [42, 5]}
   - {<<: *ward, name: ward 4, position: [56, 5]}

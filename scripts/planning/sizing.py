@@ -96,6 +96,10 @@ class Size:
             )
         if self.enough != self.at_least:
             return f"It takes at least {self.at_least}, by {_FORCED}, and {self.enough} is enough."
+        if any(trial.robots == self.enough - 1 and trial.time_below is None for trial in self.trials):
+            return (
+                f"{self.enough} is enough, and the first {self.enough - 1} leave an area that none of them can serve."
+            )
         why = f": fewer cannot do {_FORCED}" if self.enough > 1 else ""
         return f"{self.enough} is enough, and that is proven the fewest{why}."
 
@@ -172,7 +176,7 @@ def print_size(found: Size) -> None:
 
 def _cells(trial: Trial) -> list[str]:
     if trial.time_below is None:
-        return [str(trial.robots), "cannot", "-", "-", "some are out of these robots' range"]
+        return [str(trial.robots), "cannot", "-", "-", "some are out of these robots' range or areas"]
     figures = [f"{trial.time_below:,.1f}", f"{trial.total_loss:,.0f}"]
     return [str(trial.robots), "yes" if trial.holds else "no", *figures, some_of(trial.late_areas, _MOST_NAMES)]
 
