@@ -71,7 +71,7 @@ def test_a_timetable_holds_when_each_robot_follows_it_literally(data):
 
 
 def test_size_adds_the_robot_that_is_needed():
-    busy = [{"position": [x, 5], "time_to_threshold": "1h", "service_time": "20min"} for x in (1, 2)]
+    busy = [{"position": [x, 5], "time_to_threshold": "1h", "service_time": "20min"} for x in (1, 2, 3)]
     calm = [{"position": [x, 5], "floor": "roof", "time_to_threshold": "10h"} for x in (1, 2, 3)]
     robots = [{"name": "mop"}, {"name": "fan", "charger_floor": "roof"}]
     data = REAL_ROBOT | {"floors": ["ground", "roof"], "charger": [0, 0], "areas": busy + calm, "robots": robots}
