@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import NDArray
 
 from star_gym.core.columns import layout_of
-from star_gym.core.compiled import Floats, Ints, Mask, Records, Singles, copy, kernel, unsigned
+from star_gym.core.compiled import Floats, Ints, Mask, Records, Singles, copy, kernel
 from star_gym.core.observation import SECONDS_SCALE, box, squash
 from star_gym.envs.engine.batch import NOT_SHOWN
 from star_gym.envs.engine.missions import Missions
@@ -31,7 +32,7 @@ class Graph:
         layout = layout_of(missions.sites.first, missions.fleets is not None)
         self._parts = {"team": layout.team, "observation": np.arange(missions.size)} if missions.fleets else {}
         self._parts |= {"vertices": layout.vertices, "robot": layout.robot}
-        self._runs = {key: _runs_in(places.ravel()) for key, places in self._parts.items()}
+        self._places = {key: places.ravel().astype(np.uint32) for key, places in self._parts.items()}
         self._vertices = len(layout.vertices)
         self._tables: Singles = np.empty((0, 0, 0), np.float32)  # the travel times of each site
 
@@ -48,12 +49,15 @@ class Graph:
         return graph | {"action_mask": mask.astype(np.int8)}
 
     def of_all(self, flat: Singles, masks: Mask) -> dict[str, Any]:
-        """Return the graphs that the deciding robots of all missions see."""
+        """Return the graphs that the deciding robots of all missions see. A fleet's take `flat` over."""
         count = len(flat)
         graphs: dict[str, Any] = {}
         for key, places in self._parts.items():
-            graphs[key] = np.empty((count, *places.shape), np.float32)
-            _copy_runs(flat, self._runs[key], graphs[key].reshape(count, -1))
+            if key == "observation":
+                graphs[key] = flat
+            else:
+                graphs[key] = np.empty((count, *places.shape), np.float32)
+                _gather(flat, self._places[key], graphs[key].reshape(count, -1))
         fleets = self._missions.fleets
         graphs["travel_times"] = self._travel_times(0, fleets.deciders if fleets else np.zeros(count, np.int64))
         return graphs | {"action_mask": masks.astype(np.int8)}
@@ -70,21 +74,13 @@ class Graph:
         return out
 
 
-def _runs_in(places: Ints) -> Ints:
-    """Return a row for each run of neighbouring places: the first of them, and how many they are."""
-    runs = np.split(places, np.flatnonzero(np.diff(places) != 1) + 1)
-    return np.array([(run[0], len(run)) for run in runs], np.int64)
-
-
 @kernel
-def _copy_runs(flat: Singles, runs: Ints, out: Singles) -> None:
+def _gather(flat: Singles, places: NDArray[np.uint32], out: Singles) -> None:
     for index in range(len(flat)):
-        written = unsigned(0)
-        for run in range(len(runs)):
-            first = unsigned(runs[run, 0])
-            length = unsigned(runs[run, 1])
-            copy(flat[index, first : first + length], out[index, written : written + length])
-            written = unsigned(written + length)
+        source = flat[index]
+        destination = out[index]
+        for place in range(len(places)):
+            destination[place] = source[places[place]]
 
 
 @kernel
@@ -103,4 +99,5 @@ def _copy_tables(
                 for target in range(len(table)):
                     seconds = np.float32(own[origin, target] * robot["pace"])
                     table[origin, target] = squash(seconds, np.float32(SECONDS_SCALE))  # type: ignore[arg-type]
-        copy(table, out[index])
+        for origin in range(len(table)):  # on some processors, one long copy is several times slower
+            copy(table[origin], out[index, origin])

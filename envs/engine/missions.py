@@ -255,9 +255,17 @@ class Missions:
         self.draws.weights[site] = problem.weights
         self.draws.positions[site] = scenario.layout
         self.draws.robots[site] = team.robots
-        for robot in set(team.robots["alike"].tolist()):
+        self._load_constant_columns(site, scenario, problem, set(team.robots["alike"].tolist()))
+
+    def _load_constant_columns(self, site: int, scenario: Scenario, problem: model.Problem, robots: set[int]) -> None:
+        """The array has no room for robots that are like an earlier one, so that a step reads it without gaps."""
+        columns = self.batch.constant_columns
+        if (more := max(robots) + 1 - columns.shape[1]) > 0:
+            columns = np.pad(columns, [(0, 0), (0, more), (0, 0)])
+            self.batch = self.batch._replace(constant_columns=columns)
+        for robot in robots:
             theirs = scenario.problem_for(robot, problem)
-            observation.encode_site(theirs, scenario.layout_for(robot), batch.constant_columns[site, robot])
+            observation.encode_site(theirs, scenario.layout_for(robot), columns[site, robot])
 
     def _load_windows(self, site: int, windows: Floats) -> None:
         if (more := len(windows) - self.batch.windows.shape[1]) > 0:
@@ -284,7 +292,7 @@ def _new_batch(sites: Sites, count: int, reward: int, observation_size: int, act
         serves=np.zeros((1, sites.profiles, areas + 1), np.bool_),
         site_traits=np.zeros((1, areas), model.TRAITS),
         windows=np.zeros((1, 0, len(Window._fields))),
-        constant_columns=np.zeros((1, sites.first.n_robots, observation_size), np.float32),
+        constant_columns=np.zeros((1, 1, observation_size), np.float32),
         missions=np.zeros(count, layout.MISSION),
         masks=np.zeros((count, actions), np.int8),
         constants=_aligned((1,), layout.CONSTANTS),
