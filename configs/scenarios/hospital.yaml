@@ -6,6 +6,7 @@ floors:
 lifts:
   - {name: west, time: 60s, per_floor: 6s, doors: {ground: [15.5, 15], first: [15.5, 15]}}
   - {name: east, time: 90s, per_floor: 6s, doors: {ground: [48.5, 15], first: [48.5, 15], second: [48.5, 15]}}
+charger: [4, 2]
 areas:
   - {name: lobby, floor: ground, position: [32, 4], time_to_threshold: 5h, service_time: 20min}
   - {name: emergency, floor: ground, position: [7, 19], time_to_threshold: 4h, threshold: 70}
@@ -21,6 +22,7 @@ areas:
   - {<<: *ward, name: maternity, position: [7, 19]}
   - {name: nurses, floor: first, position: [32, 19], time_to_threshold: 6h, service_time: 6min}
   - {name: day room, floor: first, position: [57, 19], time_to_threshold: 6h, in_use: 08:00-20:00}
+  - {name: isolation, floor: first, position: [42, 19], time_to_threshold: 8h, threshold: 70}
   - &theatre
     name: theatre 1
     floor: second
@@ -37,7 +39,6 @@ areas:
 robot: {speed: 0.5, runtime: 4h, charge_time: 2h, reserve: 10}
 robots:
   - name: scrubber  # too heavy for the lifts
-    charger: [4, 2]
     radius: 0.45
     speed: 0.7
     runtime: 3h
@@ -50,7 +51,7 @@ robots:
     charger: [60.5, 2]
     charger_floor: second
     speed: 0.4
-    areas: [emergency, maternity, theatre 1, theatre 2, recovery, intensive care, lab]
+    areas: [emergency, maternity, isolation, theatre 1, theatre 2, recovery, intensive care]
 service_time: 10min
 dock_step: 10min
 delay: 0.1

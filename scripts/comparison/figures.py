@@ -7,14 +7,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator, MaxNLocator, NullLocator
 
-from star_gym.scenarios.buildings.panels import best_columns
 from star_gym.scripts.comparison.aggregates import profile
 from star_gym.scripts.comparison.gaps import by_tier, loss_ratios
 from star_gym.scripts.comparison.runs import methods
 from star_gym.scripts.comparison.statistics import Summary, mean_interval
 from star_gym.scripts.comparison.store import Comparison
 from star_gym.scripts.output.plotting import colour, literal, new_figure, time_axis
-from star_gym.scripts.output.site_plots import draw_routes, floor_axes
+from star_gym.scripts.output.site_plots import draw_routes, floor_axes, floor_grid
 
 _MOST_MAPS = 12
 _MOST_NAMES = 12  # on an axis
@@ -108,11 +107,14 @@ def routes(comparison: Comparison, site: int) -> Figure:
     labels = comparison.agents[:_MOST_MAPS]
     columns = 2 if len(labels) in (2, 4) else min(len(labels), 3)
     rows = math.ceil(len(labels) / columns)
-    figure = new_figure(9 if columns > 1 else 6, rows * (7.4 / columns if columns > 1 else 4.8))
+    width = 9 if columns > 1 else 6
+    height = 7.4 / columns if columns > 1 else 4.8
+    floor_columns, height = floor_grid(scenario.panels, width / columns, height)
+    figure = new_figure(width, rows * height)
     places = figure.subfigures(rows, columns, squeeze=False).ravel()
     for agent, (label, place) in enumerate(zip(labels, places, strict=False)):
         log = [visit[:3] for mission in comparison.finished(site, agent)[:1] for visit in mission["log"]]
-        draw_routes(floor_axes(place, scenario.panels, best_columns(scenario.panels, 4, 3)), scenario, log, agent)
+        draw_routes(floor_axes(place, scenario.panels, floor_columns), scenario, log, agent)
         place.suptitle(literal(label), fontsize="medium")
     return figure
 

@@ -27,19 +27,26 @@ _DOCK = "#F0E442"
 _LANE = "#b4bac4"
 _MOST_LEGS = 300  # of a mission; the most travelled ones are drawn
 _MOST_LABELS = 40  # spots on a floor that are drawn with their numbers
-_TITLE_HEIGHT = 0.7  # inches above and below a panel
-_TALLEST = 40  # inches
+_TITLE_HEIGHT = 0.6  # inches above and below a panel
+_LOWEST = 1.0  # inches of a panel
+_TALLEST = 40  # inches of all
 
 
 def site_figure(panels: Mapping[int, Panel], width: float, height: float) -> tuple[Figure, dict[int, Axes]]:
-    """Return a figure, and each floor's axes in it. With several floors it grows as tall as they need."""
-    columns = best_columns(panels, width, 2 * height)
-    if len(panels) > 1:
-        across, up = shared_extent(panels)
-        row_height = float(np.clip(width / columns * up / across, 1.5, height)) + _TITLE_HEIGHT
-        height = min(math.ceil(len(panels) / columns) * row_height + _TITLE_HEIGHT, _TALLEST)
+    """Return a figure, and each floor's axes in it."""
+    columns, height = floor_grid(panels, width, height)
     figure = new_figure(width, height)
     return figure, floor_axes(figure, panels, columns)
+
+
+def floor_grid(panels: Mapping[int, Panel], width: float, height: float) -> tuple[int, float]:
+    """Return the columns for the floors, and the inches of height that they need, given those for one floor."""
+    if len(panels) == 1:
+        return 1, height
+    columns = best_columns(panels, width, 2 * height)
+    across, up = shared_extent(panels)
+    row_height = float(np.clip(width / columns * up / across, _LOWEST, height)) + _TITLE_HEIGHT
+    return columns, min(math.ceil(len(panels) / columns) * row_height + _TITLE_HEIGHT, _TALLEST)
 
 
 def floor_axes(figure: Figure | SubFigure, panels: Mapping[int, Panel], columns: int) -> dict[int, Axes]:

@@ -81,7 +81,7 @@ def _place_areas(draft: Draft, placement: int, findings: Findings) -> Placed:
     has_map = draft.floor is not None and "graph" not in draft.data
     if not (draft.network.has_floors or needs_own_ways(draft.settings, has_map)):
         return _placed_as_listed(draft, findings)
-    if "distances" in draft.data:
+    if "distances" in draft.data and not findings.problems:
         raise ScenarioError(
             "robots: distances are from one charger; for docks of their own, load it with a map or a graph"
         )
