@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.compiling_in_turns import take_turns
 from tests.helpers import SHARED, missing, stand_in_for
 
 os.environ["SDL_VIDEODRIVER"] = "dummy"
@@ -16,6 +17,13 @@ settings.register_profile(
 )
 settings.register_profile("thorough", settings.get_profile("quick"), derandomize=False, max_examples=2000)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+unlock_kernels = take_turns()
+
+
+def pytest_runtest_teardown():
+    unlock_kernels()
 
 
 @pytest.fixture(scope="session")

@@ -151,7 +151,7 @@ def fleet(scale: float) -> Iterator[Row]:
     full, few_robots, few_areas = side_by_side(sizes, scale)
     yield Row("an event, 20 robots × 200 areas", full, "2 robots", few_robots, at_most=10)
     yield Row("an event, 20 robots × 200 areas", full, "20 areas", few_areas, at_most=10)
-    site = scattered(200, robots=20, duration=2100 * min(scale, 1))
+    site = scattered(max(round(200 * min(scale, 1)), 40), robots=20, duration=2100 * min(scale, 1))
     play(scattered(4, robots=2, duration=50), make_agent("joint", effort=0.01), 0)
     joint, split = (timed(partial(play, site, make_agent(name), 0)) for name in ("joint", "split"))
     yield Row("joint, that whole mission", joint, "split", split)

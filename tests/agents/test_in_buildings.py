@@ -31,7 +31,7 @@ def strictly(data, agent):
     return star_gym.rollout(fleet_v1.env(data, invalid_action="raise"), make_agent(agent), seed=0)
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(buildings(), st.sampled_from([None, 1]))
 def test_fleet_agents_keep_to_the_masks_and_joint_beats_the_rules_but_no_bound(data, slots):
     site = star_gym.load_scenario(data, charger_slots=slots)

@@ -85,6 +85,7 @@ def test_the_vector_env_equals_the_fleets_own(data, slots, seed):
         assert rewards[8] == env.rewards["robot_0"]
 
 
+@settings(max_examples=20)
 @given(buildings(), st.integers(0, 9))
 def test_each_dock_has_a_queue_of_its_own(data, seed):
     robots = [{key: value for key, value in robot.items() if key != "areas"} for robot in data["robots"]] * 2

@@ -18,11 +18,11 @@ def example(command):
     shutil.copytree(ROOT / "docs" / "example", ".", dirs_exist_ok=True)
 
 
-def test_plan_gives_what_the_command_does(command):
-    flags = ["--battery", 40, "--location", "lab", "--levels", "toilets=62", "-a", "tour", "--set", "duration=6h"]
-    printed = json.loads(command("plan", "clinic", *flags, "--format", "json")[1])
+def test_plan_gives_what_the_command_does(command, example):
+    flags = ["--battery", 40, "--location", "lab", "--levels", "lobby=22", "-a", "tour", "--set", "duration=6h"]
+    printed = json.loads(command("plan", "site.yaml", *flags, "--format", "json")[1])
     plan = star_gym.plan(
-        "clinic", battery=40, location="lab", levels={"toilets": 62}, agent=make_agent("tour"), duration="6h"
+        "site.yaml", battery=40, location="lab", levels={"lobby": 22}, agent=make_agent("tour"), duration="6h"
     )
     assert [visit._asdict() for visit in plan.visits] == printed["visits"]
     for key in ("holds_threshold", "time_below", "working_time", "total_loss"):

@@ -36,7 +36,7 @@ def test_run_prints_the_missions_score(command):
         "run --set robot",
         "run --set robot.sped=1",
         "run --robots 2 -a dp",
-        "run --robots 2 --backend stage",
+        "run hospital --backend stage",
         "run --backend x",
         "run --video x.avi",
         "run -a human",

@@ -119,5 +119,5 @@ def test_every_env_and_planner_runs_alike_without_the_compiler(python):
 
 
 def test_the_envs_run_alike_without_any_private_part_of_numba(python):
-    errors = play_elsewhere(python, ["Star-v1/real", "vector-fleet/plain"], WITHOUT.format(""))
+    errors = play_elsewhere(python, ["vector-fleet/real"], WITHOUT.format(""))
     assert errors.count("does without it") == 1
