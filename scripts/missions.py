@@ -11,6 +11,7 @@ from star_gym.agents.registry import for_robots, make_agent
 from star_gym.core.parameters import parse
 from star_gym.envs.single import StarEnv
 from star_gym.envs.stage.env import StageEnv
+from star_gym.envs.stage.forever import ForeverEnv
 from star_gym.envs.stage.settings import StageOptions
 from star_gym.envs.stage.world import floor_of
 from star_gym.errors import ScenarioError, require, unknown
@@ -23,13 +24,19 @@ Backend = Literal["model", "stage"]
 
 
 def make_env(
-    scenario: Scenario, backend: str = "model", ros: Mapping[str, Any] = {}, agent: object = None, **arguments: Any
+    scenario: Scenario,
+    backend: str = "model",
+    ros: Mapping[str, Any] = {},
+    agent: object = None,
+    *,
+    forever: bool = False,
+    **arguments: Any,
 ) -> Any:
     """With the form of observation that `agent` takes."""
     check_backend(scenario, backend, ros)
     arguments |= {"version": 1, "observation": agent.observation if isinstance(agent, Observer) else "flat"}
     if backend == "stage":
-        return StageEnv(scenario, **ros, **arguments)
+        return (ForeverEnv if forever else StageEnv)(scenario, **ros, **arguments)
     if scenario.n_robots > 1:
         from star_gym.envs.fleet import FleetEnv
 
@@ -86,4 +93,12 @@ def play(
 ) -> Result:
     """With a `noise_seed` for a lone robot's env, `seed` is the agent's alone."""
     with closing(make_env(scenario, backend, ros, agent)) as env:
-        return rollout(env if noise_seed is None else _SameLuck(env, noise_seed), agent, seed)
+        result = rollout(env if noise_seed is None else _SameLuck(env, noise_seed), agent, seed)
+        send_home(env)
+        return result
+
+
+def send_home(env: Any) -> None:
+    """After a mission, dock a robot that is really out there."""
+    if isinstance(env, StageEnv) and env.options.attached:
+        env.go_home()

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Literal, NoReturn
 
 import numpy as np
 
-from star_gym.core import feasibility, model, observation, randomness
+from star_gym.core import model, observation, randomness
 from star_gym.core.compiled import Bools, Floats, Mask, Singles
 from star_gym.core.parameters import parse
 from star_gym.core.state import State
@@ -21,28 +21,28 @@ from star_gym.envs.engine.one_mission import Report
 from star_gym.envs.engine.sites import check_keywords
 from star_gym.envs.options import RewardFunction, load_alone
 from star_gym.envs.single import StarEnv, Step
+from star_gym.envs.stage.battery import with_reserve
 from star_gym.envs.stage.link import Link
 from star_gym.envs.stage.settings import StageOptions
-from star_gym.envs.stage.visits import Outcome, Visitor
+from star_gym.envs.stage.visits import Outcome, Progress, Visitor, publish
 from star_gym.envs.stage.world import floor_of
 from star_gym.errors import MissionOverError, ScenarioError, StageError
 from star_gym.evaluation.scores import Result, Visit, score
 from star_gym.scenarios.loading import Source, load_scenario
-from star_gym.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
     from star_gym.envs.stage.journal import Journal, Past
 
 _LOG = logging.getLogger("star_gym")
-_DETOUR = 0.25  # the share of a leg that the default reserve allows for
+_NO_GOAL = -1
 _DEEPEST = 0.999  # the drop that a reading at or past the limit counts as, since the law never gets there
 
 
 class StageEnv(StarEnv):
     """The env `StarStage-v1`: a robot that really drives, in Stage or on your own ROS system.
 
-    ROS starts at the first reset. A fault stops the robot and all that the env started, and raises `StageError`.
-    The next reset starts again or, with a `journal`, carries on.
+    ROS starts at the first reset. A fault that outlasts the option `patience` stops the robot and all that the env
+    started, and raises `StageError`. The next reset starts again or, with a `journal`, carries on.
 
     Args:
         scenario: One scenario, with a map.
@@ -60,6 +60,8 @@ class StageEnv(StarEnv):
         ...     print(env.action_space)
         Discrete(5)
     """
+
+    _is_rolling = False  # whether one mission follows another in the same journal
 
     def __init__(
         self,
@@ -79,7 +81,7 @@ class StageEnv(StarEnv):
         check_keywords(type(self).__name__, options, ("journal", *StageOptions.model_fields))
         site = load_alone(scenario, placement, options)
         floor_of(site)
-        self._site = _with_reserve(site, self.options.reserve)
+        self._site = with_reserve(site, self.options)
         self._journal_path = journal
         self._ros: Link | None = None
         self._visitor: Visitor | None = None
@@ -93,6 +95,8 @@ class StageEnv(StarEnv):
         self._masked_until = np.zeros(site.n_areas)
         self._known_at = np.zeros(site.n_areas)
         self._epoch: float | None = None  # ROS's time at the mission's time 0, if it follows the wall clock
+        self._since = site.start  # the state in which the visit under way began
+        self._goal = _NO_GOAL
 
     def __getstate__(self) -> dict[str, Any]:
         """A simulator cannot be copied, so a copy needs a reset."""
@@ -125,7 +129,8 @@ class StageEnv(StarEnv):
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Any, dict[str, Any]]:
         seen, info = super().reset(seed=seed, options=options)
-        return seen, info if self._old else info | {"retries": 0, "blocked": False, "failed": False}
+        info |= {} if self._old else {"retries": 0, "blocked": False, "failed": False}
+        return seen, info | ({"paused": 0.0} if self.options.patience else {})
 
     def step(self, action: int) -> Step:
         seen, reward, terminated, truncated, info = super().step(action)
@@ -133,12 +138,25 @@ class StageEnv(StarEnv):
         info |= {"retries": last.retries}
         info |= {"blocked": bool(last.blocked)} if self.options.blocked == "skip" or not self._old else {}
         info |= {"state": self._state()} if self._old else {"failed": bool(last.failure)}
+        info |= {"paused": last.paused or 0.0} if self.options.patience or last.paused is not None else {}
         if last.failure:
             terminated = True
             truncated = False
             self._started = False
             info |= {"failure": last.failure} if self._old else {}
         return seen, reward, terminated, truncated, info
+
+    def go_home(self) -> None:
+        """Drive to the charger and dock, after a mission. A robot that is left off its dock goes flat.
+
+        It changes no score, and the env needs a reset afterwards. It does nothing before a reset, after a fault or
+        with a flat battery.
+        """
+        if self._visitor and not self._last.failure:
+            self._started = False
+            self._goal = model.CHARGER
+            with self._guarded():
+                self._visitor.go_home()
 
     def close(self) -> None:
         self._disconnect()
@@ -157,7 +175,9 @@ class StageEnv(StarEnv):
             if past := self._open_journal():
                 self._recall(past)
             self._ros = self._ros or Link(self.scenario, self.options)
-            self._visitor = Visitor(self._ros, self.scenario, self.options)
+            self._since = self._true_state()
+            self._goal = _NO_GOAL
+            self._visitor = Visitor(self._ros, self.scenario, self.options, self._publish)
             self._carry_on(past) if past else self._begin()
             self._look_around(out, mask)
 
@@ -166,7 +186,7 @@ class StageEnv(StarEnv):
             return None
         from star_gym.envs.stage.journal import Journal  # it needs fcntl, which Windows lacks
 
-        self._journal = self._journal or Journal(self._journal_path)
+        self._journal = self._journal or Journal(self._journal_path, is_rolling=self._is_rolling)
         return self._journal.read(self._site)
 
     def _recall(self, past: "Past") -> None:
@@ -182,31 +202,52 @@ class StageEnv(StarEnv):
                 self._missions.column("lifetime")[area] = 1 / rate
             self._pass(0.0)
         self._pass(max(time.time() - past.written, 0.0))
+        self._refuse_if_over()
+
+    def _refuse_if_over(self) -> None:
         if self._true_state().time >= self._duration:
             raise MissionOverError(f"{self._journal_path}: its mission is over; for another, name a new journal")
 
     def _carry_on(self, past: "Past") -> None:
         assert self._visitor
         state = self._true_state()
-        found = self._visitor.find_again(state.location, state.battery)
+        is_where_it_was = self.options.attached
+        found = self._visitor.find_again(state.location, state.battery) if is_where_it_was else self._go_to(state)
         self._pass(max(time.time() - past.written - (state.time - past.last.time), 0.0))
         self._place(found)
-        self._epoch = self._now() - self._true_state().time if past.moment else None
+        self._set_epoch(past.moment)
         self._take_readings()
 
     def _begin(self) -> None:
-        assert self._visitor and self._ros
-        state = self._true_state()
-        moment = None
-        self._place(self._visitor.go_to_start(state.location, state.battery))
-        if not self._ros.simulated and (self._site.settings.start or len(self._site.problem.windows)):
-            moment = self._site.settings.calendar.start_at(self._now() - state.time)
+        self._place(self._go_to(self._true_state()))
+        if moment := self._moment_on_the_wall():
             self._restart(moment, self.luck, self._true_state())
-        self._epoch = self._now() - state.time if moment else None
+        self._set_epoch(moment)
+        self._begin_record(moment)
+
+    def _go_to(self, state: State) -> Outcome:
+        assert self._visitor and self._ros
+        if not self.options.attached:
+            self._ros.ask("teleport")
+        return self._visitor.go_to(state.location, state.battery)
+
+    def _moment_on_the_wall(self) -> str | None:
+        """Return the `start` that the wall clock gives the mission, if it follows that."""
+        assert self._ros
+        if self._ros.simulated or not self._site.has_clock:
+            return None
+        return self._site.settings.calendar.start_at(time.time() - self._true_state().time)
+
+    def _begin_record(self, moment: str | None) -> None:
+        """Let the mission's record begin with the present state."""
         self._take_readings()
         self._start = self._true_state()
+        self._log = []
         if self._journal:
             self._journal.begin(self._site, self.luck, moment, self._start)
+
+    def _set_epoch(self, moment: str | None) -> None:
+        self._epoch = self._now() - self._true_state().time if moment else None
 
     def _restart(self, moment: str | None, luck: int, state: State) -> None:
         """Put the mission in `state`, with its hours counted from `moment`."""
@@ -223,18 +264,15 @@ class StageEnv(StarEnv):
             began = self._true_state().time
             waited = np.zeros(4)
             if self._epoch is not None:  # the agent's thinking takes time too, and a door may have closed meanwhile
-                waited = self._pass(max(self._now() - self._epoch - began, 0.0))
+                waited = self._catch_up()
                 self._look_around(out, mask)
-            before = self._true_state()
-            target = self._choose(action)
-
-            def report(seconds: float, battery: float) -> None:
-                self._publish(before, target, seconds, battery)
-
+            self._since = before = self._true_state()
+            self._goal = target = self._choose(action)
             self._last = outcome = self._visitor.visit(
-                before.location, target, before.battery, self._work_at(before, target), report
+                before.location, target, before.battery, self._work_at(before, target)
             )
-            arrived = not (outcome.blocked or outcome.failure)
+            self._goal = _NO_GOAL
+            arrived = outcome.arrived
             scores = waited + self._spend(self._batch, outcome.seconds, 1, target * arrived)
             self._place(outcome)
             end = self._true_state().time
@@ -253,6 +291,11 @@ class StageEnv(StarEnv):
             scores += self._write_off(end)
         cost, loss, below, reward = scores.tolist()
         return target, end, outcome.battery, end - began, outcome.distance, cost, loss, below, reward
+
+    def _catch_up(self) -> Floats:
+        """Let the time pass that the robot's clock is ahead of the mission's."""
+        assert self._epoch is not None
+        return self._pass(max(self._now() - self._epoch - self._true_state().time, 0.0))
 
     def _choose(self, action: int) -> int:
         """In place of an area that is skipped, the one that has dropped most."""
@@ -299,7 +342,7 @@ class StageEnv(StarEnv):
 
     def _now(self) -> float:
         assert self._ros
-        return float(self._ros.ask("stand", seconds=0)["now"])
+        return float(self._ros.ask("check", seconds=0)["now"])
 
     def _place(self, outcome: Outcome) -> None:
         self._missions.place(0, outcome.location, outcome.battery)
@@ -329,20 +372,20 @@ class StageEnv(StarEnv):
         mask[model.CHARGER] |= not mask.any()
         self._batch.masks[0] = mask
         observation.rows(out, len(mask))[:, observation.FEASIBLE] = mask
-        state = self._true_state()
-        self._publish(state, -1, 0.0, state.battery)
+        self._since = self._true_state()
+        self._publish(Progress(0.0, self._since.battery, "OK", "planning"))
 
-    def _publish(self, since: State, goal: int, seconds: float, battery: float) -> None:
-        state = State(0, 0, battery, since.elapsed, since.decay_rates)
-        model.grow_older(self.scenario.problem, state.elapsed, since.time, seconds)
+    def _publish(self, progress: Progress) -> None:
         assert self._ros
-        self._ros.tell("publish", battery=state.battery, levels=self.scenario.levels(state).tolist(), goal=goal)
+        publish(self._ros, self.scenario, self._since, self._goal, progress)
 
     @contextlib.contextmanager
     def _guarded(self) -> Iterator[None]:
         try:
             yield
         except BaseException as error:
+            if self._ros and isinstance(error, StageError):
+                self._ros.tell("publish", health="ERROR", activity=str(error))
             self._disconnect()
             if isinstance(error, StageError):
                 error.result = self.result()
@@ -358,16 +401,3 @@ class StageEnv(StarEnv):
         with contextlib.closing(journal) if journal else contextlib.nullcontext():
             if ros:
                 ros.close()
-
-
-def _with_reserve(scenario: Scenario, reserve: float | None) -> Scenario:
-    """Unless one is given, keep enough for detours on the longest visit and the way home, if the site allows."""
-    problem = scenario.problem
-    if reserve is None and not problem.robot.reserve:
-        areas = range(1, scenario.n_areas + 1)
-        spare = problem.robot.capacity - max(
-            feasibility.battery_needed(problem, model.CHARGER, area, 1.0) for area in areas
-        )
-        longest = 2 * scenario.distances.max() * problem.robot.pace
-        reserve = min(_DETOUR * model.battery_use(problem.robot, model.CHARGER, longest, 0.0), 0.9 * spare)
-    return scenario if reserve is None else load_scenario(scenario, robot={"reserve": reserve})

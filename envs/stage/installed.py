@@ -11,6 +11,7 @@ from star_gym.errors import StageError
 _LIBRARIES = {1: "rospy", 2: "rclpy"}
 _MESSAGES = ["geometry_msgs.msg", "nav_msgs.msg", "rosgraph_msgs.msg", "std_srvs.srv"]
 _FURTHER = {1: ["netifaces"], "move_base": ["actionlib", "move_base_msgs.msg"], "nav2": ["nav2_msgs.action"]}
+_FURTHER |= {"create3": ["irobot_create_msgs.action"]}
 
 
 def find_ros(options: StageOptions) -> StageOptions:
@@ -19,7 +20,11 @@ def find_ros(options: StageOptions) -> StageOptions:
     pythons = [options.ros_python] if options.ros_python else ["/usr/bin/python3", sys.executable]
     causes = []
     for version in versions:
-        modules = [_LIBRARIES[version], *_MESSAGES, *_FURTHER.get(version, ()), *_FURTHER.get(options.driver, ())]
+        modules = [
+            _LIBRARIES[version],
+            *_MESSAGES,
+        ]
+        modules += [name for key in (version, options.driver, options.docking) for name in _FURTHER.get(key, ())]
         for python in pythons:
             if (cause := _obstacle(python, modules)) is None:
                 found = os.path.abspath(shutil.which(python) or python)  # noqa: PTH100

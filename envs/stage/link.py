@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from star_gym.envs.stage.bridge.api import Message as Message
 from star_gym.envs.stage.installed import find_ros
 from star_gym.envs.stage.processes import Processes
 from star_gym.envs.stage.settings import StageOptions
@@ -18,7 +19,15 @@ from star_gym.envs.stage.simulator import start_simulator
 from star_gym.errors import StageError
 from star_gym.scenarios.scenario import Scenario
 
-Message = dict[str, Any]
+
+def greeting(scenario: Scenario, options: StageOptions) -> Message:
+    """Return what the bridge must know of a lone robot and its options."""
+    return options.for_bridge() | {
+        "node": f"star_gym_{uuid.uuid4().hex[:12]}",
+        "speed": scenario.settings.robot.speed,
+        "areas": scenario.n_areas,
+        "charger": scenario.layout[0].tolist(),
+    }
 
 
 class Link:
@@ -31,18 +40,13 @@ class Link:
             env = dict(os.environ) if options.attached else start_simulator(self.processes, scenario, options)
             env |= {"ROS_MASTER_URI": options.master} if options.master else {}
             self.master = env.get("ROS_MASTER_URI") if options.ros_version == 1 else None
+            if env.get("ROS_DISCOVERY_SERVER"):  # an ordinary client is told only of the topics that it uses already
+                env["ROS_SUPER_CLIENT"] = "TRUE"
             env["PYTHONPATH"] = os.pathsep.join(filter(None, [env.get("PYTHONPATH"), str(Path(__file__).parent)]))
             self._command = [str(options.ros_python), "-B", "-m", "bridge"]
             self._env = env
             self._attached = options.attached
-            self._options: Message = options.model_dump(include={"driver", "frame", "base_frame", "timeout"}) | {
-                "version": options.ros_version,
-                "node": f"star_gym_{uuid.uuid4().hex[:12]}",
-                "topics": options.names,
-                "services": options.service_names,
-                "speed": scenario.settings.robot.speed,
-                "areas": scenario.n_areas,
-            }
+            self._options = greeting(scenario, options)
             self._start("the ROS node")
             self.simulated: bool = self.ask("connect", **self._options)["simulated"]  # it has a /clock
         except BaseException:

@@ -14,7 +14,7 @@ from star_gym.errors import StageError
 from star_gym.limits import LARGEST
 from star_gym.scenarios.loading import load_scenario
 from star_gym.scenarios.scenario import Scenario
-from star_gym.scripts.missions import make_env
+from star_gym.scripts.missions import make_env, send_home
 from star_gym.scripts.output.tables import Table
 from star_gym.scripts.output.terminal import progress_bar, show
 
@@ -25,21 +25,24 @@ def print_calibration(scenario: Scenario, legs: int, ros: Mapping[str, Any]) -> 
     endless = min(max(scenario.duration, 100 * legs * scenario.distances.max() * scenario.problem.robot.pace), LARGEST)
     site = load_scenario(scenario, duration=endless, uncertainty=None, dock_step=None)
     agent = make_agent("tour")
-    rows = []
+    rows = list[tuple[str, float, float]]()
     with closing(make_env(site, "stage", ros)) as env, progress_bar("legs", legs) as advance:
         env.reset(seed=0)
         agent.reset(env.scenario)
-        for leg in range(legs):
+        while len(rows) < legs:
             target = agent.act(state := env.state)
             drop = model.target_drop(drops_and_mask(site.problem, state)[0], target)
             planned = model.visit(site.problem, state.location, target, state.battery, drop, 0.0)[0]
             info = env.step(target)[4]
             if env.failure:
                 raise StageError(env.failure)
+            if info["blocked"] or info.get("paused"):  # its time says nothing of driving
+                continue
             rows.append(
                 (f"{site.vertex_name(state.location)} to {site.vertex_name(target)}", planned, info["duration"])
             )
-            advance(leg + 1)
+            advance(len(rows))
+        send_home(env)
     plans, drives = np.array([row[1:] for row in rows]).T
     delay = drives.sum() / plans.sum() - 1
     scatter = (drives / plans).std(ddof=1)

@@ -3,25 +3,38 @@
 from __future__ import annotations
 
 import math
+import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from enum import Enum
 from importlib import import_module
-from typing import Any, Protocol
+from typing import Any, Dict, NamedTuple, Protocol  # noqa: UP035
 
 from .tracking import Pose
+
+Message = Dict[str, Any]  # noqa: UP006
+
+_GLANCE = 0.02  # seconds
 
 
 class FaultError(Exception):
     """Its text goes to the user."""
 
 
+class TroubleError(FaultError):
+    """A fault that may pass by itself."""
+
+
+class OrderError(Exception):
+    """An operator has given another order."""
+
+
 class BlockedError(FaultError):
     """The goal cannot be reached now, but the robot is sound."""
 
 
-class Patience:
+class Waiter:
     """Waits on the wall clock, since a simulator's may stand still."""
 
     def __init__(self, timeout: float, heartbeat: Callable[[], None]) -> None:
@@ -38,21 +51,35 @@ class Patience:
         deadline = time.monotonic() + self.timeout
         while not ready():
             if time.monotonic() > deadline:
-                raise FaultError(f"{complaint} after {self.timeout:g} s")
+                raise TroubleError(f"{complaint} after {self.timeout:g} s")
             self.breathe()
-            time.sleep(0.02)
+            time.sleep(_GLANCE)
+
+    def briefly(self, event: threading.Event) -> bool:
+        """Wait a moment for the event, and return whether it came."""
+        return event.wait(_GLANCE)
 
 
 class Outcome(Enum):
     DRIVING, SUCCEEDED, ABORTED, CANCELLED, REJECTED, GONE = range(6)
 
 
-class Navigation(Protocol):
-    """The client of `move_base`'s or Nav2's action."""
+class Diagnosis(NamedTuple):
+    name: str
+    health: str  # OK, WARN or ERROR
+    message: str
+    values: Mapping[str, str]
+
+
+class Action(Protocol):
+    """The client of an action, with one goal at a time."""
 
     def is_ready(self) -> bool: ...
 
-    def send(self, frame: str, goal: Pose) -> None: ...
+    def has_rival(self) -> bool:
+        """Whether the server last said that it works on another client's goal."""
+
+    def send(self, **fields: Any) -> None: ...
 
     def outcome(self) -> Outcome: ...
 
@@ -68,7 +95,7 @@ class Navigation(Protocol):
 class Ros(Protocol):
     log_type: str
 
-    def __init__(self, options: Mapping[str, Any], patience: Patience) -> None: ...
+    def __init__(self, options: Mapping[str, Any], waiter: Waiter) -> None: ...
 
     def published(self) -> dict[str, str]:
         """The type of each topic that has a publisher."""
@@ -81,6 +108,8 @@ class Ros(Protocol):
 
     def now(self) -> float:
         """Seconds on `/clock` if there is one, and 0 until it has spoken."""
+
+    def stamp(self) -> Any: ...
 
     def seconds(self, stamp: Any) -> float: ...
 
@@ -96,10 +125,16 @@ class Ros(Protocol):
 
     def call(self, service: str, kind: str) -> Future[Any]: ...
 
-    def navigation(self, action: str) -> Navigation: ...
+    def serve(self, service: str, answer: Callable[[], str]) -> None:
+        """Offer a `Trigger` that always succeeds, with the message that `answer` gives."""
 
-    def rescue(self, node: str, action: str | None) -> None:
-        """Clear up after a node that was killed: cancel its goals at `action`, and no one else's."""
+    def diagnostics(self, topic: str) -> Callable[[Diagnosis], None]: ...
+
+    def action(self, name: str, kind: str, is_talkative: bool = False) -> Action:
+        """A server that `is_talkative` gives feedback all the time, and is gone if that stops."""
+
+    def rescue(self, node: str, actions: Sequence[str]) -> None:
+        """Clear up after a node that was killed: cancel its goals at `actions`, and no one else's."""
 
     def leave(self) -> None: ...
 
@@ -117,8 +152,21 @@ def read_pose(place: Any, turn: Any) -> Pose:
     return Pose(place.x, place.y, heading)
 
 
-def write_pose(stamped: Any, frame: str, stamp: Any, pose: Pose) -> None:
-    """rclpy silently corrupts an int in a float's field."""
+def write_diagnosis(diagnosis: Diagnosis, stamp: Any) -> Any:
+    status = interface("diagnostic_msgs/DiagnosticStatus")(name=diagnosis.name, message=diagnosis.message)
+    status.level = getattr(status, diagnosis.health)  # a number in ROS 1, and a byte in ROS 2
+    status.hardware_id = "star_gym"
+    status.values = [
+        interface("diagnostic_msgs/KeyValue")(key=key, value=text) for key, text in diagnosis.values.items()
+    ]
+    message = interface("diagnostic_msgs/DiagnosticArray")(status=[status])
+    message.header.stamp = stamp
+    return message
+
+
+def write_pose(frame: str, stamp: Any, pose: Pose) -> Any:
+    """Return a `PoseStamped`. rclpy silently corrupts an int in a float's field."""
+    stamped = interface("geometry_msgs/PoseStamped")()
     stamped.header.frame_id = frame
     stamped.header.stamp = stamp
     place = stamped.pose.position
@@ -127,3 +175,4 @@ def write_pose(stamped: Any, frame: str, stamp: Any, pose: Pose) -> None:
     place.y = float(pose.y)
     turn.z = math.sin(pose.heading / 2)
     turn.w = math.cos(pose.heading / 2)
+    return stamped

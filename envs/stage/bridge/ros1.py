@@ -5,26 +5,25 @@ from __future__ import annotations
 import socket
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from typing import Any
 
 import rosgraph
 import rospy
 
-from .api import FaultError, Outcome, Patience, interface, write_pose
-from .tracking import Pose
+from .api import Diagnosis, FaultError, Outcome, TroubleError, Waiter, interface, write_diagnosis
 
 
 class Ros:
     log_type = "rosgraph_msgs/Log"
 
-    def __init__(self, options: Mapping[str, Any], patience: Patience) -> None:
-        socket.setdefaulttimeout(patience.timeout)
+    def __init__(self, options: Mapping[str, Any], waiter: Waiter) -> None:
+        socket.setdefaulttimeout(waiter.timeout)
         self._name = options["node"]
-        self._patience = patience
+        self._waiter = waiter
         self._master = rosgraph.Master("/star_gym")
-        patience.until(self._master.is_online, f"no ROS master answers at {rosgraph.get_master_uri()}")
+        waiter.until(self._master.is_online, f"no ROS master answers at {rosgraph.get_master_uri()}")
 
     def published(self) -> dict[str, str]:
         return dict(self._master.getPublishedTopics(""))
@@ -46,6 +45,9 @@ class Ros:
     def now(self) -> float:
         return float(rospy.get_time())
 
+    def stamp(self) -> Any:
+        return rospy.Time.now()
+
     def seconds(self, stamp: Any) -> float:
         return float(stamp.to_sec())
 
@@ -59,7 +61,7 @@ class Ros:
     def wheels(self, topic: str) -> Callable[[float, float], None]:
         twist = interface("geometry_msgs/Twist")
         publisher = rospy.Publisher(topic, twist, queue_size=1, tcp_nodelay=True)
-        self._patience.until(publisher.get_num_connections, f"nothing listens on {topic}")
+        self._waiter.until(publisher.get_num_connections, f"nothing listens on {topic}")
 
         def move(forward: float, turn: float) -> None:
             command = twist()
@@ -83,29 +85,39 @@ class Ros:
             try:
                 answer.set_result(proxy())
             except Exception as error:
-                answer.set_exception(FaultError(f"{service} failed: {error}"))
+                answer.set_exception(TroubleError(f"{service} failed: {error}"))
 
         threading.Thread(target=ask, daemon=True).start()
         return answer
 
-    def navigation(self, action: str) -> MoveBase:
-        return MoveBase(action)
+    def serve(self, service: str, answer: Callable[[], str]) -> None:
+        rospy.Service(service, interface("std_srvs/Trigger", "srv"), lambda _: {"success": True, "message": answer()})
 
-    def rescue(self, node: str, action: str | None) -> None:
+    def diagnostics(self, topic: str) -> Callable[[Diagnosis], None]:
+        publisher = rospy.Publisher(topic, interface("diagnostic_msgs/DiagnosticArray"), queue_size=10)
+        return lambda diagnosis: publisher.publish(write_diagnosis(diagnosis, self.stamp()))
+
+    def action(self, name: str, kind: str, is_talkative: bool = False) -> Action:
+        return Action(name, kind)
+
+    def rescue(self, node: str, actions: Sequence[str]) -> None:
         dead = rosgraph.Master(f"/{node}")
-        if action:
+        for action in actions:
             self._cancel_goals(action, f"/{node}-")
         address = dead.lookupNode(dead.caller_id)
         leaving = (dead.unregisterPublisher, dead.unregisterSubscriber)
         for listing, unregister in zip(dead.getSystemState(), leaving):  # noqa: B905
             for topic in (topic for topic, nodes in listing if dead.caller_id in nodes):
                 unregister(topic, address)
+        for service, nodes in dead.getSystemState()[2]:
+            if dead.caller_id in nodes:
+                dead.unregisterService(service, dead.lookupService(service))
 
     def _cancel_goals(self, action: str, prefix: str) -> None:
         heard: list[Any] = []
         self.subscribe(f"{action}/status", "actionlib_msgs/GoalStatusArray", heard.append)
         publisher = rospy.Publisher(f"{action}/cancel", identity := interface("actionlib_msgs/GoalID"), queue_size=10)
-        self._patience.until(lambda: heard and publisher.get_num_connections(), f"{action} does not answer")
+        self._waiter.until(lambda: heard and publisher.get_num_connections(), f"{action} does not answer")
         for _ in range(5):  # other listeners may connect a moment later
             for status in heard[-1].status_list:
                 if status.goal_id.id.startswith(prefix):
@@ -116,13 +128,14 @@ class Ros:
         rospy.signal_shutdown("done")
 
 
-class MoveBase:
-    def __init__(self, action: str) -> None:
+class Action:
+    def __init__(self, action: str, kind: str) -> None:
         import actionlib
 
         self._action = action
         states = actionlib.GoalStatus
-        self._client = actionlib.SimpleActionClient(action, interface("move_base_msgs/MoveBaseAction"))
+        self._client = actionlib.SimpleActionClient(action, interface(f"{kind}Action"))
+        self._goal = interface(f"{kind}Goal")
         self._outcomes = {
             states.PENDING: Outcome.DRIVING,
             states.ACTIVE: Outcome.DRIVING,
@@ -137,10 +150,13 @@ class MoveBase:
         links = (client.pub_goal, client.pub_cancel, client.result_sub)
         return bool(client.last_status_msg) and all(link.get_num_connections() for link in links)
 
-    def send(self, frame: str, goal: Pose) -> None:
-        message = interface("move_base_msgs/MoveBaseGoal")()
-        write_pose(message.target_pose, frame, rospy.Time.now(), goal)
-        self._client.send_goal(message)
+    def has_rival(self) -> bool:
+        status = self._client.action_client.last_status_msg
+        going = (goal for goal in status.status_list if self._outcomes.get(goal.status) is Outcome.DRIVING)
+        return any(not goal.goal_id.id.startswith(f"{rospy.get_name()}-") for goal in going)
+
+    def send(self, **fields: Any) -> None:
+        self._client.send_goal(self._goal(**fields))
 
     def outcome(self) -> Outcome:
         return self._outcomes.get(self._client.get_state(), Outcome.CANCELLED) if self.is_ready() else Outcome.GONE

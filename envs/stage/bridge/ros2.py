@@ -7,9 +7,10 @@ import hashlib
 import threading
 import time
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import rclpy
 from rclpy.action import ActionClient
@@ -17,8 +18,10 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.signals import SignalHandlerOptions
 
-from .api import Outcome, Patience, interface, write_pose
-from .tracking import Pose
+from .api import Diagnosis, FaultError, Outcome, Waiter, interface, write_diagnosis
+from .nav2_errors import MEANINGS
+
+T = TypeVar("T")
 
 _DISCOVERY = 0.7  # seconds without a new topic, after which we take it that all are known
 _LATCHED = DurabilityPolicy.TRANSIENT_LOCAL
@@ -27,26 +30,16 @@ _ACCEPTED = 1
 _EXECUTING = 2
 _SUCCEEDED = 4
 _ABORTED = 6
+_CANCEL = "action_msgs/CancelGoal"
 _SERVERS = ("bt_navigator", "planner_server", "controller_server", "behavior_server", "costmap")
-_ERRORS = {
-    102: "no transform",
-    104: "the controller's patience ran out",
-    105: "no progress",
-    202: "no transform",
-    203: "the robot is off the map",
-    204: "the goal is off the map",
-    205: "the robot's place is occupied",
-    206: "the goal is occupied",
-    208: "no path",
-}
 
 
 class Ros:
     log_type = "rcl_interfaces/Log"
 
-    def __init__(self, options: Mapping[str, Any], patience: Patience) -> None:
+    def __init__(self, options: Mapping[str, Any], waiter: Waiter) -> None:
         rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
-        self.patience = patience
+        self.waiter = waiter
         self._clock = 0.0
         self._simulated = False
         self.node = rclpy.create_node(options["node"], enable_rosout=False, start_parameter_services=False)
@@ -59,7 +52,27 @@ class Ros:
         try:
             self._executor.spin()
         except Exception as error:
-            self.patience.complaint = f"rclpy has stopped: {error!r}"
+            self.waiter.complaint = f"rclpy has stopped: {error!r}"
+
+    def on_executor(self, task: Callable[[], T]) -> T:
+        """Run a task on the executor's thread, and return its result.
+
+        rclpy sends a request before it notes that a reply is due. From another thread, a quick reply would be lost.
+        """
+        outcome: Future[T] = Future()
+        finished = threading.Event()
+
+        def run() -> None:
+            try:
+                outcome.set_result(task())
+            except Exception as error:
+                outcome.set_exception(error)
+            finished.set()
+
+        self._executor.create_task(run)
+        if not finished.wait(self.waiter.timeout):
+            raise FaultError(self.waiter.complaint or "rclpy's executor does not answer")
+        return outcome.result()
 
     def published(self) -> dict[str, str]:
         topics = (topic for topic, _ in self.node.get_topic_names_and_types())
@@ -74,7 +87,7 @@ class Ros:
         known = None
         deadline = time.monotonic() + 5 * _DISCOVERY
         while not self._simulated and known != (known := self.published()) and time.monotonic() < deadline:
-            self.patience.breathe()
+            self.waiter.breathe()
             time.sleep(_DISCOVERY)
         if "/clock" in self.published():
             self._simulated = True
@@ -95,14 +108,20 @@ class Ros:
         return float(stamp.sec + stamp.nanosec / 1e9)
 
     def subscribe(self, topic: str, kind: str, hear: Callable[[Any], None], depth: int = 1) -> None:
-        """A mismatch of QoS is silent. Best effort suits every publisher, but misses what was latched."""
+        """A mismatch of QoS is silent. Best effort suits every publisher, but misses what was latched.
+
+        So where publishers differ there is a subscription of each kind. Those of `tf_static` may also come later.
+        """
         offers = [end.qos_profile for end in self.node.get_publishers_info_by_topic(topic)]
-        reliable = all(offer.reliability == ReliabilityPolicy.RELIABLE for offer in offers)
-        if (offers or topic.endswith("/tf_static")) and reliable and all(o.durability == _LATCHED for o in offers):
-            quality = QoSProfile(depth=depth, durability=_LATCHED)
-        else:
-            quality = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
-        self.node.create_subscription(interface(kind), topic, hear, quality)
+        latching = [one.reliability == ReliabilityPolicy.RELIABLE and one.durability == _LATCHED for one in offers]
+        is_static = topic.endswith("_static")
+        if is_static or any(latching):
+            self._listen(topic, kind, hear, QoSProfile(depth=depth, durability=_LATCHED))
+        if is_static or not (offers and all(latching)):
+            self._listen(topic, kind, hear, QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT))
+
+    def _listen(self, topic: str, kind: str, hear: Callable[[Any], None], quality: QoSProfile) -> None:
+        self.on_executor(lambda: self.node.create_subscription(interface(kind), topic, hear, quality))
 
     def latch(self, topic: str, kind: str) -> Callable[[Any], None]:
         message = interface(kind)
@@ -111,11 +130,11 @@ class Ros:
 
     def wheels(self, topic: str) -> Callable[[float, float], None]:
         """Kilted's robots take a stamped command, and earlier ones a plain one."""
-        self.patience.until(lambda: self.node.count_subscribers(topic), f"nothing listens on {topic}")
+        self.waiter.until(lambda: self.node.count_subscribers(topic), f"nothing listens on {topic}")
         stamped = any(end.topic_type.endswith("Stamped") for end in self.node.get_subscriptions_info_by_topic(topic))
         kind = interface("geometry_msgs/TwistStamped" if stamped else "geometry_msgs/Twist")
         publisher = self.node.create_publisher(kind, topic, 1)
-        self.patience.until(publisher.get_subscription_count, f"nothing takes {kind.__name__} on {topic}")
+        self.waiter.until(publisher.get_subscription_count, f"nothing takes {kind.__name__} on {topic}")
 
         def move(forward: float, turn: float) -> None:
             twist = command = kind()
@@ -130,18 +149,33 @@ class Ros:
 
     def _client(self, service: str, kind: str) -> Any:
         if service not in self._clients:
-            self._clients[service] = self.node.create_client(interface(kind, "srv"), service)
+            self._clients[service] = self.on_executor(lambda: self.node.create_client(interface(kind, "srv"), service))
         return self._clients[service]
 
     def offers(self, service: str, kind: str) -> bool:
         return bool(self._client(service, kind).service_is_ready())
 
     def call(self, service: str, kind: str) -> Future[Any]:
-        answer: Future[Any] = self._client(service, kind).call_async(interface(kind, "srv").Request())
+        return self._request(self._client(service, kind), interface(kind, "srv").Request())
+
+    def _request(self, client: Any, request: Any) -> Future[Any]:
+        answer: Future[Any] = self.on_executor(lambda: client.call_async(request))
         return answer
 
-    def navigation(self, action: str) -> Nav2:
-        return Nav2(self, action)
+    def serve(self, service: str, answer: Callable[[], str]) -> None:
+        kind = interface("std_srvs/Trigger", "srv")
+
+        def respond(request: Any, response: Any) -> Any:
+            return kind.Response(success=True, message=answer())
+
+        self.on_executor(lambda: self.node.create_service(kind, service, respond))
+
+    def diagnostics(self, topic: str) -> Callable[[Diagnosis], None]:
+        publisher = self.node.create_publisher(interface("diagnostic_msgs/DiagnosticArray"), topic, 10)
+        return lambda diagnosis: publisher.publish(write_diagnosis(diagnosis, self.stamp()))
+
+    def action(self, name: str, kind: str, is_talkative: bool = False) -> Action:
+        return Action(self, name, kind, is_talkative)
 
     def watch_goals(self, action: str, hear: Callable[[list[bytes]], None]) -> None:
         """`hear` gets the ids of the goals that are under way."""
@@ -150,16 +184,15 @@ class Ros:
             going = (entry for entry in message.status_list if entry.status in (_ACCEPTED, _EXECUTING))
             hear([bytes(entry.goal_info.goal_id.uuid) for entry in going])
 
-        kind = interface("action_msgs/GoalStatusArray")
         quality = QoSProfile(depth=1, durability=_LATCHED)
-        self.node.create_subscription(kind, f"{action}/_action/status", on_status, quality)
+        self._listen(f"{action}/_action/status", "action_msgs/GoalStatusArray", on_status, quality)
 
     def cancel(self, action: str, goal: bytes) -> None:
-        client = self._client(f"{action}/_action/cancel_goal", "action_msgs/CancelGoal")
-        request = interface("action_msgs/CancelGoal", "srv").Request()
+        client = self._client(f"{action}/_action/cancel_goal", _CANCEL)
+        request = interface(_CANCEL, "srv").Request()
         request.goal_info.goal_id.uuid = list(goal)
         for _ in range(3):  # the server may not have the goal yet
-            answer = client.call_async(request)
+            answer = self._request(client, request)
             deadline = time.monotonic() + 0.3
             while not answer.done() and time.monotonic() < deadline:
                 time.sleep(0.01)
@@ -167,13 +200,18 @@ class Ros:
                 return
             time.sleep(0.05)
 
-    def rescue(self, node: str, action: str | None) -> None:
-        if action:
-            heard: list[list[bytes]] = []
-            self.watch_goals(action, heard.append)
-            service = f"{action}/_action/cancel_goal"
-            self.patience.until(lambda: heard and self.offers(service, "action_msgs/CancelGoal"), f"{action} is silent")
-            for goal in heard[-1]:
+    def rescue(self, node: str, actions: Sequence[str]) -> None:
+        """A server that has never had a goal has no status, so each is given only a moment after the first speaks."""
+        heard: dict[str, list[bytes]] = {}
+        for action in actions:
+            self.watch_goals(action, partial(heard.__setitem__, action))
+        services = [f"{action}/_action/cancel_goal" for action in actions]
+        self.waiter.until(lambda: heard or not actions, "the action servers are silent")
+        with contextlib.suppress(FaultError):
+            Waiter(2, lambda: None).until(lambda: all([self.offers(name, _CANCEL) for name in services]), "")  # noqa: C419
+            Waiter(1, lambda: None).until(lambda: len(heard) == len(actions), "")
+        for action, goals in list(heard.items()):
+            for goal in goals:
                 if goal.startswith(_mark(node)):
                     self.cancel(action, goal)
 
@@ -189,14 +227,15 @@ def _mark(node: str) -> bytes:
     return hashlib.sha256(node.encode()).digest()[:8]
 
 
-class Nav2:
-    """The result's fields differ between distributions, so only its status decides."""
+class Action:
+    """A result's fields differ between distributions, so only its status decides."""
 
-    def __init__(self, ros: Ros, action: str) -> None:
+    def __init__(self, ros: Ros, action: str, kind: str, is_talkative: bool) -> None:
         self._ros = ros
         self._action = action
-        self._kind = interface("nav2_msgs/NavigateToPose", "action")
-        self._client = ActionClient(ros.node, self._kind, action)
+        self._kind = interface(kind, "action")
+        self._is_talkative = is_talkative
+        self._client = ros.on_executor(lambda: ActionClient(ros.node, self._kind, action))
         self._mark = _mark(ros.node.get_name())
         self._id = b""
         self._heard = 0.0
@@ -208,26 +247,29 @@ class Nav2:
 
     def is_ready(self) -> bool:
         cancel = f"{self._action}/_action/cancel_goal"
-        return bool(self._client.server_is_ready()) and self._ros.offers(cancel, "action_msgs/CancelGoal")
+        return bool(self._client.server_is_ready()) and self._ros.offers(cancel, _CANCEL)
 
-    def send(self, frame: str, goal: Pose) -> None:
-        message = self._kind.Goal()
+    def has_rival(self) -> bool:
+        return any(not goal.startswith(self._mark) for goal in self._going)
+
+    def send(self, **fields: Any) -> None:
+        goal = self._kind.Goal(**fields)
         self._id = self._mark + uuid.uuid4().bytes[8:]
-        write_pose(message.pose, frame, self._ros.stamp(), goal)
         identity = interface("unique_identifier_msgs/UUID")(uuid=list(self._id))
         self._result = None
         self._heard = time.monotonic()
         self._strangers = set(self._going)
-        self._handle = self._client.send_goal_async(message, self._on_feedback, identity)
+        self._handle = self._ros.on_executor(lambda: self._client.send_goal_async(goal, self._on_feedback, identity))
 
     def outcome(self) -> Outcome:
         if self._result is None and self._handle.done():
             if not self._handle.result().accepted:
                 return Outcome.REJECTED
-            self._result = self._handle.result().get_result_async()
+            self._result = self._ros.on_executor(self._handle.result().get_result_async)
         if self._result is None or not self._result.done():
             # A server that was killed looks ready for 20 s, but its feedback stops.
-            silent = time.monotonic() - self._heard > self._ros.patience.timeout
+            owes_a_word = self._is_talkative or self._result is None
+            silent = owes_a_word and time.monotonic() - self._heard > self._ros.waiter.timeout
             return Outcome.GONE if silent or not self._client.server_is_ready() else Outcome.DRIVING
         if (status := self._result.result().status) != _ABORTED:
             return Outcome.SUCCEEDED if status == _SUCCEEDED else Outcome.CANCELLED
@@ -244,7 +286,7 @@ class Nav2:
         result = self._result.result().result
         code = getattr(result, "error_code", 0)
         text = getattr(result, "error_msg", "") or ""
-        return f"{text or _ERRORS.get(code, '')} (error {code})" if code else text
+        return f"{text or MEANINGS.get(code, '')} (error {code})" if code else text
 
     def speaks_as(self, logger: str) -> bool:
         return logger.endswith(_SERVERS)

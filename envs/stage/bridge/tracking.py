@@ -8,6 +8,7 @@ from collections import deque
 from typing import NamedTuple
 
 _LONGEST_STEP = 0.5  # metres, besides what the robot can drive meanwhile
+_SET_BACK = 1.0  # seconds by which a stamp may be out of order. One that is older is from a clock that was set back.
 _STALE = 2.0  # seconds by which a link of tf may lag behind the robot's own
 
 
@@ -40,6 +41,8 @@ class Tracker:
 
     def on_fix(self, stamp: float, pose: Pose) -> bool:
         """Returns whether it is news of where the robot is now."""
+        if self._fix and stamp < self._fix[0] - _SET_BACK:
+            self._fix = None
         if self._fix and stamp <= self._fix[0]:
             return False
         if self._fix and not self.has_odometry:
@@ -52,6 +55,8 @@ class Tracker:
 
     def on_odometry(self, stamp: float, pose: Pose) -> bool:
         """Returns whether it is news."""
+        if self._history and stamp < self._history[-1][0] - _SET_BACK:
+            self._history.clear()
         if self._history and stamp <= self._history[-1][0]:
             return False
         if self._history:
@@ -79,6 +84,12 @@ class Frames:
     def link(self, parent: str, child: str, stamp: float, pose: Pose) -> None:
         """A static link's stamp is infinite."""
         self._links[child.lstrip("/")] = parent.lstrip("/"), stamp, pose
+
+    def root_of(self, child: str) -> str:
+        """The frame at which the chain from `child` ends."""
+        for _ in self._links:
+            child = self._links[child][0] if child in self._links else child
+        return child
 
     def locate(self, child: str, frame: str) -> tuple[float, Pose] | None:
         """The stamp of the moving link nearest the robot, and the pose; or None if a link is missing or stale."""

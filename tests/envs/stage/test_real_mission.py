@@ -155,7 +155,7 @@ def test_a_file_that_is_not_this_missions_journal_is_refused_and_kept(site, tmp_
     for text, cause in [
         ("my notes", "not a journal"),
         ("[1]\n", "not a journal"),
-        (good.replace('"journal":1', '"journal":2'), "has format 2"),
+        (good.replace('"journal":1', '"journal":3'), "has format 3"),
         (good.replace('"scenario":"', '"scenario":"0'), "another scenario"),
         (good.replace('"end":6.0', '"end":"soon"'), "damaged"),
         (good.replace("[0.0,6.0]", "[0.0]"), "line 2 is damaged .*elapsed"),

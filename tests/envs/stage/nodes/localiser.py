@@ -2,6 +2,7 @@
 
 `relay` passes poses on, and jumps by a few metres for a moment. `amcl` publishes drifting odometry in a
 turned frame, and a late pose in the given frame only after the robot has moved. `tf` publishes a chain of frames.
+With `tf bridged`, its static link is repeated and not latched, and its own link stops while the robot is docked.
 """
 
 import cmath
@@ -12,6 +13,8 @@ from collections import deque
 import node
 
 mode, recent, reported = sys.argv[1], deque(maxlen=4), []
+is_bridged = "bridged" in sys.argv
+lidar = {"is_off": is_bridged}
 FIX, TF = "geometry_msgs/PoseWithCovarianceStamped", "tf2_msgs/TFMessage"
 
 
@@ -33,7 +36,9 @@ def on_truth(truth):
     if mode == "tf":  # the axle is a metre to the right of the body, and turned
         axle = (here - cmath.exp(1j * (heading - 0.5)) * 1j - (5 - 3j)) * cmath.exp(-2j)
         chain = [link("map", "odom", stamp, 5 - 3j, 2), link("odom", "axle", stamp, axle, heading - 2.5)]
-        return moving(node.kind(TF)(transforms=chain))
+        if is_bridged:
+            still(mount)
+        return moving(node.kind(TF)(transforms=chain[lidar["is_off"] :]))
     seen = here * 1.03 * cmath.exp(2j) + 40
     place.x, place.y = seen.real, seen.imag
     node.turn_to(turn, heading + 2)
@@ -50,9 +55,12 @@ def on_truth(truth):
 node.start("localiser")
 if mode == "tf":
     moving = node.publisher("/tf", TF)
-    node.publisher("/tf_static", TF, latch=True)(
-        node.kind(TF)(transforms=[link("axle", "base_link", node.stamp(0), 1j, 0.5)])
-    )
+    mount = node.kind(TF)(transforms=[link("axle", "base_link", node.stamp(0), 1j, 0.5)])
+    still = node.publisher("/tf_static", TF, latch=not is_bridged)
+    still(mount)
+if is_bridged:
+    status = "irobot_create_msgs/DockStatus"
+    node.subscribe("dock_status", status, lambda dock: lidar.update(is_off=dock.is_docked), lossy=True)
 relayed, fixes = (
     node.publisher("relayed", "nav_msgs/Odometry", lossy=True),
     node.publisher("amcl_pose", FIX, latch=True),

@@ -16,8 +16,8 @@ def navigate(target, interrupted):
         pose, command = seen[-1].pose.pose, node.kind("geometry_msgs/Twist")()
         east, north = target.position.x - pose.position.x, target.position.y - pose.position.y
         error = math.remainder(math.atan2(north, east) - node.heading_of(pose.orientation), math.tau)
-        if behaviour == "abort":
-            return "aborted"
+        if behaviour in ("abort", "arrive"):
+            return "aborted" if behaviour == "abort" else "succeeded"
         if behaviour == "lie":
             node.warn("The goal is off the global costmap")
             time.sleep(0.3)
@@ -52,28 +52,10 @@ def as_nav2(handle):
 node.start("bt_navigator" if node.ROS_2 else "move_base")
 wheels, seen = node.publisher("cmd_vel", "geometry_msgs/Twist"), node.watch_truth()
 if node.ROS_2:
-    import threading
-
-    from rclpy.action import ActionServer, CancelResponse, GoalResponse
+    import actions
 
     action, handles = node.kind("nav2_msgs/NavigateToPose", "action"), []
-    server = ActionServer(
-        node.node,
-        action,
-        "navigate_to_pose",
-        as_nav2,
-        goal_callback=lambda _: GoalResponse.REJECT if script[0] == "inactive" else GoalResponse.ACCEPT,
-        cancel_callback=lambda _: CancelResponse.ACCEPT,
-        handle_accepted_callback=lambda handle: threading.Thread(target=run, args=[handle]).start(),
-    )
-
-    def run(handle):
-        """rclpy would run the goal on its executor's thread, where it would block the pose and the cancelling."""
-        handle.executing() if hasattr(handle, "executing") else handle._update_state(
-            node.rclpy.action.server.GoalEvent.EXECUTE
-        )
-        next(server._execute_goal(as_nav2, handle).__await__(), None)
-
+    actions.serve("navigate_to_pose", action, as_nav2, accepts=lambda _: script[0] != "inactive")
 else:
     import actionlib
 

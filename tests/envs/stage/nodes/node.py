@@ -54,8 +54,8 @@ if ROS_2:
     def publisher(topic, name, latch=False, lossy=False):
         return node.create_publisher(kind(name), topic, quality(latch, lossy)).publish
 
-    def subscribe(topic, name, hear, latch=False):
-        node.create_subscription(kind(name), topic, hear, quality(latch))
+    def subscribe(topic, name, hear, latch=False, lossy=False):
+        node.create_subscription(kind(name), topic, hear, quality(latch, lossy))
 
     def serve(service, name, answer):
         node.create_service(kind(name, "srv"), service, lambda _, response: type(response)(**answer()))
@@ -79,7 +79,7 @@ else:
     def publisher(topic, name, latch=False, lossy=False):
         return rospy.Publisher(topic, kind(name), queue_size=1, latch=latch, tcp_nodelay=True).publish
 
-    def subscribe(topic, name, hear, latch=False):
+    def subscribe(topic, name, hear, latch=False, lossy=False):
         rospy.Subscriber(topic, kind(name), hear, queue_size=1, tcp_nodelay=True)
 
     def serve(service, name, answer):
