@@ -13,9 +13,11 @@ from typing import NamedTuple
 
 import gymnasium as gym
 import numpy as np
+import psutil
 
 import star_gym
 from star_gym.agents import make_agent
+from star_gym.core import model
 from star_gym.evaluation.scores import Visit, score
 from star_gym.scripts.forever import shifts, with_lookahead
 from star_gym.scripts.missions import make_env
@@ -28,6 +30,11 @@ SHORTEST, LONGEST = 10, 300  # seconds that a fault lasts
 class Outage(NamedTuple):
     begin: float
     end: float
+
+
+class Held(NamedTuple):
+    journal: int  # bytes
+    memory: int
 
 
 class Mischief:
@@ -72,20 +79,20 @@ class Mischief:
 
 
 def serve(robot, mischief, agent, seconds, journal):
-    """Run the command's loop for so long, and start it again after each power cut. Return the journal's sizes."""
-    sizes = []
+    """Run the command's loop for so long, again after each power cut. Return what it held at each shift's end."""
+    held = []
     while robot.now < seconds:
         ros = OPTIONS | {"services": {"work": "work"}}
         with closing(make_env(robot.site, "stage", ros, forever=True, journal=journal)) as env:
             try:
                 for _ in shifts(env, make_agent(agent), 0):
-                    sizes.append(journal.stat().st_size)
+                    held.append(Held(journal.stat().st_size, psutil.Process().memory_info().rss))
                     if robot.now >= seconds:
                         break
             except PowerCutError:
                 logging.getLogger("star_gym").warning("the power is cut")
         robot.wait(max(mischief.back_at - robot.now, 0))
-    return sizes, env.scenario.settings.robot.reserve
+    return held, env.scenario.settings.robot.reserve
 
 
 def in_the_model(site, agent, seconds, outages):
@@ -112,7 +119,7 @@ def in_the_model(site, agent, seconds, outages):
 
 def _after_a_pause(site, state, seconds):
     elapsed = state.elapsed.copy()
-    star_gym.core.model.grow_older(site.problem, elapsed, state.time, seconds)
+    model.grow_older(site.problem, elapsed, state.time, seconds)
     if state.location:
         elapsed[state.location - 1] = 0
     return replace(state, time=state.time + seconds, elapsed=elapsed)

@@ -6,6 +6,7 @@ import time
 from contextlib import closing
 from functools import partial
 
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -126,15 +127,18 @@ def test_a_soak_with_every_kind_of_fault(data, monkeypatch, tmp_path):
     agent = os.environ.get("SOAK_AGENT", "beam:objective=time_below,effort=0.2" if days else "tour")
     robot = Turtlebot(site, monkeypatch, step=2 if days else 3)
     mischief = soak.Mischief(robot, seed, every)
-    sizes, reserve = soak.serve(robot, mischief, agent, seconds, tmp_path / "robot.jsonl")
+    held, reserve = soak.serve(robot, mischief, agent, seconds, tmp_path / "robot.jsonl")
+    sizes, memory = np.array(held).T
     real = soak.scored(site, robot.restored, seconds)
     planned = star_gym.load_scenario(site, robot={"reserve": reserve})
     model = soak.scored(site, soak.in_the_model(planned, agent, seconds, mischief.outages), seconds)
     print(f"\n{mischief.done.total()} faults: {dict(mischief.done)}")
     print(f"{len(real.log)} visits; lowest battery {robot.lowest:.1%}; largest journal {max(sizes):,} bytes")
+    print(f"memory after each shift, in MB: {memory // 2**20}")
     print(f"seconds late: {real.time_below_by_area.round()}; in the model: {model.time_below_by_area.round()}")
     print(f"total loss over the model's: {real.total_loss / model.total_loss:.3f}")
     assert set(mischief.done) == set(soak.KINDS) and abs(robot.wall_lead - MONDAY) < HOUR
     assert not robot.is_off and robot.lowest > 0.12
-    assert (held := model.time_below_by_area == 0).any() and not real.time_below_by_area[held].any()
-    assert max(sizes) < 2 * sizes[0] + 5000
+    assert (on_time := model.time_below_by_area == 0).any() and not real.time_below_by_area[on_time].any()
+    assert max(sizes) < 1000 * site.duration / site.settings.dock_step  # two lines for each stay of a shift
+    assert memory[-1] < memory[len(memory) // 2] + 30 * 2**20
