@@ -9,13 +9,15 @@ import gymnasium
 from star_gym.agents.base import Configured
 from star_gym.agents.registry import for_robots, make_agent
 from star_gym.core.parameters import parse
+from star_gym.envs.rendering.human import Human
 from star_gym.envs.single import StarEnv
 from star_gym.envs.stage.env import StageEnv
 from star_gym.envs.stage.forever import ForeverEnv
 from star_gym.envs.stage.settings import StageOptions
+from star_gym.envs.stage.taking_over import TakingOver
 from star_gym.envs.stage.world import floor_of
 from star_gym.errors import ScenarioError, require, unknown
-from star_gym.evaluation.observers import Observer
+from star_gym.evaluation.observers import Observer, as_player
 from star_gym.evaluation.rollout import rollout
 from star_gym.evaluation.scores import Result
 from star_gym.scenarios.scenario import Scenario
@@ -35,6 +37,12 @@ def make_env(
     """With the form of observation that `agent` takes."""
     check_backend(scenario, backend, ros)
     arguments |= {"version": 1, "observation": agent.observation if isinstance(agent, Observer) else "flat"}
+    if backend == "stage" and scenario.n_robots > 1:
+        from star_gym.envs.stage.fleet import StageFleetEnv
+
+        if forever or "journal" in arguments:
+            raise ScenarioError("--forever and --journal are for a lone robot")
+        return StageFleetEnv(scenario, **ros, **{key: arguments[key] for key in arguments.keys() - {"version"}})
     if backend == "stage":
         return (ForeverEnv if forever else StageEnv)(scenario, **ros, **arguments)
     if scenario.n_robots > 1:
@@ -58,14 +66,16 @@ def check_backend(scenario: Scenario, backend: str, ros: Mapping[str, Any]) -> N
     if backend not in get_args(Backend):
         raise ScenarioError(unknown("backend", backend, get_args(Backend)))
     if backend == "stage":
-        parse(StageOptions, ros, "--ros")
+        options = parse(StageOptions, ros, "--ros")
         floor_of(scenario)
-        if scenario.n_robots > 1:
-            raise ScenarioError("the stage backend drives one robot, not a fleet")
     elif ros:
         raise ScenarioError("--ros needs --backend stage")
-    elif scenario.n_robots > 1:
+    if scenario.n_robots > 1:
         require("pettingzoo", "fleet")
+    if scenario.n_robots > 1 and backend == "stage":
+        from star_gym.envs.stage.fleet import check_fleet
+
+        check_fleet(scenario, options)
 
 
 def agent_on(name: str, scenario: Scenario) -> Any:
@@ -93,12 +103,18 @@ def play(
 ) -> Result:
     """With a `noise_seed` for a lone robot's env, `seed` is the agent's alone."""
     with closing(make_env(scenario, backend, ros, agent)) as env:
-        result = rollout(env if noise_seed is None else _SameLuck(env, noise_seed), agent, seed)
+        result = rollout(env if noise_seed is None else _SameLuck(env, noise_seed), player_in(env, agent), seed)
         send_home(env)
         return result
 
 
+def player_in(env: Any, agent: Any) -> Any:
+    """Return the agent as it plays in this env. On ROS, a fleet's plans afresh when a robot fails."""
+    may_lose_robots = hasattr(env, "failures") and not isinstance(as_player(agent), Observer | Human)
+    return TakingOver(agent) if may_lose_robots else agent
+
+
 def send_home(env: Any) -> None:
-    """After a mission, dock a robot that is really out there."""
-    if isinstance(env, StageEnv) and env.options.attached:
+    """After a mission, dock the robots that are really out there."""
+    if hasattr(env, "go_home") and env.options.attached:
         env.go_home()

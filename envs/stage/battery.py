@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from star_gym.core import feasibility, model
 from star_gym.core.model import CHARGER
 from star_gym.envs.stage.remote import Remote
@@ -77,30 +79,38 @@ class Battery:
         return 60 + share * self.capacity / self._problem.robot.charge_rate
 
 
-def reserve_for(scenario: Scenario, options: StageOptions) -> float:
-    """Return what a lone robot's plans must leave: the base's cutoff, and above it the given or the default reserve.
+def with_reserve(scenario: Scenario, options: StageOptions) -> Scenario:
+    """Return the scenario with what each robot's plans must leave."""
+    reserves = [_reserve_for(scenario, robot, options) for robot in range(scenario.n_robots)]
+    members = scenario.settings.robots
+    if options.reserve is None and reserves == [robot.reserve for robot in scenario.settings.team]:
+        return scenario
+    if len(members) == 1 and not members[0].own_keys():
+        return load_scenario(scenario, robot={"reserve": reserves[0]})
+    robots = [member.model_dump(exclude_defaults=True) for member in members]
+    return load_scenario(scenario, robots=[own | {"reserve": reserves[robot]} for robot, own in enumerate(robots)])
+
+
+def _reserve_for(scenario: Scenario, number: int, options: StageOptions) -> float:
+    """Return the base's cutoff, and above it the given or the default reserve.
 
     The default allows for detours on the longest visit and the way home, as far as the site leaves room.
     """
-    problem = scenario.problem
+    problem = scenario.problem_for(number)
     robot = problem.robot
     cutoff = options.cutoff_share * robot.capacity
-    areas = range(1, scenario.n_areas + 1)
-    spare = robot.capacity - cutoff - max(feasibility.battery_needed(problem, CHARGER, area, 1.0) for area in areas)
-    if cutoff and spare <= 0:
+    areas = [area for area in range(1, scenario.n_areas + 1) if feasibility.can_serve(problem, area)]
+    longest_visit = max((feasibility.battery_needed(problem, CHARGER, area, 1.0) for area in areas), default=0.0)
+    spare = robot.capacity - cutoff - longest_visit
+    if spare <= 0:
         raise ScenarioError(
             f"{scenario.name}: the longest visit takes the battery below the cutoff of {options.cutoff_share:.0%}, "
             "at which the base switches itself off"
         )
     if options.reserve is not None or robot.reserve:
         return cutoff + (robot.reserve if options.reserve is None else options.reserve)
-    wanted = _DETOUR * model.battery_use(robot, CHARGER, 2 * scenario.distances.max() * robot.pace, 0.0)
+    longest_leg = problem.distances[np.ix_([CHARGER, *areas], [CHARGER, *areas])].max()
+    wanted = _DETOUR * model.battery_use(robot, CHARGER, 2 * longest_leg * robot.pace, 0.0)
     if cutoff:
         wanted = max(wanted, _ABOVE_THE_CUTOFF * robot.capacity)
     return float(cutoff + min(wanted, 0.9 * spare))
-
-
-def with_reserve(scenario: Scenario, options: StageOptions) -> Scenario:
-    reserve = reserve_for(scenario, options)
-    is_as_given = options.reserve is None and reserve == scenario.problem.robot.reserve
-    return scenario if is_as_given else load_scenario(scenario, robot={"reserve": reserve})

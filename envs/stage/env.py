@@ -12,7 +12,6 @@ import numpy as np
 
 from star_gym.core import model, observation, randomness
 from star_gym.core.compiled import Bools, Floats, Mask, Singles
-from star_gym.core.parameters import parse
 from star_gym.core.state import State
 from star_gym.envs.engine import one_mission, single_robot
 from star_gym.envs.engine.batch import COST, Batch
@@ -23,8 +22,8 @@ from star_gym.envs.options import RewardFunction, load_alone
 from star_gym.envs.single import StarEnv, Step
 from star_gym.envs.stage.battery import with_reserve
 from star_gym.envs.stage.link import Link
-from star_gym.envs.stage.settings import StageOptions
-from star_gym.envs.stage.visits import Outcome, Progress, Visitor, publish
+from star_gym.envs.stage.settings import StageOptions, take_options
+from star_gym.envs.stage.visits import NO_GOAL, Outcome, Progress, Visitor, publish
 from star_gym.envs.stage.world import floor_of
 from star_gym.errors import MissionOverError, ScenarioError, StageError
 from star_gym.evaluation.scores import Result, Visit, score
@@ -34,7 +33,6 @@ if TYPE_CHECKING:
     from star_gym.envs.stage.journal import Journal, Past
 
 _LOG = logging.getLogger("star_gym")
-_NO_GOAL = -1
 _DEEPEST = 0.999  # the drop that a reading at or past the limit counts as, since the law never gets there
 
 
@@ -76,8 +74,9 @@ class StageEnv(StarEnv):
         version: int = 0,
         **options: Any,
     ) -> None:
-        own = {key: options.pop(key) for key in list(options) if key in StageOptions.model_fields}
-        self.options = parse(StageOptions, own, "StarStage")
+        self.options = take_options(options)
+        if self.options.namespaces or isinstance(self.options.dock_id, tuple):
+            raise ScenarioError("a lone robot takes one namespace and one dock_id; the lists are for fleets")
         check_keywords(type(self).__name__, options, ("journal", *StageOptions.model_fields))
         site = load_alone(scenario, placement, options)
         floor_of(site)
@@ -96,7 +95,7 @@ class StageEnv(StarEnv):
         self._known_at = np.zeros(site.n_areas)
         self._epoch: float | None = None  # ROS's time at the mission's time 0, if it follows the wall clock
         self._since = site.start  # the state in which the visit under way began
-        self._goal = _NO_GOAL
+        self._goal = NO_GOAL
 
     def __getstate__(self) -> dict[str, Any]:
         """A simulator cannot be copied, so a copy needs a reset."""
@@ -176,7 +175,7 @@ class StageEnv(StarEnv):
                 self._recall(past)
             self._ros = self._ros or Link(self.scenario, self.options)
             self._since = self._true_state()
-            self._goal = _NO_GOAL
+            self._goal = NO_GOAL
             self._visitor = Visitor(self._ros, self.scenario, self.options, self._publish)
             self._carry_on(past) if past else self._begin()
             self._look_around(out, mask)
@@ -271,7 +270,7 @@ class StageEnv(StarEnv):
             self._last = outcome = self._visitor.visit(
                 before.location, target, before.battery, self._work_at(before, target)
             )
-            self._goal = _NO_GOAL
+            self._goal = NO_GOAL
             arrived = outcome.arrived
             scores = waited + self._spend(self._batch, outcome.seconds, 1, target * arrived)
             self._place(outcome)
@@ -385,7 +384,7 @@ class StageEnv(StarEnv):
             yield
         except BaseException as error:
             if self._ros and isinstance(error, StageError):
-                self._ros.tell("publish", health="ERROR", activity=str(error))
+                self._ros.report_error(str(error))
             self._disconnect()
             if isinstance(error, StageError):
                 error.result = self.result()

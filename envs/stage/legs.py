@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from star_gym.core import feasibility
 from star_gym.core.compiled import Floats
 from star_gym.envs.stage.link import Message
 from star_gym.envs.stage.remote import PauseError
@@ -33,37 +34,41 @@ class Nearest(NamedTuple):
 
 
 class Legs:
-    """The ways from any point to a lone robot's vertices."""
+    """The ways from any point to a robot's vertices."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, robot: int) -> None:
         self._scenario = scenario
         self._floor = floor_of(scenario)
+        self._problem = scenario.problem_for(robot)
+        self._radius = scenario.settings.each_robot[robot].radius
+        self._headings = (scenario.settings.dock_heading(robot), *scenario.headings[1:])
+        self.layout = scenario.layout_for(robot)
 
     def course(self, start: Floats, target: int) -> Course:
-        return plot_course(self._floor, self._scenario.settings.robot.radius, start, self._scenario.layout[target])
+        return plot_course(self._floor, self._radius, start, self.layout[target])
 
     def leg(self, start: Floats, target: int) -> Message:
         """Return what the bridge needs to drive there."""
         course = self.course(start, target)
-        pace = self._scenario.problem.robot.pace
+        pace = self._problem.robot.pace
         roomy = course.margin >= _ROOMY
         return {
             "name": self._scenario.vertex_name(target),
             "path": course.points.round(3).tolist(),
-            "heading": self._scenario.headings[target],
+            "heading": self._headings[target],
             "speed": 1 / pace if roomy else min(1 / pace, 0.6),
             "lookahead": max(0.25 + 1.2 * course.margin, 0.35 / pace * roomy, 2 * self._floor.resolution),
             "time_limit": 60 + 4 * course.length * max(pace, 0.5),
         }
 
     def nearest(self, start: Floats, other_than: int | None = None) -> Nearest:
-        """Return the vertex to which the way is shortest."""
-        gaps = np.hypot(*(self._scenario.layout - start).T)
+        """Return the robot's own vertex to which the way is shortest."""
+        gaps = np.hypot(*(self.layout - start).T)
         best = Nearest(math.inf, 0)
         for vertex in np.argsort(gaps, kind="stable").tolist():
             if gaps[vertex] >= best.metres:
                 break
-            if vertex != other_than:
+            if vertex != other_than and feasibility.may_serve(self._problem, vertex):
                 best = min(best, Nearest(self.course(start, vertex).length, vertex))
         return best
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from star_gym.core.parameters import Count, Duration, Name, NonNegative, Positive, Seconds, Section, Share
+from star_gym.core.parameters import Count, Duration, Name, NonNegative, Positive, Seconds, Section, Share, parse
 from star_gym.envs.stage.bridge.console import ORDERS
 
 RosName = Annotated[str, Field(pattern=r"^/?([A-Za-z]\w*(/[A-Za-z_]\w*)*/?)?$")]
@@ -16,6 +16,11 @@ _DOCKING_ACTIONS = {
 }
 _ATTEMPTS = 3  # at a goal or at docking, in a row
 _TURTLEBOT_CUTOFF = 0.12  # off its dock, a TurtleBot 4 switches itself off a minute after it reads this
+
+
+def stage_name(robot: int) -> str:
+    """Return the namespace that Stage gives a robot of a fleet."""
+    return f"robot_{robot}"
 
 
 class Topics(Section):
@@ -44,13 +49,14 @@ class StageOptions(Section):
     master: Annotated[str, Field(pattern=r"^http://[^\s/]+:\d+/?$")] | None = None
     attach: bool = False
     namespace: RosName = ""
+    namespaces: tuple[RosName, ...] = ()
     topics: Topics = Topics()
     services: Services = Services()
     frame: str = "map"
     base_frame: str = "base_link"
     driver: Literal["follower", "move_base", "nav2"] = "follower"
     docking: Literal["services", "nav2", "create3"] = "services"
-    dock_id: Name | None = None
+    dock_id: Name | tuple[Name, ...] | None = None
     dock_type: str = ""
     cutoff: Annotated[Share, Field(lt=1)] | None = None
     patience: Seconds = 0.0
@@ -96,6 +102,16 @@ class StageOptions(Section):
         """What a message about this robot begins with."""
         return f"{self.namespace.strip('/')}: " if self.namespace.strip("/") else ""
 
+    def for_robot(self, robot: int) -> Self:
+        """Return the options of one robot of a fleet."""
+        own = self.resolve(self.namespaces[robot] if self.namespaces else stage_name(robot)).strip("/")
+        changes = {
+            "namespace": own,
+            "dock_id": self.dock_id[robot] if isinstance(self.dock_id, tuple) else self.dock_id,
+            "base_frame": self.base_frame.replace("{namespace}", own),
+        }
+        return self.model_copy(update=changes)
+
     def resolve(self, name: str) -> str:
         return name if name.startswith("/") else "/" + "/".join(filter(None, [self.namespace.strip("/"), name]))
 
@@ -129,3 +145,9 @@ class StageOptions(Section):
             "orders": {order: self.resolve(f"star/{order}") for order in ORDERS},
             "attempts": 1 if self.patience else _ATTEMPTS,  # with patience, the env waits between them
         }
+
+
+def take_options(keywords: dict[str, Any]) -> StageOptions:
+    """Take those for ROS out of an env's keywords."""
+    own = {key: keywords.pop(key) for key in list(keywords) if key in StageOptions.model_fields}
+    return parse(StageOptions, own, "StarStage")

@@ -10,7 +10,7 @@ import time
 
 from star_gym.envs.stage.installed import find_program
 from star_gym.envs.stage.processes import Processes
-from star_gym.envs.stage.settings import GROUND_TRUTH, StageOptions
+from star_gym.envs.stage.settings import GROUND_TRUTH, StageOptions, stage_name
 from star_gym.envs.stage.world import WATCHDOG, write_world
 from star_gym.errors import StageError
 from star_gym.scenarios.scenario import Scenario
@@ -35,9 +35,7 @@ def start_simulator(processes: Processes, scenario: Scenario, options: StageOpti
     env |= dict.fromkeys(("ROS_HOME", "ROS_LOG_DIR"), str(processes.folder))
     if not env.get("DISPLAY"):  # headless Stage ignores `speedup`, so it always gets a window
         env |= {"DISPLAY": _start_display(processes, env, options.timeout), "LP_NUM_THREADS": "0"}
-    renamed = {"cmd_vel": options.names["cmd_vel"], GROUND_TRUTH[version]: options.names["pose"]}
-    renamed |= {"odom": options.names["odom"]} if options.names["odom"] != options.names["pose"] else {}
-    remaps = [f"{old}:={new}" for old, new in renamed.items()]
+    remaps = _remaps(scenario, options)
     if version == 1:
         env |= _start_master(processes, env, options.timeout)
         arguments = [*remaps, f"_base_watchdog_timeout:={WATCHDOG}", str(world)]
@@ -48,6 +46,19 @@ def start_simulator(processes: Processes, scenario: Scenario, options: StageOpti
         arguments += [word for setting in settings for word in ("-p", setting)]
     processes.start(_PROGRAMS[version][0], [stage, *arguments], env)
     return env
+
+
+def _remaps(scenario: Scenario, options: StageOptions) -> list[str]:
+    """Return the rules that give Stage's topics the names in the options."""
+    remaps = []
+    is_fleet = scenario.n_robots > 1
+    for robot in range(scenario.n_robots):
+        prefix = f"/{stage_name(robot)}/" if is_fleet else ""
+        names = (options.for_robot(robot) if is_fleet else options).names
+        renamed = {"cmd_vel": names["cmd_vel"], GROUND_TRUTH[options.versions[0]]: names["pose"]}
+        renamed |= {"odom": names["odom"]} if names["odom"] != names["pose"] else {}
+        remaps += [f"{prefix}{old}:={new}" for old, new in renamed.items()]
+    return remaps
 
 
 def _start_master(processes: Processes, env: dict[str, str], timeout: float) -> dict[str, str]:

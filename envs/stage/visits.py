@@ -22,6 +22,8 @@ from star_gym.envs.stage.settings import StageOptions
 from star_gym.errors import StageError
 from star_gym.scenarios.scenario import Scenario
 
+NO_GOAL = -1  # on the topic, between visits
+
 _UNLIMITED = 1e18
 _AT_A_DOOR = 60.0  # seconds for which a way that is blocked is tried again, before anything else is
 _CARRIED_OFF = 1.5  # metres from an area, after the work there
@@ -63,20 +65,34 @@ class Visitor:
     """Makes one robot's visits. `report` hears how they go."""
 
     def __init__(
-        self, link: Link, scenario: Scenario, options: StageOptions, report: Callable[[Progress], None]
+        self, link: Link, scenario: Scenario, options: StageOptions, report: Callable[[Progress], None], robot: int = 0
     ) -> None:
         self._scenario = scenario
         self._options = options
         self._report = report
-        self._problem = scenario.new_problem()
-        self._legs = Legs(scenario)
-        x, y = scenario.layout[CHARGER].tolist()
+        self._problem = scenario.problem_for(robot, scenario.new_problem())
+        self._legs = Legs(scenario, robot)
+        x, y = self._legs.layout[CHARGER].tolist()
         self._robot = Remote(link, (x, y), self._tell)
         self._battery = Battery(self._robot, self._problem)
         self._pauses = Pauses(self._robot, self._battery, options, partial(self._come_to, CHARGER))
         self._patience = self._pauses.patience
         self._owed = 0.0  # what the last outcome's battery left out, for the way to its vertex
         self._start_counting(0.0)
+
+    @property
+    def now(self) -> float:
+        """The time on the robot's clock when it was last heard from."""
+        return self._robot.now
+
+    def look(self) -> None:
+        self._robot.look()
+
+    def rest(self, location: int, battery: float, seconds: float) -> Outcome:
+        """Stand where the robot is, without a visit."""
+        self._begin(battery)
+        self._robot.look(seconds)
+        return self._outcome(location)._replace(paused=0.0)
 
     def give_order(self, order: str) -> None:
         """Act as if an operator had called that service."""
@@ -175,10 +191,10 @@ class Visitor:
     def _path_start(self) -> Floats:
         """A dock may stand too near a wall for a path to start there, and the pose on it may be an old one."""
         is_on_the_dock = self._robot.docked is not False and self._gap(CHARGER) > THERE
-        return np.array(self._scenario.layout[CHARGER] if is_on_the_dock else self._robot.position)
+        return np.array(self._legs.layout[CHARGER] if is_on_the_dock else self._robot.position)
 
     def _gap(self, vertex: int) -> float:
-        return math.dist(self._scenario.layout[vertex], self._robot.position)
+        return math.dist(self._legs.layout[vertex], self._robot.position)
 
     def _metres_to(self, vertex: int) -> float:
         return self._legs.course(self._path_start, vertex).length

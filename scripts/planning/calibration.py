@@ -10,6 +10,7 @@ import numpy as np
 from star_gym.agents import make_agent
 from star_gym.core import model
 from star_gym.core.observation import drops_and_mask
+from star_gym.envs.stage.taking_over import part_of
 from star_gym.errors import StageError
 from star_gym.limits import LARGEST
 from star_gym.scenarios.loading import load_scenario
@@ -20,7 +21,11 @@ from star_gym.scripts.output.terminal import progress_bar, show
 
 
 def print_calibration(scenario: Scenario, legs: int, ros: Mapping[str, Any]) -> None:
-    """Drives the tour. The paper's planners may repeat one short hop, whose turns would overstate the delay."""
+    """Drives the tour. The paper's planners may repeat one short hop, whose turns would overstate the delay.
+
+    Of a fleet it drives the first robot.
+    """
+    scenario = part_of(scenario, [0]).scenario if scenario.n_robots > 1 else scenario
     scenario = replace(scenario, details=tuple(own.model_copy(update={"access": None}) for own in scenario.details))
     endless = min(max(scenario.duration, 100 * legs * scenario.distances.max() * scenario.problem.robot.pace), LARGEST)
     site = load_scenario(scenario, duration=endless, uncertainty=None, dock_step=None)
