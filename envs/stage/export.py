@@ -1,5 +1,6 @@
 """The files with which users start ROS themselves: worlds, maps, launch files and `move_base`'s settings."""
 
+import json
 import math
 from pathlib import Path
 from typing import Any
@@ -9,13 +10,13 @@ import yaml
 from numpy.lib.stride_tricks import sliding_window_view
 
 from star_gym.envs.stage.bridge.pursuit import TURN_RATE
-from star_gym.envs.stage.world import WATCHDOG, floor_of, write_world
+from star_gym.envs.stage.nav2_export import export_nav2
+from star_gym.envs.stage.world import AT_ONCE, WATCHDOG, floor_of, namespaces_of, write_world
 from star_gym.files import write_file
 from star_gym.scenarios.maps.floor import Floor
 from star_gym.scenarios.scenario import Scenario
 
 MOVE_BASE_SPEEDUP = 3.0  # the most at which it keeps its control loop
-_AT_ONCE = 20.0  # an acceleration: Stage's robot has no inertia, and would leave an arc that was planned with some
 _ARC = 0.6  # metres. move_base judges an arc by where it ends, so longer ones cut corners.
 # move_base's recovery clears only a layer that is named "obstacles".
 _LAYERS = {"static": "StaticLayer", "obstacles": "ObstacleLayer", "inflation": "InflationLayer"}
@@ -26,16 +27,19 @@ _SIMULATOR = f"""  <param name="/use_sim_time" value="true"/>
   </node>
   <node pkg="map_server" type="map_server" name="map_server" args="'$(dirname)/map.yaml'"/>
   <!-- The world's odometry is exact, and in the map's frame. -->
-  <node {{}}pkg="tf2_ros" type="static_transform_publisher" name="map_to_odom" args="0 0 0 0 0 0 map odom"/>
+"""
+_EXACT = """  <node {}pkg="tf2_ros" type="static_transform_publisher" name="map_to_odom{}"
+    args="0 0 0 0 0 0 map {}odom"/>
 """
 _SITE = f"""<!-- Needs the packages stage_ros, map_server and tf2_ros, and a display. -->
 <launch>
-{_SIMULATOR.format("site", "")}</launch>
+{_SIMULATOR.format("site")}{{}}</launch>
 """
+_UNLESS_AMCL = _EXACT.format('unless="$(arg amcl)" ', "", "")
 _NAVIGATION = f"""<!-- Needs a display, stage_ros, map_server, tf2_ros, move_base and, with amcl:=true, amcl. -->
 <launch>
   <arg name="amcl" default="false"/>
-{_SIMULATOR.format("move_base", 'unless="$(arg amcl)" ')}  <node pkg="move_base" type="move_base" name="move_base">
+{_SIMULATOR.format("move_base")}{_UNLESS_AMCL}  <node pkg="move_base" type="move_base" name="move_base">
     <rosparam file="$(dirname)/move_base.yaml"/>
   </node>
   <group if="$(arg amcl)">
@@ -49,7 +53,7 @@ _NAVIGATION = f"""<!-- Needs a display, stage_ros, map_server, tf2_ros, move_bas
   </group>
 </launch>
 """
-_SITE_ON_ROS_2 = f'''"""For ROS 2. Needs the packages stage_ros2 and tf2_ros, and a display. Give map.yaml to Nav2."""
+_SITE_ON_ROS_2 = f'''"""For ROS 2. Needs the packages stage_ros2 and tf2_ros, and a display. It starts no navigator."""
 
 from pathlib import Path
 
@@ -59,27 +63,37 @@ from launch_ros.actions import Node
 
 def generate_launch_description():
     stage = {{"world_file": str(Path(__file__).resolve().with_name("site.world")), "base_watchdog_timeout": {WATCHDOG}}}
-    exact_odometry = ["--frame-id", "map", "--child-frame-id", "odom"]
+    exact_odometry = {{
+        "package": "tf2_ros",
+        "executable": "static_transform_publisher",
+        "arguments": ["--frame-id", "map", "--child-frame-id", "odom"],
+        "remappings": [("/tf_static", "tf_static")],
+    }}
     return LaunchDescription(
         [
             Node(package="stage_ros2", executable="stage_ros2", parameters=[stage]),
-            Node(package="tf2_ros", executable="static_transform_publisher", arguments=exact_odometry),
+            *(Node(namespace=namespace, **exact_odometry) for namespace in NAMESPACES),
         ]
     )
 '''
 
 
 def export(scenario: Scenario, folder: Path, speedup: float) -> None:
+    """A fleet gets no files for `move_base`."""
     floor = floor_of(scenario)
     write_world(scenario, folder, speedup, laser=True, watched=True)
-    write_world(scenario, folder, min(speedup, MOVE_BASE_SPEEDUP), laser=True, watched=True, name="move_base")
     _write_map(unrotated(floor), folder, "map")
     _write_map(_hollow(unrotated(floor.without_keepout)), folder, "building")
-    for name, settings in (("move_base", _move_base(scenario, floor)), ("amcl", _amcl(scenario))):
-        write_file(folder / f"{name}.yaml", yaml.safe_dump(settings, sort_keys=False))
-    write_file(folder / "site.launch", _SITE)
-    write_file(folder / "move_base.launch", _NAVIGATION)
-    write_file(folder / "site.launch.py", _SITE_ON_ROS_2)
+    names = namespaces_of(scenario)
+    transforms = [_EXACT.format("", name and f"_{name}", name and f"{name}/") for name in names]
+    write_file(folder / "site.launch", _SITE.format("".join(transforms)))
+    write_file(folder / "site.launch.py", _SITE_ON_ROS_2.replace("NAMESPACES", json.dumps(names)))
+    export_nav2(scenario, folder, speedup)
+    if scenario.n_robots == 1:
+        write_world(scenario, folder, min(speedup, MOVE_BASE_SPEEDUP), laser=True, watched=True, name="move_base")
+        for name, settings in (("move_base", _move_base(scenario, floor)), ("amcl", _amcl(scenario))):
+            write_file(folder / f"{name}.yaml", yaml.safe_dump(settings, sort_keys=False))
+        write_file(folder / "move_base.launch", _NAVIGATION)
 
 
 def unrotated(floor: Floor) -> Floor:
@@ -113,7 +127,7 @@ def _write_map(floor: Floor, folder: Path, name: str) -> None:
 
 def _move_base(scenario: Scenario, floor: Floor) -> dict[str, Any]:
     speed = 1 / scenario.problem.robot.pace
-    radius = max(scenario.settings.robot.radius, 0.05)
+    radius = max(scenario.settings.each_robot[0].radius, 0.05)
     grain = min(floor.resolution, 0.1)
     window = math.ceil(max(4, 4 * speed, 10 * radius))
 
@@ -148,8 +162,8 @@ def _move_base(scenario: Scenario, floor: Floor) -> dict[str, Any]:
             "min_vel_x": min(0.1, speed / 2),
             "max_vel_theta": TURN_RATE,
             "min_vel_theta": -TURN_RATE,
-            "acc_lim_x": _AT_ONCE,
-            "acc_lim_theta": _AT_ONCE,
+            "acc_lim_x": AT_ONCE,
+            "acc_lim_theta": AT_ONCE,
             "sim_time": min(max(_ARC / speed, 0.3), 1.0),
             "sim_granularity": grain,
             "angular_sim_granularity": 0.1,

@@ -10,8 +10,8 @@ import time
 
 from star_gym.envs.stage.installed import find_program
 from star_gym.envs.stage.processes import Processes
-from star_gym.envs.stage.settings import GROUND_TRUTH, StageOptions, stage_name
-from star_gym.envs.stage.world import WATCHDOG, write_world
+from star_gym.envs.stage.settings import GROUND_TRUTH, StageOptions
+from star_gym.envs.stage.world import WATCHDOG, namespaces_of, write_world
 from star_gym.errors import StageError
 from star_gym.scenarios.scenario import Scenario
 
@@ -51,10 +51,9 @@ def start_simulator(processes: Processes, scenario: Scenario, options: StageOpti
 def _remaps(scenario: Scenario, options: StageOptions) -> list[str]:
     """Return the rules that give Stage's topics the names in the options."""
     remaps = []
-    is_fleet = scenario.n_robots > 1
-    for robot in range(scenario.n_robots):
-        prefix = f"/{stage_name(robot)}/" if is_fleet else ""
-        names = (options.for_robot(robot) if is_fleet else options).names
+    for robot, namespace in enumerate(namespaces_of(scenario)):
+        prefix = namespace and f"/{namespace}/"
+        names = (options.for_robot(robot) if namespace else options).names
         renamed = {"cmd_vel": names["cmd_vel"], GROUND_TRUTH[options.versions[0]]: names["pose"]}
         renamed |= {"odom": names["odom"]} if names["odom"] != names["pose"] else {}
         remaps += [f"{prefix}{old}:={new}" for old, new in renamed.items()]

@@ -17,6 +17,7 @@ from star_gym.scenarios.scenario import Scenario
 # Stage makes up for each redraw with a burst of steps that no command can reach. Its default of 25 redraws
 # a second, with its watchdog of 0.2 s, would stop the robot for a fifth of the time.
 WATCHDOG = 0.4  # simulated seconds
+AT_ONCE = 20.0  # an acceleration: Stage's robot has no inertia, and would leave an arc that was planned with some
 _REDRAW = 200  # milliseconds
 _MOST_MARKERS = 200
 # Each robot drives at a height of its own, so that it hits walls and no other robot. So it is in the model, and the
@@ -38,6 +39,11 @@ def floor_of(scenario: Scenario) -> Floor:
     if scenario.floor is None or scenario.positions is None:
         raise ScenarioError(f"{scenario.name}: Stage needs a scenario with a map")
     return scenario.floor
+
+
+def namespaces_of(scenario: Scenario) -> list[str]:
+    """Return the one that Stage gives each robot. A lone robot has none."""
+    return [stage_name(robot) for robot in range(scenario.n_robots)] if scenario.n_robots > 1 else [""]
 
 
 def write_world(
@@ -85,7 +91,7 @@ model(
 def _robot(scenario: Scenario, number: int, laser: bool) -> str:
     """stage_ros2 names a fleet's topics after the models, and stageros after their order."""
     robot = scenario.settings.each_robot[number]
-    name = stage_name(number) if scenario.n_robots > 1 else "robot"
+    name = namespaces_of(scenario)[number] or "robot"
     x, y = scenario.layout_for(number)[CHARGER]
     diameter = max(2 * robot.radius, 0.1)
     turn = math.degrees(TURN_RATE)

@@ -4,9 +4,12 @@ import json
 import re
 import runpy
 import sys
+import tempfile
 import types
+from pathlib import Path
 from xml.etree import ElementTree
 
+import pytest
 import yaml
 from pytest import approx
 
@@ -77,3 +80,50 @@ def test_the_ros_2_launch_file_names_the_world_beside_it(command, tmp_path, monk
     settings = stage["parameters"][0]
     assert settings["world_file"] == str(tmp_path / "a b" / "site.world")
     assert isinstance(settings["base_watchdog_timeout"], float)  # an int aborts stage_ros2
+
+
+def test_a_fleets_world_has_each_robot_at_its_dock_and_its_name_only_in_a_comment(command, tmp_path):
+    robots = [{"name": 'a" ) model('}, {"charger": [7.05, 1.05], "speed": 0.5, "radius": 0.2}]
+    (tmp_path / "site.json").write_text(json.dumps(site_on(write_map(tmp_path), robots=robots)))
+    code, output, _ = command("export-stage", "site.json")
+    world = (tmp_path / "stage/site.world").read_text()
+    found = re.findall(r'name "(robot_\d)"\s+pose \[ (\S+) (\S+) (\S+) 0 \]\s+size \[ (\S+)', world)
+    assert [(name, *map(float, numbers)) for name, *numbers in found] == [
+        ("robot_0", 1.05, 1.05, 0, 0.6),
+        ("robot_1", 7.05, 1.05, 0.5, 0.4),
+    ]
+    assert code == 0 and "move_base" not in output and not (tmp_path / "stage/move_base.launch").exists()
+    assert [line[0] for line in world.splitlines() if ") model(" in line] == ["#"]
+    frames = [node.get("args").split()[-1] for node in ElementTree.parse(tmp_path / "stage/site.launch").iter("node")]
+    assert frames[2:] == ["robot_0/odom", "robot_1/odom"]
+
+
+@pytest.mark.parametrize("robots", [1, 2])
+def test_nav2_is_started_by_its_own_launch_file_with_our_changes_over_its_settings(
+    command, tmp_path, monkeypatch, robots
+):
+    """Its localiser alone publishes the transform from map to odom."""
+    assert command("export-stage", "open-9", "--robots", robots, "--set", "robot.speed=2")[0] == 0
+    (tmp_path / "params").mkdir()
+    stock = {"amcl": {"ros__parameters": {"base_frame_id": "base_footprint", "max_beams": 60}}, "other": {"a": 1}}
+    (tmp_path / "params/nav2_params.yaml").write_text(yaml.safe_dump(stock))
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    for name, parts in {
+        "launch": {"LaunchDescription": list},
+        "launch.actions": {"GroupAction": min, "IncludeLaunchDescription": lambda path, **more: (path, more)},
+        "launch.launch_description_sources": {"PythonLaunchDescriptionSource": Path},
+        "launch_ros.actions": {"Node": dict},
+        "ament_index_python.packages": {"get_package_share_directory": lambda _: tmp_path},
+    }.items():
+        monkeypatch.setitem(sys.modules, name, types.SimpleNamespace(**parts))
+    started = runpy.run_path("stage/nav2.launch.py")["generate_launch_description"]()
+    assert "tf2_ros" not in [node["package"] for node in started[:-robots]]
+    for namespace, (path, more) in zip([""] if robots == 1 else ["robot_0", "robot_1"], started[-robots:], strict=True):
+        arguments = dict(more["launch_arguments"])
+        settings = yaml.safe_load(Path(arguments["params_file"]).read_text())
+        amcl = settings["amcl"]["ros__parameters"]
+        assert path.name == "bringup_launch.py" and arguments["namespace"] == namespace
+        assert Path(arguments["map"]).exists() and settings["other"] == {"a": 1}
+        assert (amcl["base_frame_id"], amcl["max_beams"]) == ("base_link", 60)
+        assert amcl["scan_topic"] == f"/{namespace}/base_scan".replace("//", "/")
+        assert repr(settings["controller_server"]["ros__parameters"]["FollowPath"]["desired_linear_vel"]) == "2.0"
