@@ -1,4 +1,8 @@
-"""Each test runs on both versions of ROS, against the stand-in and, if it is on the PATH, the real Stage."""
+"""A test runs against the stand-in and, if it is on the PATH, the real Stage.
+
+It runs on both versions of ROS, unless it is marked for one. Those of logic above the middleware take ROS 1, which
+starts sooner.
+"""
 
 import os
 import shutil

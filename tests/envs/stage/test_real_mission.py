@@ -75,6 +75,7 @@ def test_the_battery_levels_work_docking_and_headings_are_the_robots(ros, equip,
         assert raised.value.result.visits == [1, 0]
 
 
+@pytest.mark.ros(1)
 def test_faults_of_the_equipment_are_named(ros, equip, site):
     order = equip(site, charge=0.5)
     with ros.attach(site, **EQUIPPED, timeout=3) as env:
@@ -90,6 +91,7 @@ def test_faults_of_the_equipment_are_named(ros, equip, site):
             env.reset()
 
 
+@pytest.mark.ros(1)
 def test_a_blocked_area_is_skipped_for_a_while(ros, site, tmp_path, caplog):
     shades = two_rooms()
     shades[:, 40] = 0  # a door that the map shows open
@@ -109,6 +111,7 @@ def test_a_blocked_area_is_skipped_for_a_while(ros, site, tmp_path, caplog):
         assert env.result().visits == visits
 
 
+@pytest.mark.ros(1)
 def test_a_killed_run_carries_on_from_its_journal(ros, command, tmp_path):
     (tmp_path / "site.json").write_text(json.dumps(site_on(write_map(tmp_path), duration=45)))
     ros.start(star_gym.load_scenario("site.json"))

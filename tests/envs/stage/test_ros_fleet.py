@@ -16,7 +16,7 @@ from star_gym.agents import make_agent
 from star_gym.envs import fleet_v1 as in_the_model
 from star_gym.envs.stage import crew, fleet_v1
 from star_gym.envs.stage.taking_over import OUT
-from tests.helpers import children_of, eventually, site_on, write_map
+from tests.helpers import children_of, eventually, site_on, two_rooms, write_map
 
 AREAS = [(3.05, 5.05), (2.55, 2.55), (7.05, 5.05), (5.55, 3.05)]
 ROBOTS = [{"name": 'a"b ) model(\n#'}, {"charger": [7.05, 1.05]}]
@@ -87,11 +87,24 @@ def test_an_attached_fleet_with_its_own_namespaces_pauses_and_goes_home(data, ro
 
 
 @pytest.mark.ros(1)
-def test_it_is_an_error_once_every_robot_has_failed(data, ros):
-    ros.start(star_gym.load_scenario(data))
-    options = {"master": ros.env["ROS_MASTER_URI"], "namespaces": ["a", "b"], "timeout": 1, **ros.options}
-    with closing(fleet_v1.env(data, **options)) as env, pytest.raises(StageError, match=r"every robot has failed.*/b/"):
+def test_the_last_robot_rests_and_skips_a_blocked_area_and_its_failure_is_an_error(data, ros, tmp_path):
+    site, shades = star_gym.load_scenario(data, duration=900), two_rooms()
+    shades[:, 40] = 0  # a door that the map shows open
+    ros.start(star_gym.load_scenario(site_on(write_map(tmp_path, shades), AREAS[0])))
+    options = {"master": ros.env["ROS_MASTER_URI"], "namespaces": ["/", "absent"], "timeout": 3, **ros.options}
+    with closing(fleet_v1.env(site, blocked="skip", **options)) as env:
         env.reset()
+        assert "nothing publishes the pose on /absent/" in env.failures["robot_1"]
+        env.step(5)
+        assert (env.agent_selection, env.time, env.result().visits) == ("robot_0", approx(10, abs=2), [])
+        env.step(4)
+        info = env.infos["robot_0"]
+        assert info["blocked"] and not info["action_mask"][4] and env.state_of("robot_0").elapsed[3] == 0
+        assert env.observe("robot_0")[env.columns["feasible"]].tolist() == info["action_mask"][:-1].tolist()
+        ros.processes.children[ros.simulator].kill()
+        with pytest.raises(StageError, match=r"every robot has failed\. robot_0: ") as raised:
+            env.step(1)
+        assert raised.value.result.end > 20
 
 
 @pytest.mark.parametrize("name", ["split", "joint:effort=0.1", "deadline", "fleet-heuristic"])

@@ -54,6 +54,7 @@ def test_missions_on_a_rotated_map_with_white_margins(tmp_path, ros):
         assert all(visit.end - visit.start > visit.distance for visit in result.log)
 
 
+@pytest.mark.ros(1)
 def test_what_the_robot_rolls_after_its_last_command_costs_battery(site, ros, monkeypatch):
     monkeypatch.setenv("COASTS", "1")
     with ros.stage(site, service_time=2, robot={"restore_drain": 0}) as env:
@@ -62,6 +63,7 @@ def test_what_the_robot_rolls_after_its_last_command_costs_battery(site, ros, mo
         assert 100 - env.state.battery == approx(0.1 * info["distance"])
 
 
+@pytest.mark.ros(1)
 def test_resting_and_hours(tmp_path, ros):
     data = site_on(write_map(tmp_path), dock_step=4, service_time=2, robot={"charge_rate": 0.1}, start="08:00")
     data["areas"][1]["in_use"] = "09:00-10:00"
@@ -159,6 +161,7 @@ open(sys.argv[1], "w").close(), node.spin()
         assert env._ros.simulated and env._ros.ask("stand", seconds=1)["now"] < 1e6
 
 
+@pytest.mark.ros(1)
 def test_a_wall_that_the_map_lacks_leaves_the_robot_stuck(site, ros, tmp_path):
     shades = two_rooms()
     shades[:, 40] = 0
@@ -394,6 +397,7 @@ def test_no_process_outlives_the_command(ros, stop):
     eventually(lambda: not any(map(alive, children)), 20)
 
 
+@pytest.mark.ros(1)
 def test_the_commands_drive(command, tmp_path, ros):
     assert command("init", "--map", write_map(tmp_path), "--areas", 2)[0] == 0
     shared = ["site.yaml", *ros.flags, "--set", "duration=10", "--set", "service_time=1"]
