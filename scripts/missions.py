@@ -16,7 +16,7 @@ from star_gym.envs.stage.forever import ForeverEnv
 from star_gym.envs.stage.settings import StageOptions
 from star_gym.envs.stage.taking_over import TakingOver
 from star_gym.envs.stage.world import floor_of
-from star_gym.errors import ScenarioError, require, unknown
+from star_gym.errors import ScenarioError, StageError, require, unknown, warn
 from star_gym.evaluation.observers import Observer, as_player
 from star_gym.evaluation.rollout import rollout
 from star_gym.evaluation.scores import Result
@@ -115,6 +115,9 @@ def player_in(env: Any, agent: Any) -> Any:
 
 
 def send_home(env: Any) -> None:
-    """After a mission, dock the robots that are really out there."""
+    """After a mission, dock the robots that are really out there. If that fails, the mission's result still stands."""
     if hasattr(env, "go_home") and env.options.attached:
-        env.go_home()
+        try:
+            env.go_home()
+        except StageError as error:
+            warn(f"the mission is over, but the robot is not on its dock: {error}")

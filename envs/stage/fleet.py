@@ -170,6 +170,7 @@ class _OnRos(_Fleet):
             reward += self._run_to(event)
             totals = {key: total + self._measures[key] for key, total in totals.items()}
             self._settle(event)
+            self._members["remaining"] = np.maximum(self._notes["expected_remaining"], 1.0)  # for pictures
             super()._play(False)
         if self._over:
             self._disconnect()  # which stops those that are under way

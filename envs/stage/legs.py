@@ -7,6 +7,7 @@ import numpy as np
 
 from star_gym.core import feasibility
 from star_gym.core.compiled import Floats
+from star_gym.core.model import CHARGER
 from star_gym.envs.stage.link import Message
 from star_gym.envs.stage.remote import PauseError
 from star_gym.envs.stage.world import floor_of
@@ -64,13 +65,13 @@ class Legs:
     def nearest(self, start: Floats, other_than: int | None = None) -> Nearest:
         """Return the robot's own vertex to which the way is shortest."""
         gaps = np.hypot(*(self.layout - start).T)
-        best = Nearest(math.inf, 0)
+        best = Nearest(math.inf, CHARGER)
         for vertex in np.argsort(gaps, kind="stable").tolist():
             if gaps[vertex] >= best.metres:
                 break
             if vertex != other_than and feasibility.may_serve(self._problem, vertex):
                 best = min(best, Nearest(self.course(start, vertex).length, vertex))
-        return best
+        return best if best.metres < math.inf else Nearest(0.0, CHARGER)
 
 
 def plot_course(floor: Floor, radius: float, start: Floats, end: Floats) -> Course:

@@ -70,6 +70,7 @@ class RealDock(Dock):
         self._actions = options["actions"]
         self._goals = options["goals"]
         self._answered: bool | None = None  # what the last manoeuvre left, if it succeeded
+        self._answered_at = 0.0  # on the odometer
         self._failure = ""
         kinds = _ACTIONS.get(options["docking"], {})
         self._clients = {key: robot.ros.action(name, kinds[key]) for key, name in self._actions.items()}
@@ -78,7 +79,8 @@ class RealDock(Dock):
 
     def state(self) -> bool | None:
         """The robot's own word decides: its report, else its last manoeuvre's answer, else a battery that charges."""
-        for word in (self._sensors.docked, self._answered):
+        has_driven_off = self._answered and self._robot.odometer > self._answered_at + _REACH
+        for word in (self._sensors.docked, None if has_driven_off else self._answered):
             if word is not None:
                 return word
         if self._sensors.is_charging:
@@ -116,13 +118,15 @@ class RealDock(Dock):
         """Make one manoeuvre, and leave in `_failure` why it failed."""
         wanted = key == _DOCK
         self._failure = ""
-        self._answered = None
+        before = self._answered
+        self._answered = None  # which stays, if the manoeuvre is cut short
         if key in self._clients:
             yield from self._act(key)
         elif key in self._services:
             self._failure = trigger(self._robot, self._services[key], _TIME_LIMIT)
+        self._answered = before if self._failure else wanted
         if not self._failure:
-            self._answered = wanted
+            self._answered_at = self._robot.odometer
             yield from self._await_report(wanted)
         elif self._sensors.docked == wanted:
             self._failure = ""

@@ -13,6 +13,7 @@ from pytest import approx
 
 import star_gym
 from star_gym import ScenarioError, StageError
+from star_gym.envs.stage.settings import StageOptions
 from tests.envs.stage.turtlebot import OPTIONS, PROGRESS_LIMIT, Turtlebot
 from tests.helpers import site_on, write_map
 
@@ -248,6 +249,28 @@ def test_the_command_docks_the_robot_at_the_end_and_only_stops_it_on_ctrl_c(robo
     robot.at(robot.now + 70, interrupt)
     assert command(*arguments, "--ros", "docking=create3")[0] == 130
     assert not (robot.docked or robot.is_driving)
+
+
+def test_a_mission_keeps_its_result_if_the_robot_cannot_dock_afterwards(robot, data, command, tmp_path):
+    (tmp_path / "site.json").write_text(json.dumps(data | {"duration": 100}))
+    robot.at(60, partial(robot.fault, "dock", math.inf))
+    flags = ["--backend", "stage", "--ros", "driver=nav2", "--ros", "docking=create3"]
+    code, output, errors = command("run", "site.json", "-a", "tour", *flags)
+    assert code == 0 and "total loss" in output and "not on its dock: /dock failed (3 times)" in errors
+
+
+def test_without_a_report_a_robot_that_was_driven_off_its_dock_is_not_docked(robot, make, monkeypatch):
+    names = StageOptions.names.fget
+    monkeypatch.setattr(StageOptions, "names", property(lambda own: names(own) | {"docked": None}))
+    robot.docked = False
+    robot.position += [2, 0]
+    with make(patience="1h", dock_step=60) as env:
+        env.reset()
+        robot.docked = False
+        robot.take_over((3.05, 5.05))
+        robot.wait(90)
+        visit(env, 0)
+        assert robot.docked and robot.manoeuvres == ["dock", "dock"]
 
 
 def test_a_step_of_the_wall_clock_changes_no_duration(robot, make):

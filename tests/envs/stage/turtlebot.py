@@ -23,7 +23,7 @@ from star_gym.envs.stage.bridge import api
 from star_gym.envs.stage.bridge.api import FaultError, Outcome
 from star_gym.envs.stage.bridge.server import Server
 from star_gym.envs.stage.legs import plot_course
-from star_gym.envs.stage.link import greeting
+from star_gym.envs.stage.link import Link, greeting
 from star_gym.evaluation.scores import Visit
 
 OPTIONS = {
@@ -319,7 +319,7 @@ class Middleware:
         return Client(self.robot, name)
 
 
-class LocalLink:
+class LocalLink(Link):
     """`Link`, without a process between the env and the server. It passes on only some of the progress, for speed."""
 
     master = None
