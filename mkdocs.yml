@@ -27,6 +27,8 @@ nav:
       - Fitting: fitting.md
       - Planning: planning.md
       - ROS: ros.md
+      - A robot that is left alone: ros-service.md
+      - Fleets on ROS: ros-fleets.md
   - API reference:
       - Overview: reference/index.md
       - Commands as functions: reference/commands.md
