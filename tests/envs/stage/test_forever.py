@@ -124,7 +124,7 @@ def test_a_soak_with_every_kind_of_fault(data, monkeypatch, tmp_path):
         for area in data["areas"]:
             area |= {"decay_rate": None, "time_to_threshold": "1h"}
         site, seconds, every = star_gym.load_scenario(data, duration="1h"), 4 * HOUR, 800
-    agent = os.environ.get("SOAK_AGENT", "beam:objective=time_below,effort=0.2" if days else "tour")
+    agent = os.environ.get("SOAK_AGENT", "beam:objective=work,effort=0.2" if days else "tour")
     robot = Turtlebot(site, monkeypatch, step=2 if days else 3)
     mischief = soak.Mischief(robot, seed, every)
     held, reserve = soak.serve(robot, mischief, agent, seconds, tmp_path / "robot.jsonl")

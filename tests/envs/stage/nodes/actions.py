@@ -21,4 +21,5 @@ def serve(name, kind, execute, accepts=lambda goal: True):
         goal_callback=lambda goal: GoalResponse.ACCEPT if accepts(goal) else GoalResponse.REJECT,
         cancel_callback=lambda _: CancelResponse.ACCEPT,
         handle_accepted_callback=lambda handle: threading.Thread(target=run, args=[handle]).start(),
+        result_timeout=2,  # each status lists all results that are kept, which would slow thousands of goals
     )
