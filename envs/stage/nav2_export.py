@@ -13,6 +13,7 @@ from star_gym.files import write_file
 from star_gym.scenarios.scenario import Scenario
 
 _SPEEDUP = 1.0  # the most: Nav2's control loops run on the wall clock
+_ACKNOWLEDGE = 1000  # milliseconds for a server to take a goal. With the usual 20, a busy machine aborts legs.
 _DRIVERS = ("controller_server", "behavior_server", "velocity_smoother", "collision_monitor", "docking_server")
 
 _LAUNCH = f'''"""Stage, and Nav2 for each robot. Needs stage_ros2, navigation2, nav2_bringup and a display.
@@ -102,7 +103,7 @@ def _changes(scenario: Scenario, number: int, namespace: str) -> dict[str, Any]:
             "initial_pose": {"x": x, "y": y, "z": 0.0, "yaw": 0.0},
             **{f"alpha{index}": 0.01 for index in range(1, 5)},  # Stage's odometry is exact
         },
-        "bt_navigator": {"odom_topic": f"{prefix}odom"},
+        "bt_navigator": {"odom_topic": f"{prefix}odom", "default_server_timeout": _ACKNOWLEDGE},
         "controller_server": {
             "general_goal_checker": {"yaw_goal_tolerance": 0.15 if has_headings else 3.15},
             "progress_checker": {"movement_time_allowance": max(10.0, 3 / speed)},

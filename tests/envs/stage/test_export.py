@@ -126,4 +126,5 @@ def test_nav2_is_started_by_its_own_launch_file_with_our_changes_over_its_settin
         assert Path(arguments["map"]).exists() and settings["other"] == {"a": 1}
         assert (amcl["base_frame_id"], amcl["max_beams"]) == ("base_link", 60)
         assert amcl["scan_topic"] == f"/{namespace}/base_scan".replace("//", "/")
+        assert settings["bt_navigator"]["ros__parameters"]["default_server_timeout"] >= 500  # 20 ms aborted real legs
         assert repr(settings["controller_server"]["ros__parameters"]["FollowPath"]["desired_linear_vel"]) == "2.0"
