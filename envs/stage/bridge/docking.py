@@ -103,8 +103,12 @@ class RealDock(Dock):
         self.retries = 0
         yield from self._try(key)
         if self._failure and is_unknown and self._offers(opposite):
+            refusal = self._failure
             yield from self._try(opposite)
-            yield from self._try(key)
+            if self._failure:
+                self._failure = f"{refusal}, and {self._failure}"
+            else:
+                yield from self._try(key)
         while self._failure:
             if self.retries + 1 == self._attempts:
                 raise TroubleError(self._failure + f" ({self._attempts} times)" * (self._attempts > 1))

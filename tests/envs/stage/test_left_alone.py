@@ -259,9 +259,21 @@ def test_a_mission_keeps_its_result_if_the_robot_cannot_dock_afterwards(robot, d
     assert code == 0 and "total loss" in output and "not on its dock: /dock failed (3 times)" in errors
 
 
-def test_without_a_report_a_robot_that_was_driven_off_its_dock_is_not_docked(robot, make, monkeypatch):
+@pytest.fixture
+def no_report(monkeypatch):
     names = StageOptions.names.fget
     monkeypatch.setattr(StageOptions, "names", property(lambda own: names(own) | {"docked": None}))
+
+
+def test_a_robot_that_can_neither_undock_nor_dock_names_both_failures(robot, make, no_report):
+    robot.docked = False
+    robot.fault("dock", math.inf)
+    with make(patience=1) as env, pytest.raises(StageError, match="/undock rejected the goal, and /dock failed"):
+        env.reset()
+        visit(env, 1)
+
+
+def test_without_a_report_a_robot_that_was_driven_off_its_dock_is_not_docked(robot, make, no_report):
     robot.docked = False
     robot.position += [2, 0]
     with make(patience="1h", dock_step=60) as env:
