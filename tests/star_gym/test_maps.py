@@ -143,6 +143,15 @@ def test_a_keepout_mask_has_its_own_grid_and_counts_as_wall(tmp_path, resolution
         load_scenario(site_on(tmp_path / "floor.yaml", (6, 3.5), keepout=mask))
 
 
+@pytest.mark.parametrize(("free", "occupied", "lightest"), [(0, 1, 1), (0.25, 0.65, 89)])
+def test_a_keepout_mask_in_scale_mode_forbids_what_nav2_does(tmp_path, free, occupied, lightest):
+    """`lightest` is the last shade to which Nav2's map server gives 100."""
+    shades = np.array([[0, lightest, lightest + 1, 255]], np.uint8)
+    mask = keepout_mask(tmp_path, shades, origin=[5, 3, 0], mode="scale", free_thresh=free, occupied_thresh=occupied)
+    site = load_scenario(site_on(write_map(tmp_path), keepout=mask))
+    assert site.floor.keepout[30, 50:54].tolist() == [True, True, False, False]
+
+
 def test_a_yaw_of_nan_is_read_as_0(tmp_path):
     with pytest.warns(ScenarioWarning, match="yaw is nan"):
         assert read_map(write_map(tmp_path, origin="[1, 2, -nan]")).origin == (1, 2, 0)

@@ -23,6 +23,7 @@ from star_gym.scenarios.readers.text import find_file, is_file, locate, read_byt
 _UNKNOWN_GREY = 205
 _FORMATS = ("PNG", "PPM", "BMP", "JPEG", "GIF", "TIFF")
 _FULL = 255  # of a channel
+_PER_CENT = 100
 _NOTICEABLE = 1e-3  # a share of the map
 _POSE = 3  # numbers: x, y and yaw
 
@@ -64,8 +65,7 @@ def with_keepout(floor: Floor, path: Path) -> Floor:
     """`floor` without the cells that an occupied cell of a Nav2 keep-out mask touches."""
     header = _read_header(path)
     sums, channels, brightest, opaque = _read_image(_find_image(path, header.image))
-    occupancy = _occupancy(header, channels, brightest)
-    occupied = (((occupancy > header.occupied_thresh) & (occupancy <= 1))[sums] & opaque)[::-1]
+    occupied = (_is_forbidden(header, _occupancy(header, channels, brightest))[sums] & opaque)[::-1]
     mask = Floor.from_cells(occupied, header.resolution, header.origin)
     forbidden = np.zeros(floor.shape, np.bool_)
     # Both ways round, so that it does not matter which grid is the finer.
@@ -79,6 +79,14 @@ def with_keepout(floor: Floor, path: Path) -> Floor:
     if not (forbidden & floor.free).any():
         warn(f"{path}: forbids no free cell of the map; check its origin, resolution and thresholds")
     return floor.forbidding(forbidden)
+
+
+def _is_forbidden(header: _Header, occupancy: NDArray[np.float64]) -> NDArray[np.bool_]:
+    """In `scale` mode Nav2 spreads the shades between the thresholds over 0 to 100, rounds them, and forbids 100."""
+    span = header.occupied_thresh - header.free_thresh
+    if header.mode == "scale" and span > 0:
+        return np.asarray(np.round(_PER_CENT * (occupancy - header.free_thresh) / span) >= _PER_CENT)
+    return (occupancy > header.occupied_thresh) & (occupancy <= 1)
 
 
 def _within(floor: Floor, points: NDArray[np.float64]) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
