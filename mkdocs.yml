@@ -23,7 +23,9 @@ nav:
       - Comparing and reproducing: comparing.md
   - For a real site:
       - From a map to a plan: real-site.md
+      - A hospital with three floors: hospital.md
       - Scenarios: scenarios.md
+      - Whole buildings: buildings.md
       - Fitting: fitting.md
       - Planning: planning.md
       - ROS: ros.md
