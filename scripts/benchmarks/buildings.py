@@ -71,7 +71,9 @@ def buildings(scale: float) -> Iterator[Row]:
         for gap in _GAPS if scale >= 1 else _GAPS[-1:]:
             whole, apart = wings(seed, gap, max(round(_ROOMS_IN_A_WING * min(scale, 1)), 2))
             ratios.append(_work_if_held(whole) / sum(map(_work_if_held, apart)))
-    yield Row("two wings: joint's work, at worst", float(np.max(ratios)), "each wing's, apart", 1.0, at_most=1.02, unit="")
+    yield Row(
+        "two wings: joint's work, at worst", float(np.max(ratios)), "each wing's, apart", 1.0, at_most=1.02, unit=""
+    )
     yield Row("  on average", mean(ratios), "each wing's, apart", 1.0, unit="")
     for docks in ("each floor", "side by side", "shared") if scale >= 1 else ():
         seconds, school, held, megabytes = in_new_process(_plan_tower, docks)
