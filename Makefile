@@ -6,7 +6,7 @@ unexport PYTHONDONTWRITEBYTECODE
 QUICK := tests/agents $(addprefix tests/envs/test_,single.py vector.py fleet.py buildings.py version_1.py) \
 	$(addprefix tests/star_gym/test_,model.py lanes.py real_sites.py reference.py)
 
-.PHONY: demo test quick lint docs wheel-check oldest-check libraries-check
+.PHONY: demo test slow-test quick lint docs wheel-check oldest-check libraries-check
 
 demo: .venv/core
 	@echo "The first run compiles the model and the planners, which takes under a minute."
@@ -14,7 +14,11 @@ demo: .venv/core
 
 # Three workers on two cores, because the ROS tests mostly wait.
 test: lint
-	tests/isolated $(BIN)/pytest -n 3 --dist worksteal
+	tests/isolated $(BIN)/pytest -n 3 --dist worksteal -m 'not slow'
+
+# ROS 2, and the tests that train, or start or compile in other processes.
+slow-test: .venv/dev
+	tests/isolated $(BIN)/pytest -n 3 --dist worksteal -m slow
 
 # The model, the envs and the planners, without ROS, other RL libraries or the commands.
 quick: .venv/dev

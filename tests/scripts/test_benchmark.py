@@ -171,6 +171,7 @@ def test_the_interval_usually_covers_the_truth_where_seeds_differ_as_much_as_sit
     assert 85 <= sum(low < 0 < high for _, low, high in estimates) <= 99
 
 
+@pytest.mark.slow
 def test_one_command_trains_seeds_and_scores_them_as_one_method(command, tmp_path):
     recipe = "{benchmark: 2, recipe: small.yaml, seeds: [0, 1], families: {paper-9: 256}, quick: true, workers: 1}"
     (tmp_path / "mine.yaml").write_text(recipe)

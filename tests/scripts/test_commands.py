@@ -187,6 +187,7 @@ def test_reproduce_on_the_papers_maps(command, shared, tmp_path, monkeypatch):
     assert (tmp_path / "r" / "report.html").read_text().count("<img") == 2
 
 
+@pytest.mark.slow
 def test_bench_reports_ratios(command):
     code, output, _ = command("bench", "planners", "plans", "fleet", "memory", "--scale", 0.002)
     assert code == 0 and output.count("× as fast") == 3 and output.count("× the cost") == 9 and "rule_loss" in output

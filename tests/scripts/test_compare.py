@@ -121,6 +121,7 @@ def test_the_last_job_cannot_kill_the_comparison(own_agents):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_it_resumes_with_nothing_lost_or_repeated(own_agents, tmp_path, stop):
     code = "import signal; signal.signal(2, signal.default_int_handler); import star_gym.__main__"
     arguments = ["compare", "-a", "mine:Slow", "--repeats", "6", "--workers", "2", "--out", "out"]
@@ -136,6 +137,7 @@ def test_it_resumes_with_nothing_lost_or_repeated(own_agents, tmp_path, stop):
     assert scores(resumed) == scores(compare(agents={"mine:Slow": "mine:Oldest"}, repeats=6, workers=1))
 
 
+@pytest.mark.slow
 def test_a_cluster_needs_none_of_our_files_and_survives_crashes(own_agents, tmp_path, tmp_path_factory, capfd):
     from distributed import LocalCluster
 

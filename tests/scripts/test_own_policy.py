@@ -68,6 +68,7 @@ def test_a_model_scores_as_in_a_loop_written_by_hand(algorithm, policy, form, se
     assert rollout(env, make_agent(f"sb3:{tmp_path}/model.zip"), seed=0).total_loss == expected
 
 
+@pytest.mark.slow
 def test_compare_takes_models_and_functions(command, tmp_path):
     envs = VecNormalize(StarVecEnv(2))
     (model := MaskablePPO("MlpPolicy", envs, n_steps=32, seed=0).learn(64)).save("model")

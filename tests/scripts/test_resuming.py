@@ -55,6 +55,7 @@ def no_report(monkeypatch):
     monkeypatch.setattr("star_gym.scripts.comparison.report.write_report", lambda *_: None)
 
 
+@pytest.mark.slow
 def test_an_identity_is_the_same_in_every_process_and_changes_with_every_input(tmp_path):
     for name, text in SOURCES.items():
         (tmp_path / name).write_text(text)

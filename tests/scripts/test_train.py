@@ -74,6 +74,7 @@ def test_plain_ppo_works_as_it_is():
     assert PPO("MlpPolicy", gym.make("Star-v0"), n_steps=128).learn(256).ep_info_buffer[0]["r"] < 0
 
 
+@pytest.mark.slow
 def test_the_recipe_of_learned_gives_a_policy_for_any_site(tmp_path, monkeypatch):
     monkeypatch.setattr(generalist, "trial_sites", lambda _: [star_gym.load_scenario("office-4")])
     monkeypatch.setattr(generalist, "_SURVEYED", 2)

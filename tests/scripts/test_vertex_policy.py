@@ -73,6 +73,7 @@ def test_a_flat_observation_is_refused_with_the_cure(model):
 
 
 @pytest.mark.parametrize("name", ["vertex-ppo", "vertex-dqn"])
+@pytest.mark.slow
 def test_a_short_training_on_four_areas_beats_random_on_nine(name, tmp_path, monkeypatch):
     monkeypatch.setattr(baseline, "_TRIAL_AREAS", 1)
     folder = star_gym.train(name, scenario="paper-4", steps=40_000, envs=64, out=tmp_path)
@@ -110,6 +111,7 @@ def test_sampling_follows_the_networks_chances_and_the_seed_alone(form, tmp_path
     assert {star_gym.rollout(env, agent, seed).visits[0] for seed in range(10)} == {chances.argmax().item()}
 
 
+@pytest.mark.slow
 def test_compare_says_how_each_model_chose_and_never_mixes_the_two(model, command, tmp_path):
     model.save("ppo")
     untrained(DQN, VertexQPolicy, buffer_size=10).save("dqn")

@@ -118,6 +118,7 @@ def test_every_env_and_planner_runs_alike_without_the_compiler(python):
     assert "RuntimeWarning" not in errors
 
 
+@pytest.mark.slow
 def test_the_envs_run_alike_without_any_private_part_of_numba(python):
     errors = play_elsewhere(python, ["vector-fleet/real"], WITHOUT.format(""))
     assert errors.count("does without it") == 1
