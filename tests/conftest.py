@@ -59,11 +59,3 @@ def command(tmp_path, monkeypatch, capsys):
         return ending.value.code or 0, *capsys.readouterr()
 
     return run
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    """ROS 2 takes seconds to start for each test."""
-    for item in items:
-        if "[ros2-" in item.name:
-            item.add_marker("slow")

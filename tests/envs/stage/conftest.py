@@ -35,7 +35,7 @@ class Ros:
         if (version == 2 or self.is_real) and {name for name, card in psutil.net_if_stats().items() if card.isup} != {
             "lo"
         }:
-            missing("ROS 2 and roscpp listen on every interface, so they need the network namespace of `make test`")
+            missing("ROS 2 and roscpp listen on every interface, so they need the namespace of tests/isolated")
         program = simulator if self.is_real else stand_in_for(folder, version, self.python)
         self.options = {"stageros": program, "ros_python": self.python}
         self.flags = [word for key, value in self.options.items() for word in ("--ros", f"{key}={value}")]
@@ -89,8 +89,9 @@ def pytest_generate_tests(metafunc):
         cases = []
         for version in only.args if only else REAL:
             absent = pytest.mark.skipif(not shutil.which(real := REAL[version]), reason=f"{real} is not on the PATH")
-            cases += [pytest.param((version, "stand-in"), id=f"ros{version}-stand-in")]
-            cases += [pytest.param((version, real), id=f"ros{version}-{real}", marks=absent)]
+            slow = [pytest.mark.slow] * (version == 2)
+            cases += [pytest.param((version, "stand-in"), id=f"ros{version}-stand-in", marks=slow)]
+            cases += [pytest.param((version, real), id=f"ros{version}-{real}", marks=[absent, *slow])]
         metafunc.parametrize("ros", cases, indirect=True)
 
 
