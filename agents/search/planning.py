@@ -21,7 +21,7 @@ from star_gym.agents.search.putting_off import put_off
 from star_gym.agents.search.schedule import STOP, task_from
 from star_gym.agents.search.simulation import Plan, Simulator, cheapest, neighbours
 from star_gym.agents.search.tours import lap_time
-from star_gym.agents.search.zones import MOST_AREAS_TOGETHER, Zone, zonings_of
+from star_gym.agents.search.zones import Zone, zonings_of
 from star_gym.core.compiled import Floats, Ints, Records
 from star_gym.core.parameters import Positive, Section, Share
 from star_gym.core.state import FleetState
@@ -69,7 +69,6 @@ class FleetPlanner:
         self.handover = math.inf  # the time at which another plan will take over
         self._zonings = zonings_of(scenario, options.objective)
         self._effort = options.effort * self._zonings.effort
-        self._is_large = bool(self._zonings.choices) and scenario.n_areas > MOST_AREAS_TOGETHER  # a building
         self._neighbours = neighbours(scenario.problem)
         self._has_access_hours = any(own.access for own in scenario.details)
 
@@ -107,14 +106,14 @@ class FleetPlanner:
             stops = stops[np.argsort(stops["end"], kind="stable")]
             followed = simulator.evaluate(rules.without_waits(simulator.task, stops))  # this allows for a shared queue
             plans.append(cheapest([followed, rules.play_stops(simulator.task, stops)]))
-            if self._is_large and not plans[-1].time_below:
+            if self._zonings.is_large and not plans[-1].time_below:
                 break
         return plans
 
     def _zones_will_do(self, plan: Plan) -> bool:
         """Return whether a search over all robots could not help, or would take long and gain little."""
         return self._zonings.are_independent or (
-            self._is_large and (not plan.time_below or is_too_small(self.scenario))
+            self._zonings.is_large and (not plan.time_below or is_too_small(self.scenario))
         )
 
     def _stops_in(self, zone: Zone, state: FleetState) -> Records:
@@ -132,7 +131,7 @@ class FleetPlanner:
         has_access_margin = self._has_access_hours and self.margin > 0
         horizon = exact.task.objective.horizon
         careful = self.simulator(state, horizon, self.margin, self.margin) if has_access_margin else exact
-        effort = self._effort * (_EFFORT_IF_LARGE if self._is_large else 1.0)
+        effort = self._effort * (_EFFORT_IF_LARGE if self._zonings.is_large else 1.0)
         plan = search(careful, self.layout, effort)
         if zoned:
             plan = cheapest([plan, refine(careful, cheapest(zoned).stops, self.layout, effort)])
@@ -142,7 +141,7 @@ class FleetPlanner:
             plan = cheapest([plan, starts.by_dispatch(exact, effort=0.0)[0]])
         if plan.time_below or not has_access_margin or self.layout.punctual:
             plan = cheapest([plan, *(rules.play_agent(exact.task, act) for act in self._tours())])
-        for robots in () if self._is_large else self._smaller_fleets(plan):
+        for robots in () if self._zonings.is_large else self._smaller_fleets(plan):
             plan = cheapest([plan, *self._with_only(robots, state, exact)])
         return plan
 

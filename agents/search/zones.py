@@ -16,11 +16,10 @@ from star_gym.core.compiled import Bools, Floats, Ints, Records
 from star_gym.core.fleet_rules import IDLE
 from star_gym.core.model import CHARGER
 from star_gym.core.state import FleetState
-from star_gym.core.times import WEEK
+from star_gym.evaluation.least_work import shares_in_use
 from star_gym.scenarios.scenario import Scenario
 
-MOST_AREAS_TOGETHER = 80  # with more, a building's robots are planned together only if their zones do not hold
-
+_MOST_AREAS_TOGETHER = 80  # with more, a building or a zone is large
 _MOST_VISITS = 1500  # that the deadlines force in a large building; with more, each gets less of the search
 _LEAST_EFFORT = 0.1
 _BUSIEST = 0.7  # the share of its time that a robot's rounds and charging may take, by estimate, without help
@@ -87,35 +86,35 @@ class Zone(NamedTuple):
 class Zonings(NamedTuple):
     choices: list[list[Zone]]  # the most promising first
     are_independent: bool = False  # there is one, and no robot can help or hinder another zone's
+    is_large: bool = False  # its robots are planned together only if their zones do not hold
     effort: float = 1.0  # the share of the usual effort that a search gets
 
 
 def zonings_of(scenario: Scenario, objective: ObjectiveName) -> Zonings:
     """Return the ways worth trying to divide a building: each area to its nearest dock, and for even loads."""
     has_profiles = len(scenario.profiles.serves) > 1
-    is_large = scenario.building and scenario.n_robots > 1 and scenario.n_areas > MOST_AREAS_TOGETHER
-    if not (has_profiles or is_large):
+    is_large = scenario.n_areas > _MOST_AREAS_TOGETHER
+    if not (has_profiles or (is_large and scenario.building and scenario.n_robots > 1)):
         return Zonings([])
     frequencies = _frequencies(scenario)
     visits = frequencies / frequencies.mean()
     site = sharing.site_for_loss(scenario) if objective == "loss" else sharing.site_for_deadlines(scenario, visits)
     nearest = sharing.nearest(site)
     balanced = sharing.balanced(site, nearest)
-    affordable = _MOST_VISITS / (frequencies.sum() * scenario.duration) if scenario.n_areas > MOST_AREAS_TOGETHER else 1
+    affordable = _MOST_VISITS / (frequencies.sum() * scenario.duration) if is_large else 1
     effort = float(np.clip(affordable, _LEAST_EFFORT, 1.0))
     is_nearest_better = objective == "work" and _is_less_work(site, frequencies.mean(), nearest, balanced)
     first, second = (
         _zones(scenario, parts) for parts in ((nearest, balanced) if is_nearest_better else (balanced, nearest))
     )
     if [zone.vertices.tolist() for zone in first] != [zone.vertices.tolist() for zone in second]:
-        return Zonings([first, second], effort=effort)
-    return Zonings([first], _are_independent(scenario, site.in_range, first), effort)
+        return Zonings([first, second], is_large=is_large, effort=effort)
+    return Zonings([first], _are_independent(scenario, site.in_range, first), is_large, effort)
 
 
 def _frequencies(scenario: Scenario) -> Floats:
     """Return the visits a second that each area's deadlines force."""
-    in_use = [model.ageing(scenario.problem, area, 0.0, WEEK) / WEEK for area in range(scenario.n_areas)]
-    return np.asarray(np.maximum(in_use, _LEAST_USE) / scenario.times_to_threshold)
+    return np.asarray(np.maximum(shares_in_use(scenario), _LEAST_USE) / scenario.times_to_threshold)
 
 
 def _is_less_work(site: sharing.Site, laps_a_second: float, parts: list[Ints], others: list[Ints]) -> bool:
@@ -135,7 +134,7 @@ def _zones(scenario: Scenario, parts: list[Ints]) -> list[Zone]:
     profiles = np.array(scenario.profiles.of_robots)
     for profile in range(len(scenario.profiles.serves)):
         robots = np.flatnonzero(profiles == profile)
-        is_large = sum(len(parts[robot]) for robot in robots) > MOST_AREAS_TOGETHER
+        is_large = sum(len(parts[robot]) for robot in robots) > _MOST_AREAS_TOGETHER
         for group in robots[:, None] if is_large else [robots]:
             vertices = np.sort(np.concatenate([[CHARGER], *(parts[robot] for robot in group)]))
             if len(vertices) > 1:

@@ -10,9 +10,8 @@ import numpy as np
 
 from star_gym.agents.fleet.joint import Joint
 from star_gym.agents.planners.beam import Beam
-from star_gym.core import model
 from star_gym.core.times import DAY, WEEK
-from star_gym.evaluation.least_work import quickest_legs, time_after_use
+from star_gym.evaluation.least_work import quickest_legs, shares_in_use, time_after_use
 from star_gym.evaluation.rollout import rollout
 from star_gym.evaluation.scores import Result
 from star_gym.scenarios.scenario import Scenario
@@ -99,5 +98,4 @@ def _actions_per_second(site: Scenario) -> float:
     if not problem.rules.dock_step:
         quickest_visit = quickest_legs(site).mean() + problem.traits["service"].mean()
         return float(site.n_robots / quickest_visit)
-    in_use = np.array([model.ageing(problem, area, 0.0, WEEK) for area in range(site.n_areas)]) / WEEK
-    return float((in_use / site.times_to_threshold).sum() + site.n_robots / problem.rules.dock_step)
+    return float((shares_in_use(site) / site.times_to_threshold).sum() + site.n_robots / problem.rules.dock_step)

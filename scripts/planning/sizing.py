@@ -13,10 +13,10 @@ from star_gym.agents import make_agent
 from star_gym.core import feasibility, model
 from star_gym.core.hours import PERIOD
 from star_gym.core.parameters import Count, Section, parse
-from star_gym.core.times import DAY, MINUTE, WEEK, length_text
+from star_gym.core.times import DAY, MINUTE, length_text
 from star_gym.errors import ScenarioError, ScenarioWarning, some_of
 from star_gym.evaluation.fleet_bound import is_too_small, why_hopeless
-from star_gym.evaluation.least_work import quickest_travel
+from star_gym.evaluation.least_work import quickest_travel, shares_in_use
 from star_gym.evaluation.scores import Result
 from star_gym.scenarios.loading import Source, load_scenario
 from star_gym.scenarios.scenario import Scenario
@@ -184,8 +184,7 @@ def _cells(trial: Trial) -> list[str]:
 def steady_duration(scenario: Scenario) -> float:
     """Return a duration that stands for lasting service, in whole periods of the site's hours."""
     problem = scenario.problem
-    in_use = np.array([model.ageing(problem, area, 0.0, WEEK) for area in range(scenario.n_areas)]) / WEEK
-    longest_deadline = float((scenario.times_to_threshold / in_use).max())
+    longest_deadline = float((scenario.times_to_threshold / shares_in_use(scenario)).max())
     full_charge = max(robot.capacity / robot.charge_rate for robot in scenario.settings.team)
     wanted = max(_STEADY_DEADLINES * longest_deadline, _STEADY_CHARGES * full_charge)
     to_nearest = np.sort(quickest_travel(scenario), axis=1)[:, 1].mean()

@@ -11,6 +11,7 @@ import numpy as np
 from star_gym.core import hours, model
 from star_gym.core.compiled import Floats, Ints
 from star_gym.core.robot import Robot
+from star_gym.core.times import WEEK
 from star_gym.scenarios.scenario import Scenario
 
 ROUNDING = 1 + 1e-6  # times a time to threshold, so that rounding never makes a bound too high
@@ -61,6 +62,11 @@ def forced_work(scenario: Scenario, visits: Floats, to_undo: Floats) -> ForcedWo
     )
     with_decay = (travel + service + load * to_undo) / (1 + load * (1 + problem.rules.delay))
     return ForcedWork(travel, service, np.maximum(travel + service, with_decay))
+
+
+def shares_in_use(scenario: Scenario) -> Floats:
+    """Return the share of a week in which each area is in use."""
+    return np.array([model.ageing(scenario.problem, area, 0.0, WEEK) / WEEK for area in range(scenario.n_areas)])
 
 
 def best_robot(scenario: Scenario) -> Robot:
