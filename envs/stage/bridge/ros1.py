@@ -11,6 +11,7 @@ from typing import Any
 
 import rosgraph
 import rospy
+from rospy.impl.simtime import init_simtime
 
 from .api import Diagnosis, FaultError, Outcome, TroubleError, Waiter, interface, write_diagnosis
 
@@ -29,18 +30,19 @@ class Ros:
         return dict(self._master.getPublishedTopics(""))
 
     def join(self) -> None:
-        """Stage has set /use_sim_time by now, and init_node reads it once."""
-        master = self._master
-        if "/clock" in self.published() and not (master.hasParam("/use_sim_time") and master.getParam("/use_sim_time")):
+        rospy.init_node(self._name, argv=[], disable_signals=True, disable_rosout=True)
+        self.is_simulated()
+
+    def is_simulated(self) -> bool:
+        if "/clock" not in self.published():
+            return False
+        if not (self._master.hasParam("/use_sim_time") and self._master.getParam("/use_sim_time")):
             raise FaultError(
                 "/clock is published but /use_sim_time is off, so durations would be wrong; set it to true"
             )
-        rospy.init_node(self._name, argv=[], disable_signals=True, disable_rosout=True)
-
-    def is_simulated(self) -> bool:
-        if (simulated := "/clock" in self.published()) and rospy.rostime.is_wallclock():
-            raise FaultError("/clock began after the env had taken the wall clock; try again now that it runs")
-        return simulated
+        if rospy.rostime.is_wallclock():  # init_node reads that parameter once, and Stage may have set it since
+            init_simtime()
+        return True
 
     def now(self) -> float:
         return float(rospy.get_time())

@@ -37,6 +37,13 @@ class Sensors:
         if topic := robot.topics.get("stop"):
             self._listen(topic, ("irobot_create_msgs/WheelStatus", _BOOL), self._on_stop)
 
+    def date_levels(self) -> None:
+        """Date the levels so far by the clock that counts. They may have come before a simulator's clock did."""
+        for area, reading in enumerate(self.levels):
+            if reading:
+                _, level = reading
+                self.levels[area] = self._robot.now, level
+
     def check(self) -> None:
         """Raise if the robot must not drive or work."""
         if self._is_stopped:

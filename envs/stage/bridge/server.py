@@ -99,6 +99,7 @@ class Server:
         self._sensors = Sensors(robot, options["areas"])
         self._dock = dock_for(robot, self._sensors, options)
         robot.locate(is_excused=self._dock.hides_the_pose)
+        self._sensors.date_levels()
         self._console = Console(robot, options)
         for service in options["services"].values():
             await_service(robot, service, TRIGGER)

@@ -145,6 +145,8 @@ def test_a_simulator_that_starts_after_the_localiser_still_gives_the_clock(site,
     ros.start(site, {"localiser": ["relay"]})
     give_the_cue = """
 import sys, time
+levels = "std_msgs/Float32MultiArray"
+node.publisher("air", levels, latch=True)(node.kind(levels)(data=[70.0, 80.0]))
 while not (
     node.node.count_subscribers("/relayed") if node.ROS_2
     else "/relayed" in dict(node.rospy.get_master().getSystemState()[2][1])
@@ -153,12 +155,12 @@ while not (
 open(sys.argv[1], "w").close(), node.spin()
 """
     ros.run("prompter", give_the_cue, cue)
-    with ros.attach(site, topics={"pose": "relayed"}) as env:
-        if ros.version == 1:  # rospy has chosen its clock for good
-            with pytest.raises(StageError, match="/clock began after"):
-                env.reset()
+    with ros.attach(site, topics={"pose": "relayed", "measurements": "air"}) as env:
         env.reset()
-        assert env._ros.simulated and env._ros.ask("stand", seconds=1)["now"] < 1e6
+        assert env._ros.simulated
+        assert env._ros.ask("stand", seconds=1)["now"] < 1e6
+        news = env._ros.ask("measure")
+        assert [level for measured_at, level in news["levels"] if measured_at <= news["now"]] == [70, 80]
 
 
 @pytest.mark.ros(1)
