@@ -9,15 +9,13 @@ import gymnasium
 from star_gym.agents.base import Configured
 from star_gym.agents.registry import for_robots, make_agent
 from star_gym.core.parameters import parse
-from star_gym.envs.rendering.human import Human
 from star_gym.envs.single import StarEnv
 from star_gym.envs.stage.env import StageEnv
 from star_gym.envs.stage.forever import ForeverEnv
 from star_gym.envs.stage.settings import StageOptions
-from star_gym.envs.stage.taking_over import TakingOver
 from star_gym.envs.stage.world import floor_of
 from star_gym.errors import ScenarioError, StageError, require, unknown, warn
-from star_gym.evaluation.observers import Observer, as_player
+from star_gym.evaluation.observers import Observer
 from star_gym.evaluation.rollout import rollout
 from star_gym.evaluation.scores import Result
 from star_gym.scenarios.scenario import Scenario
@@ -103,15 +101,9 @@ def play(
 ) -> Result:
     """With a `noise_seed` for a lone robot's env, `seed` is the agent's alone."""
     with closing(make_env(scenario, backend, ros, agent)) as env:
-        result = rollout(env if noise_seed is None else _SameLuck(env, noise_seed), player_in(env, agent), seed)
+        result = rollout(env if noise_seed is None else _SameLuck(env, noise_seed), agent, seed)
         send_home(env)
         return result
-
-
-def player_in(env: Any, agent: Any) -> Any:
-    """Return the agent as it plays in this env. On ROS, a fleet's plans afresh when a robot fails."""
-    may_lose_robots = hasattr(env, "failures") and not isinstance(as_player(agent), Observer | Human)
-    return TakingOver(agent) if may_lose_robots else agent
 
 
 def send_home(env: Any) -> None:

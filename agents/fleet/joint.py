@@ -1,13 +1,13 @@
 """A planner for the whole fleet, on the mission's own score."""
 
-from star_gym.agents.fleet.base import FleetAgent
+from star_gym.agents.fleet.taking_over import SharingAgent
 from star_gym.agents.search.execution import Executor
 from star_gym.agents.search.planning import SearchOptions
 from star_gym.core.state import FleetState
 from star_gym.scenarios.scenario import Scenario
 
 
-class Joint(FleetAgent):
+class Joint(SharingAgent):
     """`beam`'s search, for all robots' routes together."""
 
     name = "joint"

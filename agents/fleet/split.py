@@ -1,6 +1,7 @@
 """A split of the areas, with a tour each."""
 
-from star_gym.agents.fleet.base import FleetAgent, own_state
+from star_gym.agents.fleet.base import own_state
+from star_gym.agents.fleet.taking_over import SharingAgent
 from star_gym.agents.planners.tour import Round
 from star_gym.agents.search.construct.partition import common_tour, partition
 from star_gym.agents.search.tours import next_lap
@@ -9,7 +10,7 @@ from star_gym.core.state import FleetState
 from star_gym.scenarios.scenario import Scenario
 
 
-class Split(FleetAgent):
+class Split(SharingAgent):
     """Each robot tours its own share. One with a single area shuttles to the charger, and one with none waits."""
 
     name = "split"

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from statistics import mean
 from typing import Annotated
 
@@ -21,12 +20,13 @@ from star_gym.agents.search.putting_off import put_off
 from star_gym.agents.search.schedule import STOP, task_from
 from star_gym.agents.search.simulation import Plan, Simulator, cheapest, neighbours
 from star_gym.agents.search.tours import lap_time
-from star_gym.agents.search.zones import Zone, zonings_of
+from star_gym.agents.search.zones import zonings_of
 from star_gym.core.compiled import Floats, Ints, Records
 from star_gym.core.parameters import Positive, Section, Share
 from star_gym.core.state import FleetState
 from star_gym.errors import ScenarioError
 from star_gym.evaluation.fleet_bound import is_too_small
+from star_gym.scenarios.parts import Part
 from star_gym.scenarios.scenario import Scenario
 
 _EFFORT_IF_LARGE = 0.2  # of a large building's search over all robots, in which each move costs more
@@ -102,7 +102,8 @@ class FleetPlanner:
         """Return a plan for each way to divide a building. A large one takes the first that holds."""
         plans = []
         for zones in self._zonings.choices:
-            stops = np.concatenate([self._stops_in(zone, state) for zone in zones], dtype=STOP)
+            by_zone = [self._stops_in(zone, zone.flat_scenario_in(self.scenario), state) for zone in zones]
+            stops = np.concatenate(by_zone, dtype=STOP)
             stops = stops[np.argsort(stops["end"], kind="stable")]
             followed = simulator.evaluate(rules.without_waits(simulator.task, stops))  # this allows for a shared queue
             plans.append(cheapest([followed, rules.play_stops(simulator.task, stops)]))
@@ -116,15 +117,16 @@ class FleetPlanner:
             self._zonings.is_large and (not plan.time_below or is_too_small(self.scenario))
         )
 
-    def _stops_in(self, zone: Zone, state: FleetState) -> Records:
-        planner = self._planner_for(zone.scenario_in(self.scenario))
-        own = zone.state_in(self.scenario, state)
-        if own.time >= horizon_from(self.scenario, state.time):
+    def _stops_in(self, part: Part, site: Scenario, state: FleetState) -> Records:
+        """Plan for a part as a `site` of its own, and return the stops with the whole scenario's numbers."""
+        theirs = part.state_in(self.scenario, state)
+        if theirs.time >= horizon_from(self.scenario, state.time):
             return np.zeros(0, STOP)
-        return zone.stops_in(self.scenario, planner.plan(own).stops)
-
-    def _planner_for(self, part: Scenario) -> "FleetPlanner":
-        return FleetPlanner(part, self.options.model_copy(update={"margin": self.margin, "effort": self._effort}))
+        options = self.options.model_copy(update={"margin": self.margin, "effort": self._effort})
+        stops = FleetPlanner(site, options).plan(theirs).stops.copy()
+        stops["robot"] = part.robots[stops["robot"]]
+        stops["vertex"] = part.actions_in(self.scenario)[stops["vertex"]]
+        return stops
 
     def _together(self, state: FleetState, exact: Simulator, zoned: list[Plan]) -> Plan:
         """Return the best plan of a search over all robots and areas, or of its rivals."""
@@ -172,22 +174,11 @@ class FleetPlanner:
 
     def _with_only(self, robots: Ints, state: FleetState, simulator: Simulator) -> list[Plan]:
         """Return the plan in which only these robots work, unless they provably cannot hold the thresholds."""
-        members = tuple(self.scenario.settings.robots[robot] for robot in robots)
+        part = Part(robots, np.arange(self.scenario.n_areas + 1))
         try:
-            fewer = replace(self.scenario, settings=self.scenario.settings.model_copy(update={"robots": members}))
+            fewer = part.scenario_in(self.scenario)
         except ScenarioError:  # some area is out of their range
             return []
         if is_too_small(fewer):
             return []
-        theirs = replace(
-            state,
-            robot=int(np.searchsorted(robots, state.robot)) % len(robots),
-            locations=state.locations[robots],
-            batteries=state.batteries[robots],
-            goals=state.goals[robots],
-            arrivals=state.arrivals[robots],
-        )
-        plan = self._planner_for(fewer).plan(theirs)
-        stops = plan.stops.copy()
-        stops["robot"] = robots[stops["robot"]]
-        return [rules.play_stops(simulator.task, stops)]
+        return [rules.play_stops(simulator.task, self._stops_in(part, fewer, state))]

@@ -1,22 +1,20 @@
 """Zones: some of a building's robots with some of its areas, which can be planned as a site of their own.
 
 A search for all robots together gets slower with the number of areas, and seldom moves a whole wing or floor from one
-robot to another. So a building is first planned zone by zone.
+robot to another. So a building is first planned zone by zone. A zone is a `Part` whose robots have one profile.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from star_gym.agents.search.construct import sharing
 from star_gym.agents.search.objective import ObjectiveName
-from star_gym.core import fleet_rules, model
-from star_gym.core.compiled import Bools, Floats, Ints, Records
-from star_gym.core.fleet_rules import IDLE
+from star_gym.core import fleet_rules
+from star_gym.core.compiled import Bools, Floats, Ints
 from star_gym.core.model import CHARGER
-from star_gym.core.state import FleetState
 from star_gym.evaluation.least_work import shares_in_use
+from star_gym.scenarios.parts import Part
 from star_gym.scenarios.scenario import Scenario
 
 _MOST_AREAS_TOGETHER = 80  # with more, a building or a zone is large
@@ -24,67 +22,10 @@ _MOST_VISITS = 1500  # that the deadlines force in a large building; with more, 
 _LEAST_EFFORT = 0.1
 _BUSIEST = 0.7  # the share of its time that a robot's rounds and charging may take, by estimate, without help
 _LEAST_USE = 1e-3  # the share of the time that an area counts as in use
-_IN_A_BUILDING = dict.fromkeys(("charger", "charger_floor", "areas", "radius"))
-
-
-class Zone(NamedTuple):
-    robots: Ints  # they have one profile
-    vertices: Ints  # their dock, and then their areas
-
-    def scenario_in(self, whole: Scenario) -> Scenario:
-        """Return it as a site with one floor and one charger, on which its robots take as long as in the building."""
-        areas = self.vertices[1:] - 1
-        members = tuple(whole.settings.robots[robot].model_copy(update=_IN_A_BUILDING) for robot in self.robots)
-        return Scenario(
-            name=whole.name,
-            settings=whole.settings.model_copy(update={"robots": members}),
-            names=tuple(whole.names[area] for area in areas),
-            decay_rates=whole.decay_rates[areas],
-            weights=whole.weights[areas],
-            distances=whole.problem_for(self.robots[0]).distances[np.ix_(self.vertices, self.vertices)],
-            details=tuple(whole.details[area] for area in areas) if whole.details else (),
-        )
-
-    def state_in(self, whole: Scenario, state: FleetState) -> FleetState:
-        """Return its part of a state, from when one of its robots is free. One that is elsewhere counts as docked."""
-        own_numbers = np.full(whole.n_areas + 1, CHARGER)
-        own_numbers[self.vertices] = np.arange(len(self.vertices))
-        goals = state.goals[self.robots]
-        arrivals = state.arrivals[self.robots]
-        locations = state.locations[self.robots]
-        elapsed = state.elapsed.copy()
-        wait = 0.0
-        if (goals != IDLE).all():
-            first = int(arrivals.argmin())
-            wait = float(arrivals[first])
-            model.grow_older(whole.problem, elapsed, state.time, wait)
-            model.restore(elapsed, np.empty(whole.n_areas), goals[first])
-            locations[first] = goals[first]
-            goals[first] = IDLE
-        areas = self.vertices[1:] - 1
-        return replace(
-            state,
-            time=state.time + wait,
-            robot=int(np.argmax((goals == IDLE) * (1 + (self.robots == state.robot)))),
-            locations=own_numbers[locations],
-            batteries=state.batteries[self.robots],
-            goals=np.where(goals == IDLE, IDLE, own_numbers[goals]),
-            arrivals=np.maximum(arrivals - wait, 0.0),
-            elapsed=elapsed[areas],
-            decay_rates=None if state.decay_rates is None else state.decay_rates[areas],
-            action_mask=state.action_mask[[*self.vertices, -1]],
-        )
-
-    def stops_in(self, whole: Scenario, stops: Records) -> Records:
-        """Return its plan's stops with the building's numbers. The vertex after the last stands for waiting."""
-        stops = stops.copy()
-        stops["robot"] = self.robots[stops["robot"]]
-        stops["vertex"] = np.append(self.vertices, whole.n_areas + 1)[stops["vertex"]]
-        return stops
 
 
 class Zonings(NamedTuple):
-    choices: list[list[Zone]]  # the most promising first
+    choices: list[list[Part]]  # the most promising first
     are_independent: bool = False  # there is one, and no robot can help or hinder another zone's
     is_large: bool = False  # its robots are planned together only if their zones do not hold
     effort: float = 1.0  # the share of the usual effort that a search gets
@@ -128,7 +69,7 @@ def _is_less_work(site: sharing.Site, laps_a_second: float, parts: list[Ints], o
     return bool(loads(parts).sum() <= loads(others).sum() and (loads(parts) * stretches).max() <= _BUSIEST)
 
 
-def _zones(scenario: Scenario, parts: list[Ints]) -> list[Zone]:
+def _zones(scenario: Scenario, parts: list[Ints]) -> list[Part]:
     """Robots of one profile share a zone, unless that is large and they can do without each other."""
     zones = []
     profiles = np.array(scenario.profiles.of_robots)
@@ -138,11 +79,11 @@ def _zones(scenario: Scenario, parts: list[Ints]) -> list[Zone]:
         for group in robots[:, None] if is_large else [robots]:
             vertices = np.sort(np.concatenate([[CHARGER], *(parts[robot] for robot in group)]))
             if len(vertices) > 1:
-                zones.append(Zone(group, vertices))
+                zones.append(Part(group, vertices))
     return zones
 
 
-def _are_independent(scenario: Scenario, in_range: Bools, zones: list[Zone]) -> bool:
+def _are_independent(scenario: Scenario, in_range: Bools, zones: list[Part]) -> bool:
     robots = fleet_rules.new_team(scenario).robots
     for zone in zones:
         others = np.setdiff1d(np.arange(len(robots)), zone.robots)

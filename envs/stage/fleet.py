@@ -16,7 +16,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from star_gym.core import fleet_rules, model, observation
-from star_gym.core.fleet_rules import IDLE, NO_TURN
+from star_gym.core.fleet_rules import IDLE, NO_TURN, OUT
 from star_gym.core.model import CHARGER
 from star_gym.core.state import FleetState
 from star_gym.envs.engine.missions import Start
@@ -27,7 +27,6 @@ from star_gym.envs.stage.battery import with_reserve
 from star_gym.envs.stage.bridge.console import PAUSE, RUN
 from star_gym.envs.stage.crew import Crew, Event, Member
 from star_gym.envs.stage.settings import StageOptions, take_options
-from star_gym.envs.stage.taking_over import OUT
 from star_gym.envs.stage.visits import NO_GOAL, Outcome
 from star_gym.envs.stage.world import floor_of
 from star_gym.errors import ScenarioError, StageError

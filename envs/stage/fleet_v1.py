@@ -3,10 +3,9 @@
 from typing import Any
 
 from star_gym.envs.stage.fleet import ParallelStageFleetEnv, StageFleetEnv
-from star_gym.envs.stage.taking_over import TakingOver
 from star_gym.scenarios.loading import Source
 
-__all__ = ["TakingOver", "env", "parallel_env"]
+__all__ = ["env", "parallel_env"]
 
 
 def env(scenario: Source = "office-9", placement: int | None = None, **options: Any) -> StageFleetEnv:

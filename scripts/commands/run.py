@@ -34,7 +34,7 @@ def run(
     from star_gym.envs.rendering.human import Human
     from star_gym.evaluation.rollout import rollout
     from star_gym.scenarios.loading import load_scenario
-    from star_gym.scripts.missions import agent_on, make_env, player_in, send_home
+    from star_gym.scripts.missions import agent_on, make_env, send_home
     from star_gym.scripts.output.mission_tables import print_result, save_mission
     from star_gym.scripts.output.video import Recorder
 
@@ -54,7 +54,7 @@ def run(
         if forever:
             _serve(env, decider, seed)
         try:
-            result = rollout(env, player_in(env, decider), seed)
+            result = rollout(env, decider, seed)
             if result.failure:
                 raise StageError(result.failure)
             print_result(result, agent)

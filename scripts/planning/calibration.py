@@ -10,10 +10,10 @@ import numpy as np
 from star_gym.agents import make_agent
 from star_gym.core import model
 from star_gym.core.observation import drops_and_mask
-from star_gym.envs.stage.taking_over import part_of
 from star_gym.errors import StageError
 from star_gym.limits import LARGEST
 from star_gym.scenarios.loading import load_scenario
+from star_gym.scenarios.parts import part_served_by
 from star_gym.scenarios.scenario import Scenario
 from star_gym.scripts.missions import make_env, send_home
 from star_gym.scripts.output.tables import Table
@@ -25,7 +25,8 @@ def print_calibration(scenario: Scenario, legs: int, ros: Mapping[str, Any]) -> 
 
     Of a fleet it drives the first robot.
     """
-    scenario = part_of(scenario, [0]).scenario if scenario.n_robots > 1 else scenario
+    if scenario.n_robots > 1:
+        scenario = part_served_by(scenario, np.array([0])).scenario_in(scenario)
     scenario = replace(scenario, details=tuple(own.model_copy(update={"access": None}) for own in scenario.details))
     endless = min(max(scenario.duration, 100 * legs * scenario.distances.max() * scenario.problem.robot.pace), LARGEST)
     site = load_scenario(scenario, duration=endless, uncertainty=None, dock_step=None)

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from star_gym.scenarios.scenario import Scenario
 
 IDLE = -1  # the goal of a robot that is not on a visit
+OUT = 1e18  # seconds until a robot that has failed is expected back
 NO_TURN, HAS_WAITED, JUST_FREE = range(3)  # a robot's right to act: the highest goes first, and then the lowest number
 
 ROBOT = record_type(

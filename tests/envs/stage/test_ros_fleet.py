@@ -4,18 +4,16 @@ import json
 import os
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import replace
 
-import numpy as np
 import pytest
 from pytest import approx
 
 import star_gym
 from star_gym import ScenarioError, StageError
 from star_gym.agents import make_agent
+from star_gym.core.fleet_rules import OUT
 from star_gym.envs import fleet_v1 as in_the_model
 from star_gym.envs.stage import crew, fleet_v1
-from star_gym.envs.stage.taking_over import OUT
 from tests.helpers import children_of, eventually, site_on, two_rooms, write_map
 
 AREAS = [(3.05, 5.05), (2.55, 2.55), (7.05, 5.05), (5.55, 3.05)]
@@ -38,7 +36,7 @@ def test_a_robot_that_fails_in_stage_is_left_out_and_the_other_takes_over_its_ar
             env._crew.members[1].link.processes.children["the ROS node"].kill()
 
         killing = thread.submit(kill_a_bridge)
-        result = star_gym.rollout(env, fleet_v1.TakingOver(make_agent("split")), 0)
+        result = star_gym.rollout(env, make_agent("split"), 0)
         killing.result()
         assert list(env.failures) == ["robot_1"] and "leaving out robot 1: the ROS node died" in caplog.text
         assert [info["failed"] for info in env.infos.values()] == [False, True]
@@ -63,11 +61,12 @@ def test_an_attached_fleet_with_its_own_namespaces_pauses_and_goes_home(data, ro
         assert ros.run("operator", code).wait() == 0
 
     def step(**actions):
-        _, rewards, _, _, infos = env.step(actions)
+        observations, rewards, _, _, infos = env.step(actions)
+        seen.update(observations)
         paid.append(rewards["robot_0"])
         return infos
 
-    paid = []
+    paid, seen = [], {}
     with closing(fleet_v1.parallel_env(data, **options)) as env:
         env.reset()
         assert {"/lab/ada/star/goal", "/bea/cmd_vel"} < ros.our_topics()
@@ -76,6 +75,7 @@ def test_an_attached_fleet_with_its_own_namespaces_pauses_and_goes_home(data, ro
         assert infos["robot_0"]["distance"] == approx(2.1, abs=0.3) and not infos["robot_0"]["action_mask"][3]
         infos = step(robot_0=5)  # it waits, and is let go on when the other's pause grows long
         assert infos["robot_0"]["action_mask"][3] and env.state_of("robot_0").arrivals[1] > OUT / 2
+        assert seen["robot_0"] in env.observation_space("robot_0")
         call("/bea/star/resume")
         infos = step(robot_0=5)
         assert infos["robot_1"]["paused"] > 8 and not infos["robot_1"]["busy"] and env.result().visits == [2]
@@ -105,25 +105,6 @@ def test_the_last_robot_rests_and_skips_a_blocked_area_and_its_failure_is_an_err
         with pytest.raises(StageError, match=r"every robot has failed\. robot_0: ") as raised:
             env.step(1)
         assert raised.value.result.end > 20
-
-
-@pytest.mark.parametrize("name", ["split", "joint:effort=0.1", "deadline", "fleet-heuristic"])
-def test_agents_take_over_only_what_the_robots_that_are_left_may_serve(data, name):
-    """Robot 0 only waits in the model's env, and the agent is shown it as out."""
-    robots = [{}, {"charger": [7.05, 1.05], "areas": [3, 4]}, {"areas": [2]}]
-    env = in_the_model.env(data, robots=robots, duration=900, decay="linear")
-    agent, visited = fleet_v1.TakingOver(make_agent(name)), set()
-    env.reset(seed=0)
-    agent.reset(env.scenario, 0)
-    while env.time < 900:
-        state = env.state_of(env.agent_selection)
-        is_out = np.arange(3) == 0
-        shown = replace(state, arrivals=np.where(is_out, OUT, state.arrivals), goals=np.where(is_out, 0, state.goals))
-        action = agent.act(shown) if state.robot else 5
-        assert state.action_mask[action] or not state.robot
-        visited |= {action} if state.robot else set()
-        env.step(action)
-    assert visited - {0, 5} == {2, 3, 4}
 
 
 def test_what_a_fleet_cannot_do_on_ros_is_refused(data, command, tmp_path):
