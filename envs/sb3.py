@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from star_gym.core.compiled import Bools, Singles
 from star_gym.envs.vector import STEP_KEYS, StarVectorEnv
-from star_gym.errors import require
+from star_gym.errors import ScenarioError, require
 
 require("stable_baselines3", "train")
 
@@ -31,6 +31,8 @@ class StarVecEnv(VecEnv):
     """
 
     def __init__(self, num_envs: int, **arguments: Any) -> None:
+        if not arguments.get("copy", True):
+            raise ScenarioError("copy=False would spoil training, since SB3 stores an observation after the next step")
         arguments = {"version": 1} | arguments
         self.env = StarVectorEnv(num_envs, autoreset_mode="SameStep", **arguments)
         super().__init__(num_envs, self.env.single_observation_space, self.env.single_action_space)

@@ -55,6 +55,8 @@ class StarVectorEnv(VectorEnv[Any, Ints, Any]):
         render_mode: It must be None.
         observation: As in the single env.
         max_episode_steps: The steps after which a mission is truncated.
+        copy: With False, every step returns the same read-only array as a graph's `travel_times`, and the next step
+            may change it. That is several times as fast on large sites.
         version: That of the id, which sets it.
         **overrides: Keys of the scenario to replace.
 
@@ -77,10 +79,11 @@ class StarVectorEnv(VectorEnv[Any, Ints, Any]):
         *,
         observation: str = "flat",
         max_episode_steps: int | None = None,
+        copy: bool = True,
         version: int = 0,
         **overrides: Any,
     ) -> None:
-        check_keywords(type(self).__name__, overrides, ("autoreset_mode", "max_episode_steps"))
+        check_keywords(type(self).__name__, overrides, ("autoreset_mode", "max_episode_steps", "copy"))
         limit = 2**62 if max_episode_steps in (None, -1) else max_episode_steps
         for name, value in {"num_envs": num_envs, "max_episode_steps": limit}.items():
             if not isinstance(value, int | np.integer) or not 1 <= value <= 2**62:
@@ -99,7 +102,7 @@ class StarVectorEnv(VectorEnv[Any, Ints, Any]):
         first = check_alone(sites.first) if self._old else sites.first
         self._missions = missions = Missions(sites, self.num_envs, kind, first.n_robots > 1)
         self._stepper = Stepper(missions, int(limit or 0))
-        self._graph = views.graph_for(observation, missions)
+        self._graph = views.graph_for(observation, missions, copy)
         self._saver = Saver(missions)
         self._notes: dict[int, dict[str, Any]] = {}  # what `set_attr` gave each sub-environment
         self._started = False

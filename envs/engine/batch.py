@@ -25,15 +25,13 @@ from star_gym.core.records import (
 from star_gym.core.robot import Robot, robot_in
 from star_gym.scenarios.pools import Pool
 
-NOT_SHOWN = -1
-
 SITE = record_type(
     [
         *fields_of(model.Rules),
         *fields_of(Robot),  # the first robot
         *fields_of(randomness.Noise),
         ("windows", np.uint32),  # how many its areas' hours have
-        ("shown_robot", np.int32),  # whose travel times the graph observation has at hand, or NOT_SHOWN
+        ("has_new_ways", np.uint32),  # since the graph observation last read them
         ("slots", np.uint32),  # at the docks that have too few for all
     ]
 )

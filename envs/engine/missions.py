@@ -243,7 +243,7 @@ class Missions:
         self._load_windows(site, problem.windows)
         batch = self.batch
         values = problem.rules._asdict() | problem.robot._asdict() | scenario.settings.noise._asdict()
-        values |= {"windows": len(problem.windows), "slots": len(team.slots), "shown_robot": layout.NOT_SHOWN}
+        values |= {"windows": len(problem.windows), "slots": len(team.slots), "has_new_ways": True}
         batch.sites[site] = tuple(values[name] for name in layout.SITE.names or ())
         batch.rates[site] = problem.rates
         profiles = len(problem.serves)

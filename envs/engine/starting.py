@@ -6,7 +6,6 @@ from star_gym.core.lanes import WIDTH
 from star_gym.core.records import replacer
 from star_gym.envs.engine import areas, hours
 from star_gym.envs.engine.batch import (
-    NOT_SHOWN,
     Batch,
     Draws,
     area_facts,
@@ -71,7 +70,7 @@ def _draw_placement(batch: Batch, draws: Draws, pool: Pool, index: int) -> None:
     site = batch.missions[index].site
     problem = _with_weights(problem_of(batch, index), draws.weights[site])
     draw_from_pool(pool, batch.missions[index].luck, draws.positions[site], problem, draws.spots[index])
-    batch.sites[site].shown_robot = NOT_SHOWN
+    batch.sites[site].has_new_ways = True
     for robot in range(draws.robots.shape[1]):
         if draws.robots[site, robot]["alike"] == robot:
             theirs = fleet_rules.problem_of(problem, draws.robots[site], robot)

@@ -86,9 +86,11 @@ def training(scale: float) -> Iterator[Row]:
         fixed = cases(family)[0].scenario
         variants = [(fixed, "flat"), (family, "flat"), (fixed, "graph"), (family, "graph")]
         envs = [_vector("Star-v1", scenario=source, observation=form) for source, form in variants]
-        plain, drawn, graph, both = (time / _BATCH for time in side_by_side(envs, scale, rounds=15))
+        envs.append(_vector("Star-v1", scenario=fixed, observation="graph", copy=False))
+        plain, drawn, graph, both, kept = (time / _BATCH for time in side_by_side(envs, scale, rounds=15))
         yield Row(f"a step among 1,024 of {family}", drawn, "one of its sites", plain, at_least=0.5)
         yield Row("  that one site as a graph", graph, "flat", plain, at_least=0.5)
+        yield Row("    with copy=False", kept, "flat", plain, at_least=0.5)
         yield Row("  the family as graphs", both, "one site as a graph", graph, at_least=0.5)
     env: Any = gymnasium.make("Star-v1", scenario="paper-9").unwrapped
     env.reset(seed=0)

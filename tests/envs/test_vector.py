@@ -94,6 +94,42 @@ def test_threads_change_nothing(arguments, monkeypatch):
     assert data_equivalence(*histories, exact=True)
 
 
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {"scenario": "paper-4", "autoreset_mode": "SameStep"},
+        {"scenario": ["cluttered-4", *SHAKY]},
+        {"scenario": training_sites("real-6")},
+        {"placement": "random", "robots": [{"speed": 2}, {}, {"speed": 2}]},
+        {"scenario": "hospital"},
+    ],
+)
+def test_travel_times_are_the_deciding_robots_with_or_without_copies(arguments):
+    arguments = {"observation": "graph", "max_episode_steps": 7} | arguments
+    fresh, reusing = (gym.make_vec("Star-v1", 5, copy=copies, **arguments) for copies in (True, False))
+    first = reusing.reset(seed=0)[0]["travel_times"]
+    fresh.reset(seed=0)
+    root = fresh.call("snapshot")[3]
+    for step, actions in enumerate(np.random.default_rng(0).integers(0, 5, (24, 5))):
+        if step == 17:
+            fresh.call("restore", root), reusing.call("restore", root)
+        (expected, *_), (seen, *_, info) = fresh.step(actions), reusing.step(actions)
+        assert data_equivalence(seen, expected, exact=True)
+        for index, robot in enumerate(info.get("robot", [0] * 5)):
+            seconds = np.minimum(reusing.scenario_of(index).travel_times(robot), 1e12)
+            assert seen["travel_times"][index] == pytest.approx(seconds / (seconds + 100), abs=1e-6)
+        expected["travel_times"][:] = -1  # which is the caller's own
+    assert np.shares_memory(first, seen["travel_times"])
+    assert not seen["travel_times"].flags.writeable
+
+
+def test_the_sb3_adapter_insists_on_copies():
+    from star_gym.envs.sb3 import StarVecEnv
+
+    with pytest.raises(ScenarioError, match="copy=False would spoil training"):
+        StarVecEnv(2, observation="graph", copy=False)
+
+
 def test_a_placement_for_each_sub_environment():
     env = gym.make_vec("Star-v0", 3, placement=[4, 0, 4])
     observations, _ = env.reset(seed=0)
