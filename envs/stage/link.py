@@ -5,7 +5,6 @@ import json
 import os
 import select
 import subprocess
-import time
 import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -101,7 +100,8 @@ class Link:
             if not select.select([replies], [], [], self._timeout + 5)[0]:
                 return
             if not (data := replies.read(65536)):
-                time.sleep(0.2)
+                with contextlib.suppress(subprocess.TimeoutExpired):  # ROS may take seconds more to end
+                    self._node.wait(self._timeout)
                 self.processes.check()
                 return
             self._unread += data

@@ -382,6 +382,16 @@ def test_what_is_missing_is_named(site, ros):
                 env.reset()
 
 
+@pytest.mark.ros(1)
+def test_a_node_that_is_slow_to_die_is_still_named_with_its_last_words(site, ros, tmp_path):
+    python = tmp_path / "python"
+    python.write_text('#!/bin/sh\n[ "$1" = -B ] || exit 0\nexec >&-\necho no type support >&2\nsleep 1\nexit 3\n')
+    python.chmod(0o755)
+    cause = "the ROS node died with exit code 3; its last words: no type support"
+    with ros.stage(site, attach=True, ros_python=str(python)) as env, pytest.raises(StageError, match=cause):
+        env.reset()
+
+
 def test_it_starts_from_a_thread(site, ros):
     with ros.stage(site) as env:
         starter = threading.Thread(target=env.reset)
