@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from star_gym.agents.search.linked_routes import apply_move, look_ahead
-from star_gym.agents.search.move_cost import evaluate, removal_saving
+from star_gym.agents.search.move_cost import estimate, evaluate, removal_saving
 from star_gym.agents.search.moves import SPAN, Move, propose
 from star_gym.agents.search.objective import Objective
 from star_gym.agents.search.schedule import NEW_STOPS, NONE, Search, draw
@@ -108,10 +108,10 @@ def _least_rise(problem: model.Problem, objective: Objective, search: Search, mo
     """Return the rise in cost by the slope alone, less what the slope may be out by."""
     baseline = search.baselines[min(move.old, SPAN)]
     if move.old >= SPAN or math.isnan(baseline["cost"]):
-        before = evaluate(problem, objective, search, search.ahead, move.old + 1, at, NONE, False)
+        before = estimate(problem, objective, search, search.ahead, move.old + 1, at, NONE)
         baseline["cost"] = before.cost
         baseline["shift"] = before.shift
-    after = evaluate(problem, objective, search, search.candidate, move.new + 1, at, move.dropped, False)
+    after = estimate(problem, objective, search, search.candidate, move.new + 1, at, move.dropped)
     shift = after.shift - baseline["shift"]
     second = search.stops[search.ahead[move.old]]["time_price"]
     doubt = abs(shift * second) / (1.0 + len(search.areas) / _SLOPE_AREAS / len(search.routes))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from star_gym.agents.search.schedule import NONE, UNTIL_FULL
 from star_gym.core import feasibility, hours, model
-from star_gym.core.compiled import Ints, Records, inlined, internal
+from star_gym.core.compiled import Ints, Records, inlined
 from star_gym.core.model import CHARGER, Moment
 
 _SPARE_BATTERY = 1.002  # times what a trip should take, since the work is known only from the last sweep
@@ -83,7 +83,7 @@ def next_step(
     return Step(CHARGER, stays, rests, duration + (stays - 1) * rules.dock_step, battery, 0.0, travel)
 
 
-@internal
+@inlined
 def _charge_first_until(problem: model.Problem, at: Moment, target: int, drop: float, waits: bool) -> float:
     """Return until when to rest before a visit that is not feasible now, or infinity if the charger would not help."""
     if feasibility.accessible(problem, at.location, target, drop, at.time):

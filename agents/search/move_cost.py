@@ -45,6 +45,28 @@ def evaluate(
     Unless `exact`, the whole shift is priced by its slope. That is quick, and about a lower bound, since
     costs are convex.
     """
+    return _evaluate(problem, objective, search, route, count, at, dropped, exact)
+
+
+@inlined
+def estimate(
+    problem: model.Problem, objective: Objective, search: Search, route: Ints, count: int, at: Moment, dropped: int
+) -> Evaluation:
+    """Evaluate a route by the slope. Most moves get no further, so this copy is spared the cost of a call."""
+    return _evaluate(problem, objective, search, route, count, at, dropped, False)
+
+
+@inlined
+def _evaluate(
+    problem: model.Problem,
+    objective: Objective,
+    search: Search,
+    route: Ints,
+    count: int,
+    at: Moment,
+    dropped: int,
+    exact: bool,
+) -> Evaluation:
     stops = search.stops
     last = stops[route[count - 1]]
     rewritten = _Rewritten(last["robot"], last["end"], dropped)
@@ -194,7 +216,7 @@ def _gap_until(
     return gap_cost(problem, objective, area, closed - since, work_value)
 
 
-@internal
+@inlined
 def removal_saving(
     shared: model.Problem, objective: Objective, search: Search, robots: Records, index: int, robot: int, shift: float
 ) -> float:

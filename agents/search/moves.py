@@ -13,7 +13,7 @@ from star_gym.agents.search.objective import Objective, area_clock
 from star_gym.agents.search.schedule import NONE, Search, draw, end_of
 from star_gym.agents.search.tours import exchange, reverse
 from star_gym.core import feasibility, model
-from star_gym.core.compiled import Ints, inlined, internal, switch
+from star_gym.core.compiled import Ints, inlined, switch
 from star_gym.core.model import CHARGER, Moment
 
 SPAN = 48  # the most stops that a move reaches across, unless it moves a charge
@@ -213,7 +213,7 @@ def new_lottery(can_rest: bool) -> Ints:
     return np.repeat(np.arange(len(MOVES)), weights)
 
 
-@internal
+@inlined
 def propose(problem: model.Problem, objective: Objective, search: Search, at: Moment, changeable: int) -> Move:
     """Draw a move for a robot that is free, and write its candidate."""
     position = 0
@@ -273,7 +273,7 @@ def _most_neglected(problem: model.Problem, objective: Objective, search: Search
     return worst + 1
 
 
-@internal
+@inlined
 def _draw_stretch(search: Search, spot: Spot) -> tuple[int, int]:
     """Return the place of a later stop or NONE, and a length for the part that is relocated, which is mostly 1."""
     if _one_in(search, 4):
@@ -319,7 +319,7 @@ def _add_rest(search: Search, written: int, until: float) -> int:
     return written + 1
 
 
-@internal
+@inlined
 def _add_stop(
     problem: model.Problem, objective: Objective, search: Search, spot: Spot, written: int, record: int, vertex: int
 ) -> int:
@@ -338,7 +338,7 @@ def _add_stop(
     return written + 1
 
 
-@internal
+@inlined
 def _insert(
     problem: model.Problem, objective: Objective, search: Search, spot: Spot, vertex: int, old: int, written: int
 ) -> Move:

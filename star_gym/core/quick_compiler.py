@@ -17,14 +17,18 @@ from star_gym.core.numba_internals import find
 
 _Compiler: Any = find("compiler:CompilerBase")
 _Library: Any = find("codegen:JITCodeLibrary")
+_Inference: Any = find("typed_passes:NopythonTypeInference")
 _Lowering: Any = find("typed_passes:NativeLowering")
+_FlagStack: Any = find("targetconfig:ConfigStack")
 _usual_passes = find("compiler:DefaultPassBuilder.define_nopython_pipeline")
 _register_pass = find("compiler_machinery:register_pass")
 _OVERRIDDEN = [
     find(f"codegen:JITCodeLibrary.{name}")
     for name in ("_optimize_functions", "_optimize_final_module", "_finalize_final_module")
 ]
-_IS_POSSIBLE = all((_Compiler, _Library, _Lowering, _usual_passes, _register_pass, *_OVERRIDDEN))
+_IS_POSSIBLE = all(
+    (_Compiler, _Library, _Inference, _Lowering, _FlagStack, _usual_passes, _register_pass, *_OVERRIDDEN)
+)
 
 # Numba's passes for parts of Python that kernels do without: closures, `with`, `raise` and array expressions.
 _NEEDLESS_PASSES = {
@@ -41,8 +45,11 @@ _NEEDLESS_PASSES = {
     "dump_parfor_diagnostics",
 }
 
+# In these flags our kinds of function differ.
+_OWN_FLAGS = ("forceinline", "no_cpython_wrapper", "release_gil")
+
 if not _IS_POSSIBLE:
-    _Compiler = _Library = _Lowering = object
+    _Compiler = _Library = _Inference = _Lowering = object
 
 
 class _KernelCode(_Library):  # type: ignore[misc]
@@ -78,6 +85,22 @@ class _HelperCode(_KernelCode):
         self._finalized = True
 
 
+class _InferTypes(_Inference):  # type: ignore[misc]
+    """The pass that also compiles whatever a function calls. It hides which kind of function the caller is.
+
+    Numba would compile a helper again for each kind, and let it inherit `forceinline` even if it is `internal`.
+    """
+
+    _name = "star_gym_type_inference"
+
+    def run_pass(self, state: Any) -> Any:
+        flags = state.flags.copy()
+        for name in flags.options.keys() & _OWN_FLAGS:
+            flags.discard(name)
+        with _FlagStack().enter(flags):
+            return super().run_pass(state)
+
+
 class _LowerHelper(_Lowering):  # type: ignore[misc]
     """The pass that writes a helper's LLVM code."""
 
@@ -107,10 +130,11 @@ class _KernelCompiler(_Compiler):  # type: ignore[misc]
         if "literal_unroll" not in state.func_id.code.co_names:
             needless.add("literal_unroll")
         pipeline = _usual_passes(state)
+        ours = {_Inference: _InferTypes, _Lowering: self.lowering}
         kept = []
         for step, description in pipeline.passes:
             if step.name() not in needless:
-                kept.append((self.lowering if step is _Lowering else step, description))
+                kept.append((ours.get(step, step), description))
                 needless.add(step.name())  # once is enough
         pipeline.passes = kept
         pipeline.finalize()
@@ -143,6 +167,7 @@ class _WholeTuple(models.TupleModel):  # type: ignore[misc]
 KERNEL_OPTIONS: dict[str, Any] = {}
 HELPER_OPTIONS: dict[str, Any] = {}
 if _IS_POSSIBLE:
+    _register_pass(mutates_CFG=True, analysis_only=False)(_InferTypes)
     _register_pass(mutates_CFG=False, analysis_only=False)(_LowerHelper)
     KERNEL_OPTIONS["pipeline_class"] = _KernelCompiler
     HELPER_OPTIONS["pipeline_class"] = _HelperCompiler

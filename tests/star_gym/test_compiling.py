@@ -57,6 +57,30 @@ def test_the_cache_notices_a_constant_two_imports_away_even_if_it_is_edited_duri
     assert [python(READ_ONLY + CALL)[0] for _ in range(2)] == [["333", "0", "0"], ["333", "1", "0"]]
 
 
+def test_a_helper_is_compiled_once_for_all_kinds_of_caller_and_an_internal_one_is_not_inlined(python):
+    code = """
+from star_gym.core import compile_progress, quick_compiler
+from star_gym.core.compiled import inlined, internal, kernel, threaded
+
+@internal
+def large(x): return x + 1
+@inlined
+def small(x): return large(x)
+@kernel
+def plain(x): return small(x) + large(x)
+@threaded
+def shared(x): return small(x) + large(x)
+
+tidy = quick_compiler._HelperCode._optimize_functions
+def spy(code, module):
+    print(code.name, "alwaysinline" in str(module))
+    tidy(code, module)
+quick_compiler._HelperCode._optimize_functions = spy
+print(plain(1), shared(2), compile_progress._tally.functions)
+"""
+    assert python(code)[0] == ["large", "False", "small", "True", "4", "6", "4"]
+
+
 @pytest.mark.parametrize("name", ["times.py", "limits.py", "lane_code.py"])
 def test_the_engines_key_covers_files_without_kernels(monkeypatch, name):
     before = kernel_cache.fingerprint(step.__name__)
