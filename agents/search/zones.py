@@ -21,6 +21,7 @@ _MOST_AREAS_TOGETHER = 80  # with more, a building or a zone is large
 _MOST_VISITS = 1500  # that the deadlines force in a large building; with more, each gets less of the search
 _LEAST_EFFORT = 0.1
 _BUSIEST = 0.7  # the share of its time that a robot's rounds and charging may take, by estimate, without help
+_OVERLOADED = 0.85  # the share beyond which its zone is late, and slow to plan
 _LEAST_USE = 1e-3  # the share of the time that an area counts as in use
 
 
@@ -29,6 +30,13 @@ class Zonings(NamedTuple):
     are_independent: bool = False  # there is one, and no robot can help or hinder another zone's
     is_large: bool = False  # its robots are planned together only if their zones do not hold
     effort: float = 1.0  # the share of the usual effort that a search gets
+
+
+class _Load(NamedTuple):
+    """An estimate of what a division asks of the robots, in shares of one's time."""
+
+    work: float  # of all
+    busiest: float  # of one, with its delays and its charging
 
 
 def zonings_of(scenario: Scenario, objective: ObjectiveName) -> Zonings:
@@ -44,13 +52,24 @@ def zonings_of(scenario: Scenario, objective: ObjectiveName) -> Zonings:
     balanced = sharing.balanced(site, nearest)
     affordable = _MOST_VISITS / (frequencies.sum() * scenario.duration) if is_large else 1
     effort = float(np.clip(affordable, _LEAST_EFFORT, 1.0))
-    is_nearest_better = objective == "work" and _is_less_work(site, frequencies.mean(), nearest, balanced)
-    first, second = (
-        _zones(scenario, parts) for parts in ((nearest, balanced) if is_nearest_better else (balanced, nearest))
-    )
-    if [zone.vertices.tolist() for zone in first] != [zone.vertices.tolist() for zone in second]:
-        return Zonings([first, second], is_large=is_large, effort=effort)
-    return Zonings([first], _are_independent(scenario, site.in_range, first), is_large, effort)
+    by_nearness = _zones(scenario, nearest)
+    by_load = _zones(scenario, balanced)
+    if _as_lists(by_nearness) == _as_lists(by_load):
+        return Zonings([by_load], _are_independent(scenario, site.in_range, by_load), is_large, effort)
+
+    near = _load_of(site, nearest, frequencies.mean())
+    even = _load_of(site, balanced, frequencies.mean())
+    if objective != "loss" and near.busiest > max(_OVERLOADED, even.busiest):
+        choices = [by_load]
+    elif objective == "work" and near.work <= even.work and near.busiest <= _BUSIEST:
+        choices = [by_nearness, by_load]
+    else:
+        choices = [by_load, by_nearness]
+    return Zonings(choices, is_large=is_large, effort=effort)
+
+
+def _as_lists(zones: list[Part]) -> list[tuple[list[int], list[int]]]:
+    return [(zone.robots.tolist(), zone.vertices.tolist()) for zone in zones]
 
 
 def _frequencies(scenario: Scenario) -> Floats:
@@ -58,15 +77,10 @@ def _frequencies(scenario: Scenario) -> Floats:
     return np.asarray(np.maximum(shares_in_use(scenario), _LEAST_USE) / scenario.times_to_threshold)
 
 
-def _is_less_work(site: sharing.Site, laps_a_second: float, parts: list[Ints], others: list[Ints]) -> bool:
-    """Return whether `parts` should take no more work than `others`, and overload no robot."""
-
-    def loads(parts: list[Ints]) -> Floats:
-        laps = [sharing.lap_of(site, robot, part) for robot, part in enumerate(parts)]
-        return np.multiply(laps, laps_a_second)
-
+def _load_of(site: sharing.Site, parts: list[Ints], laps_a_second: float) -> _Load:
+    shares = np.array([sharing.lap_of(site, robot, part) for robot, part in enumerate(parts)]) * laps_a_second
     stretches = [1 + own.rules.delay + own.robot.restore_drain / own.robot.charge_rate for own in site.problems]
-    return bool(loads(parts).sum() <= loads(others).sum() and (loads(parts) * stretches).max() <= _BUSIEST)
+    return _Load(work=float(shares.sum()), busiest=float((shares * stretches).max()))
 
 
 def _zones(scenario: Scenario, parts: list[Ints]) -> list[Part]:

@@ -92,6 +92,16 @@ def test_a_large_building_is_divided_evenly_and_as_well_as_by_floors(docks):
     assert metres(site, [zone.vertices[1:] for zone in zones]) <= 1.1 * metres(site, floors)
 
 
+@pytest.mark.parametrize(("lasts", "is_tried"), [("12h", True), ("2h", False)])
+def test_areas_are_not_left_to_the_nearest_dock_if_its_robot_cannot_keep_up(lasts, is_tried):
+    rooms = [{"position": [2 + room, 0], "time_to_threshold": lasts, "service_time": "10min"} for room in range(12)]
+    robots = [{"charger": [0, 0]}, {"charger": [-1, 0]}]
+    site = star_gym.load_scenario({"areas": rooms, "robots": robots, "robot": {"runtime": "4h", "charge_time": "1h"}})
+    found = [[len(zone.areas) for zone in zones] for zones in zonings_of(site, "time_below").choices]
+    assert ([12] in found) == is_tried
+    assert len(found[0]) == 2
+
+
 @settings(max_examples=25)
 @given(buildings())
 def test_sharing_gives_each_area_to_one_robot_that_can_serve_it_and_never_raises_the_cost(data):
