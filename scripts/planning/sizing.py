@@ -90,6 +90,11 @@ class Size:
     def __str__(self) -> str:
         if self.obstacle:
             return f"No fleet of up to {self.most} holds the threshold, nor any larger one: {self.obstacle}."
+        kinds = set(zip(self.scenario.settings.team, self.scenario.profiles.of_robots, strict=True))
+        depends_on_order = len(kinds) > 1 and self.at_least != 1
+        return self._verdict() + " That takes the robots in their order; others may do with fewer." * depends_on_order
+
+    def _verdict(self) -> str:
         if self.enough is None:
             return (
                 f"No fleet of up to {self.most} holds the threshold. It takes at least {self.at_least}, by {_FORCED}."

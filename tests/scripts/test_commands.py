@@ -129,6 +129,16 @@ def test_size_tells_a_fresh_start_from_steady_service(command, tmp_path):
     assert "2 is enough, and that is proven" in output and "for 2 robots" in progress and "1 robot" not in progress
 
 
+def test_size_says_that_its_proof_takes_unlike_robots_in_their_order():
+    areas = [{"position": [x, 0], "time_to_threshold": "20min"} for x in (-100, 100)]
+    site = {"charger": [0, 0], "areas": areas, "robot": {"runtime": "9h"}, "duration": "2h", "dock_step": 60}
+    slow_first = star_gym.size(site, robots=[{"speed": 0.2}, {"speed": 2}])
+    fast_first = star_gym.size(site, robots=[{"speed": 2}, {"speed": 0.2}])
+    assert (slow_first.at_least, fast_first.enough) == (2, 1)
+    assert "others may do with fewer" in str(slow_first)
+    assert str(fast_first) == "1 is enough, and that is proven the fewest."
+
+
 def test_size_finds_the_fewest_robots(command, tmp_path):
     # The areas lie 200 s apart and last 160 s, and each has a neighbour to shuttle to.
     areas = [{"position": [x, y], "time_to_threshold": 160} for x in (-80, 80) for y in (0, 20)]
