@@ -46,7 +46,8 @@ class Ros:
         self._clients: dict[str, Any] = {}
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(self.node)
-        threading.Thread(target=self._spin, daemon=True).start()
+        self._spinner = threading.Thread(target=self._spin, daemon=True)
+        self._spinner.start()
 
     def _spin(self) -> None:
         try:
@@ -70,8 +71,10 @@ class Ros:
             finished.set()
 
         self._executor.create_task(run)
-        if not finished.wait(self.waiter.timeout):
-            raise FaultError(self.waiter.complaint or "rclpy's executor does not answer")
+        deadline = time.monotonic() + self.waiter.timeout
+        while not self.waiter.briefly(finished):
+            if not self._spinner.is_alive() or time.monotonic() > deadline:
+                raise FaultError(self.waiter.complaint or "rclpy's executor does not answer")
         return outcome.result()
 
     def published(self) -> dict[str, str]:
@@ -123,9 +126,12 @@ class Ros:
     def _listen(self, topic: str, kind: str, hear: Callable[[Any], None], quality: QoSProfile) -> None:
         self.on_executor(lambda: self.node.create_subscription(interface(kind), topic, hear, quality))
 
+    def _publisher(self, kind: Any, topic: str, quality: Any) -> Any:
+        return self.on_executor(lambda: self.node.create_publisher(kind, topic, quality))
+
     def latch(self, topic: str, kind: str) -> Callable[[Any], None]:
         message = interface(kind)
-        publisher = self.node.create_publisher(message, topic, QoSProfile(depth=1, durability=_LATCHED))
+        publisher = self._publisher(message, topic, QoSProfile(depth=1, durability=_LATCHED))
         return lambda data: publisher.publish(message(data=data))
 
     def wheels(self, topic: str) -> Callable[[float, float], None]:
@@ -133,7 +139,7 @@ class Ros:
         self.waiter.until(lambda: self.node.count_subscribers(topic), f"nothing listens on {topic}")
         stamped = any(end.topic_type.endswith("Stamped") for end in self.node.get_subscriptions_info_by_topic(topic))
         kind = interface("geometry_msgs/TwistStamped" if stamped else "geometry_msgs/Twist")
-        publisher = self.node.create_publisher(kind, topic, 1)
+        publisher = self._publisher(kind, topic, 1)
         self.waiter.until(publisher.get_subscription_count, f"nothing takes {kind.__name__} on {topic}")
 
         def move(forward: float, turn: float) -> None:
@@ -171,7 +177,7 @@ class Ros:
         self.on_executor(lambda: self.node.create_service(kind, service, respond))
 
     def diagnostics(self, topic: str) -> Callable[[Diagnosis], None]:
-        publisher = self.node.create_publisher(interface("diagnostic_msgs/DiagnosticArray"), topic, 10)
+        publisher = self._publisher(interface("diagnostic_msgs/DiagnosticArray"), topic, 10)
         return lambda diagnosis: publisher.publish(write_diagnosis(diagnosis, self.stamp()))
 
     def action(self, name: str, kind: str, is_talkative: bool = False) -> Action:

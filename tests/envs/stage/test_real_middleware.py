@@ -106,6 +106,28 @@ def test_no_reply_to_goals_in_a_row_is_lost(site, ros):
     assert sender.stdout.read().decode().strip() == str({"SUCCEEDED": goals})
 
 
+@pytest.mark.ros(2)
+def test_an_executor_that_has_died_is_named_without_a_wait(site, ros):
+    """Stopping the robot waits on it too, so the env would give up first, and never hear the cause."""
+    code = """
+import os
+from bridge.api import FaultError, Waiter
+from bridge.ros2 import Ros
+ros = Ros({"node": "star_gym_doomed"}, Waiter(3600, lambda: None))
+ros._executor.create_task(lambda: 1 / 0)
+ros._spinner.join()
+try:
+    ros.latch("goal", "std_msgs/Int32")
+except FaultError as fault:
+    print(fault, flush=True)
+os._exit(0)
+"""
+    ros.start(site)
+    env = ros.env | {"PYTHONPATH": str(Path(link.__file__).parent)}
+    assert ros.processes.start("doomed", [ros.python, "-c", code], env).wait(60) == 0
+    assert "rclpy has stopped: ZeroDivisionError" in ros.said("doomed")
+
+
 def test_every_error_code_of_nav2s_navigation_and_docking_has_a_meaning():
     """The ranges are those of FollowPath, ComputePathToPose, DockRobot and NavigateToPose in Kilted's nav2_msgs."""
     assert set(MEANINGS) == {*range(100, 108), *range(200, 209), *range(901, 908), 999, *range(9000, 9004)}
