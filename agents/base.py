@@ -13,6 +13,7 @@ from star_gym.core.observation import drops_and_mask
 from star_gym.core.parameters import Section, parse
 from star_gym.core.state import FleetState, State
 from star_gym.errors import ScenarioError
+from star_gym.evaluation.observers import generator as generator
 from star_gym.scenarios.scenario import Scenario
 
 
@@ -132,8 +133,3 @@ def as_fleet(problem: model.Problem, state: State) -> FleetState:
     mask = np.append(drops_and_mask(problem, state)[1], False)
     here, battery, idle = (np.array([value]) for value in (state.location, state.battery, IDLE))
     return FleetState(state.time, 0, here, battery, idle, np.zeros(1), state.elapsed, state.decay_rates, mask)
-
-
-def generator(seed: int | None) -> np.random.Generator:
-    """An agent's random numbers, which differ from those of an env with the same seed."""
-    return np.random.default_rng(None if seed is None else [seed, 1])

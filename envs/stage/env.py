@@ -22,6 +22,7 @@ from star_gym.envs.options import RewardFunction, load_alone
 from star_gym.envs.single import StarEnv, Step
 from star_gym.envs.stage.battery import with_reserve
 from star_gym.envs.stage.link import Link
+from star_gym.envs.stage.readings import Readings
 from star_gym.envs.stage.settings import StageOptions, take_options
 from star_gym.envs.stage.visits import NO_GOAL, Outcome, Progress, Visitor, publish
 from star_gym.envs.stage.world import floor_of
@@ -33,7 +34,6 @@ if TYPE_CHECKING:
     from star_gym.envs.stage.journal import Journal, Past
 
 _LOG = logging.getLogger("star_gym")
-_DEEPEST = 0.999  # the drop that a reading at or past the limit counts as, since the law never gets there
 
 
 class StageEnv(StarEnv):
@@ -92,7 +92,7 @@ class StageEnv(StarEnv):
         self._log = list[Visit]()
         self._last = Outcome(0, 0.0, 0.0, 0.0)
         self._masked_until = np.zeros(site.n_areas)
-        self._known_at = np.zeros(site.n_areas)
+        self._readings = Readings(site.n_areas)
         self._epoch: float | None = None  # ROS's time at the mission's time 0, if it follows the wall clock
         self._since = site.start  # the state in which the visit under way began
         self._goal = NO_GOAL
@@ -165,7 +165,7 @@ class StageEnv(StarEnv):
 
     def _set_out(self, out: Singles, mask: Mask) -> None:
         self._masked_until[:] = 0.0
-        self._known_at[:] = 0.0
+        self._readings = Readings(self.scenario.n_areas)
         super()._set_out(out, mask)
         self._start = self._true_state()
         self._log = []
@@ -348,22 +348,9 @@ class StageEnv(StarEnv):
 
     def _take_readings(self, restored: int = model.CHARGER) -> None:
         """Give each area the age at which the model has its latest measured level."""
-        if not (self._ros and self.options.topics.measurements):
-            return
-        news = self._ros.ask("measure")
-        state = self._true_state()
-        problem = self.scenario.problem_at(state)
-        now = state.time
-        if restored != model.CHARGER:
-            self._known_at[restored - 1] = news["now"]
-        for area, reading in enumerate(news["levels"]):
-            if reading and reading[0] > self._known_at[area]:
-                self._known_at[area] = reading[0]
-                since = max(news["now"] - reading[0], 0.0)
-                drop = min(max(self.scenario.area_levels[area].drop_of(reading[1]), 0.0), _DEEPEST)
-                then = model.age_at(problem.rules.linear, drop) / problem.rates[area]
-                self._elapsed[area] = then + model.ageing(problem, area, now - since, since)
-        self._pass(0.0)  # works out the drops
+        if self._ros and self.options.topics.measurements:
+            self._elapsed[:] = self._readings.elapsed(self._ros, self.scenario, self._true_state(), restored)
+            self._pass(0.0)  # works out the drops
 
     def _look_around(self, out: Singles, mask: Mask) -> None:
         super()._set_out(out, mask)

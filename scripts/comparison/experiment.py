@@ -92,12 +92,8 @@ def load_experiment(source: Any, changes: Mapping[str, Any]) -> Experiment:
         data["scenarios"] = [s if not isinstance(s, str) or s in names else locate(path.parent, s) for s in scenarios]
     if isinstance(agents := data.get("agents"), list | dict):
         pairs = agents.items() if isinstance(agents, dict) else [(str(agent), agent) for agent in agents]
-        folders = {label: locate(path.parent, a) for label, a in pairs if isinstance(a, str)}
-        found: dict[str, Any] = {label: folder for label, folder in folders.items() if is_file(folder / FILE_NAME)}
-        found |= {label: _model_beside(path, a) for label, a in pairs if isinstance(a, str) and a.startswith(SB3)}
-        found |= {label: _timetable_beside(path, a) for label, a in pairs if str(a).startswith(TIMETABLE)}
-        found |= {label: runs for label, a in pairs if (runs := _runs_beside(path, a))}
-        data["agents"] = dict(pairs) | found if found else agents
+        located = {label: runs_matching(agent, path.parent) or _beside(path, agent) for label, agent in pairs}
+        data["agents"] = agents if located == dict(pairs) else located
     return parse(Experiment, _changed(data, changes), path)
 
 
@@ -120,21 +116,19 @@ def _model_beside(experiment: Path, name: str) -> str:
     return f"{SB3}{locate(experiment.parent, head.removeprefix(SB3))}" + f":{written}" * bool(options)
 
 
-def _runs_beside(experiment: Path, agent: object) -> list[object]:
-    if not isinstance(agent, list):
-        return list(runs_matching(agent, experiment.parent))
-    runs = list(agent)
-    for number, run in enumerate(runs):
-        if isinstance(run, str) and run.startswith(SB3):
-            runs[number] = _model_beside(experiment, run)
-        elif isinstance(run, str) and is_file(locate(experiment.parent, run) / FILE_NAME):
-            runs[number] = locate(experiment.parent, run)
-    return runs
-
-
-def _timetable_beside(experiment: Path, name: str) -> str:
-    path = locate(experiment.parent, name.removeprefix(TIMETABLE))
-    return f"{TIMETABLE}{path}" if is_file(path) else name
+def _beside(experiment: Path, agent: object) -> object:
+    """Return an agent, or a list of its runs, with the paths of the files that lie beside the experiment."""
+    if isinstance(agent, list):
+        return [_beside(experiment, run) for run in agent]
+    if not isinstance(agent, str):
+        return agent
+    if agent.startswith(SB3):
+        return _model_beside(experiment, agent)
+    if agent.startswith(TIMETABLE):
+        timetable = locate(experiment.parent, agent.removeprefix(TIMETABLE))
+        return f"{TIMETABLE}{timetable}" if is_file(timetable) else agent
+    folder = locate(experiment.parent, agent)
+    return folder if is_file(folder / FILE_NAME) else agent
 
 
 def _changed(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

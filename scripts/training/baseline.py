@@ -112,12 +112,11 @@ def train_baseline(recipe: Baseline, folder: Path, progress: Callable[[int], Non
 
 def _sites(recipe: Baseline) -> tuple[Scenario | str, list[Scenario]]:
     """Return what to train on, and the sites on which to judge checkpoints."""
-    overrides = {"robots": recipe.robots} if recipe.robots else {}
     if is_family(recipe.scenario):
-        stock = stock_of(recipe.scenario, overrides)
+        stock = stock_of(recipe.scenario, recipe.overrides)
         count = max(len(_TRIALS), _TRIAL_AREAS // stock.areas)
         return recipe.scenario, [stock.site(_TRIALS.start + number) for number in range(count)]
-    scenario = load_placed(recipe.scenario, recipe.placement, overrides)
+    scenario = load_placed(recipe.scenario, recipe.placement, recipe.overrides)
     return scenario, [load_scenario(scenario, n) for n in _TRIALS] if recipe.placement == "random" else [scenario]
 
 
@@ -125,7 +124,7 @@ def _new_env(recipe: Baseline, source: Scenario | str) -> VecEnv:
     arguments: dict[str, Any] = {"scenario": source, "placement": recipe.placement, "reward": recipe.reward}
     if isinstance(source, str):
         arguments["placement"] = recipe.placement or None
-        arguments |= {"robots": recipe.robots} if recipe.robots else {}
+        arguments |= recipe.overrides
     if recipe.network == "vertices":  # its value has the scale of the rewards as they are
         return VecMonitor(StarVecEnv(recipe.envs, observation="graph", **arguments))
     env = StarVecEnv(recipe.envs, **arguments)

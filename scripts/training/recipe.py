@@ -35,6 +35,11 @@ class Baseline(Section):
     def label(self) -> str:
         return f"{Path(self.scenario).stem}-seed{self.seed}"
 
+    @property
+    def overrides(self) -> dict[str, Any]:
+        """The keys of the scenario that it replaces."""
+        return {"robots": self.robots} if self.robots else {}
+
 
 class Generalist(Section):
     """The set network: imitation of `beam`, then evolution, on random sites."""

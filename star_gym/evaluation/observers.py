@@ -30,6 +30,11 @@ class Observer(ABC):
     def choose(self, observation: Any, mask: Mask) -> Any: ...
 
 
+def generator(seed: int | None) -> np.random.Generator:
+    """Return an agent's random numbers, which differ from those of an env with the same seed."""
+    return np.random.default_rng(None if seed is None else [seed, 1])
+
+
 class Chancy(ABC):
     """A policy that may give each action a chance. It takes the likeliest, unless it `samples` as in training."""
 
@@ -94,7 +99,7 @@ class ModelPolicy(Observer, Chancy):
         return not hasattr(self._network, "q_net")
 
     def seed(self, seed: int | None) -> None:
-        self._random = np.random.default_rng(None if seed is None else [seed, 1])  # not the env's numbers
+        self._random = generator(seed)
 
     def choose(self, observation: Any, mask: Mask) -> int:
         seen = self._normaliser.normalize_obs(observation) if self._normaliser else observation

@@ -26,6 +26,7 @@ from star_gym.scenarios.buildings.profiles import (
     shared_ways,
 )
 from star_gym.scenarios.buildings.travel import Route, flat_route
+from star_gym.scenarios.maps.embedding import points_for
 from star_gym.scenarios.maps.floor import Floor
 from star_gym.scenarios.maps.paths import distance_matrix, path_between
 from star_gym.scenarios.placement import Placer
@@ -288,17 +289,8 @@ class Scenario:
 
     @cached_property
     def layout(self) -> Floats:
-        """`positions`, or without them points whose spacing is nearest to the distances (classical MDS)."""
-        if self.positions is not None:
-            return self.positions
-        squares = ((self.distances + self.distances.T) / 2) ** 2
-        centred = squares - squares.mean(0) - squares.mean(1)[:, None] + squares.mean()
-        values, vectors = np.linalg.eigh(-centred / 2)
-        points = vectors[:, :-3:-1] * np.sqrt(np.maximum(values[:-3:-1], 0))
-        points -= points[0]
-        points = np.asarray(points * np.copysign(1, points[np.abs(points).argmax(0), [0, 1]]))
-        points.flags.writeable = False
-        return points
+        """`positions`, or without them points whose spacing is nearest to the distances."""
+        return points_for(self.distances) if self.positions is None else self.positions
 
     def layout_for(self, robot: int) -> Floats:
         """Return a copy of `layout` with a robot's own dock."""
