@@ -21,7 +21,7 @@ class Joint(SharingAgent):
         super().reset(scenario, seed)
         self.executor = Executor(scenario, self.options)
 
-    def _decide(self, state: FleetState) -> int:
+    def _decide_with_all(self, state: FleetState) -> int:
         action = self.executor.act(state)
         if action is not None:
             return action

@@ -20,7 +20,7 @@ class Split(SharingAgent):
         self.cycles = partition(scenario, common_tour(scenario))
         self._rounds = [Round(cycle) for cycle in self.cycles]
 
-    def _decide(self, state: FleetState) -> int:
+    def _decide_with_all(self, state: FleetState) -> int:
         cycle = self.cycles[state.robot]
         mask = state.action_mask
         if self._is_topping_up(state):

@@ -1,6 +1,6 @@
 """Planning for the robots that are left, when some of a fleet are out."""
 
-from abc import ABC
+from abc import abstractmethod
 from copy import copy
 from dataclasses import replace
 
@@ -10,12 +10,12 @@ from star_gym.agents.fleet.base import FleetAgent
 from star_gym.core.compiled import Ints
 from star_gym.core.fleet_rules import IDLE, OUT
 from star_gym.core.model import CHARGER
-from star_gym.core.state import FleetState, State
+from star_gym.core.state import FleetState
 from star_gym.scenarios.parts import part_served_by
 from star_gym.scenarios.scenario import Scenario
 
 
-class SharingAgent(FleetAgent, ABC):
+class SharingAgent(FleetAgent):
     """It shares out the areas in advance, and so does that again whenever a robot drops out or comes back."""
 
     def reset(self, scenario: Scenario, seed: int | None = None) -> None:
@@ -23,15 +23,19 @@ class SharingAgent(FleetAgent, ABC):
         self._seed = seed
         self._deputy: _Deputy | None = None
 
-    def act(self, state: FleetState | State) -> int:
-        self.scenario.problem_at(state)  # refuses a state that does not fit
-        if isinstance(state, FleetState) and len(robots := _robots_left(state)) < self.scenario.n_robots:
+    def _decide(self, state: FleetState) -> int:
+        robots = _robots_left(state)
+        if len(robots) < self.scenario.n_robots:
             if not (self._deputy and np.array_equal(robots, self._deputy.part.robots)):
                 self._deputy = _Deputy(self, robots, self._seed)
             return self._deputy.act(state)
         if self._deputy:
             self.reset(self.scenario, self._seed)
-        return super().act(state)
+        return self._decide_with_all(state)
+
+    @abstractmethod
+    def _decide_with_all(self, state: FleetState) -> int:
+        """Return the deciding robot's action, where no robot is out."""
 
 
 class _Deputy:

@@ -20,10 +20,7 @@ def find_ros(options: StageOptions) -> StageOptions:
     pythons = [options.ros_python] if options.ros_python else ["/usr/bin/python3", sys.executable]
     causes = []
     for version in versions:
-        modules = [
-            _LIBRARIES[version],
-            *_MESSAGES,
-        ]
+        modules = [_LIBRARIES[version], *_MESSAGES]
         modules += [name for key in (version, options.driver, options.docking) for name in _FURTHER.get(key, ())]
         for python in pythons:
             if (cause := _obstacle(python, modules)) is None:
